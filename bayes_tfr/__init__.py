@@ -1,0 +1,1 @@
+"""Bayesian fertility forecasts with uncertain bounds."""

@@ -1,0 +1,1 @@
+"""The papers' formulas as pure NumPy and SciPy functions: no PyMC, no files."""
