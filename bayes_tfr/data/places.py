@@ -1,0 +1,195 @@
+"""Countries by name, alias and code, and the regional totals that files mix in with them."""
+
+import re
+import tomllib
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_tfr.data.text import counted, fold, listing, shown
+from bayes_tfr.errors import DataError, suggest
+
+TABLES = Path(__file__).with_name("tables")
+
+_TOTAL = re.compile(
+    r"\b(income|countries|developed regions|developing|small states|demographic dividend|ida|ibrd|oecd|ocde"
+    r"|european (union|economic area|free trade)|euro (area|zone)|eurozone|lldc|sids|asean|brics|efta"
+    r"|regions|member states)\b|^(eu|ea|eea|ue|g)( ?\d\d?\b.*)?$"
+)
+# Countries that share their name with a part of another country.
+_ALSO_PARTS = {"georgia", "luxembourg", "mexico", "niger", "jersey", "guatemala", "panama", "djibouti"}
+
+
+@cache
+def _places() -> pd.DataFrame:
+    return pd.read_csv(TABLES / "places.csv", dtype=str, keep_default_na=False, encoding="utf-8")
+
+
+@cache
+def _aliases() -> dict[str, Any]:
+    return tomllib.loads((TABLES / "aliases.toml").read_text(encoding="utf-8"))
+
+
+def builtin_locations() -> pd.DataFrame:
+    """The countries and areas of the built-in data.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Columns ``location, code, iso3, iso2, subregion, region``. ``code`` is the UN's code, as text.
+    """
+    places = _places()
+    return places[places["kind"] == "country"].drop(columns="kind").reset_index(drop=True)
+
+
+def _key(name: object) -> str:
+    """One spelling for the ways in which a name or a code is written."""
+    key = re.sub(r"^the |^0+(?=\d+$)", "", fold(str(name)))
+    return re.sub(r"\bst\b", "saint", key)
+
+
+def _without_brackets(name: str) -> str:
+    return re.sub(r"\s*[(\[].*[)\]]", "", name)
+
+
+@cache
+def _spellings() -> dict[str, str]:
+    """The UN code of every known name of a country."""
+    spellings = {}
+    for name, code, iso3 in builtin_locations()[["location", "code", "iso3"]].to_numpy():
+        for spelling in (name, _without_brackets(name), *_aliases()["countries"].get(iso3, ())):
+            spellings[spelling] = code
+    return spellings
+
+
+@cache
+def _countries() -> dict[str, str]:
+    codes = builtin_locations()[["code", "iso3", "iso2"]].to_numpy()
+    by_code = {_key(spelling): row[0] for row in codes for spelling in row}
+    return by_code | {_key(name): code for name, code in _spellings().items()}
+
+
+@cache
+def _parts() -> dict[str, str]:
+    return {_key(name): code for code, names in _aliases()["parts"].items() for name in (code, *names)}
+
+
+@cache
+def _totals() -> frozenset[str]:
+    names = _places().loc[_places()["kind"] == "total", "location"]
+    return frozenset(_key(name) for name in (*names, *_aliases()["totals"], *_aliases()["total_codes"]))
+
+
+def identify(name_or_code: object) -> str | None:
+    """The UN code of a country, from its name, a common alias, an ISO code or the UN code. Else None."""
+    return _countries().get(_key(name_or_code))
+
+
+def is_known_place(name: str) -> bool:
+    """Whether `name` is a country, a well-known part of one, or a regional total."""
+    key = _key(name)
+    return key in _countries() or key in _parts() or key in _totals()
+
+
+def nearest_country(name: str) -> str:
+    """A sentence that suggests the country nearest in spelling to `name`, or ""."""
+    return suggest(name, _spellings())
+
+
+def _is_total(name: str, code: str | None) -> bool:
+    if code is not None and code.isdigit() and len(code) <= 4:
+        return int(code) >= 900 and (identify(name) is None or _key(name) in _totals())
+    if identify(name) or identify(code):
+        return False
+    keys = {_key(name), _key(_without_brackets(name)), _key(code)}
+    return bool(keys & _totals()) or bool(_TOTAL.search(_key(name)))
+
+
+def _lists_countries(places: pd.DataFrame, found: Sequence[str | None], totals: Sequence[bool]) -> bool:
+    """Whether the places are countries, and not states or districts that happen to be named like some."""
+    others = len(places) - sum(totals)
+    sure = [
+        name
+        for name, code, total in zip(places["location"], found, totals, strict=True)
+        if code and not total and (others == 1 or _key(name) not in _ALSO_PARTS)
+    ]
+    # Half of the US states' postal codes, and many a district's number, are also codes of countries.
+    in_words = sum(len(name) > 2 and not name.isdigit() for name in sure)
+    if in_words:
+        return in_words >= 3 or 2 * len(sure) >= others
+    return sum(totals) >= 2 if not sure else len(sure) >= (0.95 if sure[0].isdigit() else 0.8) * others
+
+
+def describe(places: pd.DataFrame) -> pd.DataFrame:
+    """Add to a file's distinct ``location, code`` pairs their ``country`` (a UN code) and ``total`` flag."""
+    pairs = [(name, code if isinstance(code, str) and code else None) for name, code in places.to_numpy()]
+    totals = [_is_total(name, code) for name, code in pairs]
+    by_name = [None if total else identify(name) for (name, _), total in zip(pairs, totals, strict=True)]
+    by_letters = [identify(code) if code and code.isalpha() and len(code) == 3 else None for _, code in pairs]
+    if 2 * sum(code is not None for code in by_letters) > len(pairs) - sum(totals):
+        found = [letters or name for letters, name in zip(by_letters, by_name, strict=True)]
+    elif _lists_countries(places, by_name, totals):
+        found = by_name
+    else:  # a lone country among its own regions is still that country
+        found = [
+            code if len(name) > 3 and not name.isdigit() and _key(name) not in _ALSO_PARTS else None
+            for (name, _), code in zip(pairs, by_name, strict=True)
+        ]
+        totals = [_key(name) == "world" for name, _ in pairs]
+    claimed: dict[str, int] = {}
+    for country in filter(None, found):
+        claimed[country] = claimed.get(country, 0) + 1
+    codes = [
+        country if country and claimed[country] == 1 else own
+        for country, (_, own) in zip(found, pairs, strict=True)
+    ]
+    columns = {"own": [own for _, own in pairs], "country": found, "code": codes}
+    objects = {name: pd.Series(values, places.index, object) for name, values in columns.items()}
+    return places.assign(**objects, total=totals)
+
+
+def _find(places: pd.DataFrame, wanted: str, source: str) -> list[int]:
+    """The rows of `places` that `wanted` names: by the file's own spelling first, then as a country."""
+    names, key, country = places["location"], _key(wanted), identify(wanted)
+    tests = (
+        lambda: names == wanted,
+        lambda: names.map(_key) == key,
+        lambda: places["own"].map(lambda own: own is not None and _key(own) == key),
+        lambda: (places["country"] == country) & (country is not None),
+        lambda: names.map(lambda name: country is not None and len(name) > 3 and identify(name) == country),
+        lambda: names.map(lambda name: _parts().get(_key(name), "") == _parts().get(key)),
+        lambda: names.map(lambda name: _key(_without_brackets(name)) == key),
+        lambda: names.map(lambda name: key in map(_key, re.split(r"\s+|:", name, maxsplit=1))),
+    )
+    for number, test in enumerate(tests):
+        hits = places.index[test().to_numpy(bool)]
+        if number == len(tests) - 1:  # "0301 Oslo" or "NO:Norway", but not "New York" for "York"
+            hits = hits[names[hits].str.match(r"[A-Z]*\d+\s|\w+:").to_numpy(bool)]
+        if len(hits) == 1:
+            return list(hits)
+        if len(hits) > 1:
+            raise DataError(
+                f"{shown(wanted)} could be {listing(names[hits])} in {source}. Give one of these with --location."
+            )
+    hint = suggest(wanted, names) or f" It has {listing(names)}."
+    raise DataError(f"There is no location {shown(wanted)} in {source}.{hint}")
+
+
+def choose(
+    places: pd.DataFrame, wanted: Sequence[str] | None, source: str, notes: list[str], *, totals: bool = False
+) -> pd.DataFrame:
+    """The `wanted` rows of described `places`, or all of them, less regional totals unless `totals`."""
+    if wanted is not None:
+        return places.loc[list(dict.fromkeys(row for name in wanted for row in _find(places, name, source)))]
+    regional = places.loc[places["total"], "location"]
+    if regional.empty or len(regional) == len(places):
+        return places
+    what = f"{counted(len(regional), 'regional total')} ({listing(regional, 3)})"
+    if totals:
+        notes.append(f"Includes {what}, which --all leaves out.")
+        return places
+    notes.append(f"Left out {what}. Name one with --location to use it.")
+    return places[~places["total"]]

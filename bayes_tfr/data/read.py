@@ -1,0 +1,305 @@
+"""The readers: from a country's name, a file, a URL or a table in memory to tidy data."""
+
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.data.ages import check_ages, missing_ages, sum_to_tfr
+from bayes_tfr.data.builtin import read_builtin
+from bayes_tfr.data.cohorts import COLUMNS, to_cohorts
+from bayes_tfr.data.places import identify, nearest_country
+from bayes_tfr.data.series import check_values, split_panel
+from bayes_tfr.data.table import Request, Table
+from bayes_tfr.data.text import listing, shown
+from bayes_tfr.errors import DataError, InputError
+
+Locations = str | int | Iterable[str | int] | None
+
+
+def _names(locations: Locations) -> list[str] | None:
+    if locations is None:
+        return None
+    names = [locations] if isinstance(locations, str) or not isinstance(locations, Iterable) else locations
+    return [str(name).strip() for name in names] or None
+
+
+def _whole(value: Any, flag: str) -> int | None:
+    if value is None or isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()):
+        return None if value is None else int(value)
+    raise InputError(f"{flag} must be a whole number, not {value!r}.")
+
+
+def _names_a_country(source: Any) -> bool:
+    """Whether `source` is meant for the built-in data. A file of the same name comes first."""
+    if isinstance(source, Integral):
+        return True
+    if not isinstance(source, str) or os.path.isfile(source):
+        return False
+    if identify(source) is not None and "/" not in source:
+        return True
+    if os.path.exists(source) or re.search(r"[/\\]|\.\w{1,7}$", source):
+        return False
+    hint = nearest_country(source) or " Give a file, a URL, or a country's name or ISO code."
+    raise DataError(f"{shown(source)} is neither a file nor a country in the built-in data.{hint}")
+
+
+def load(source: Any, request: Request) -> Table:
+    """Read any source, and keep the years that `request` asks for."""
+    since, origin = _whole(request.since, "--since"), _whole(request.origin, "--origin")
+    if source is None or _names_a_country(source):
+        for flag in ("column", "sheet", "exposure"):
+            if getattr(request, flag) is not None:
+                raise InputError(f"--{flag} is for files, and the source is the built-in data. Leave it out.")
+        names = [*([] if source is None else [str(source)]), *(request.locations or [])]
+        table = read_builtin(names or None, by_age=request.want in ("rates", "cohorts"))
+    else:
+        from bayes_tfr.data.files import read_file
+
+        table = read_file(source, request)
+    if since is None and origin is None:
+        return table
+
+    def years(frame: pd.DataFrame) -> pd.Series:
+        by_cohort = table.kind in ("cohort rates", "cumulative")
+        return frame["time"] + (frame["age"] + frame["width"] - 1 if by_cohort else 0)
+
+    def cut(frame: pd.DataFrame) -> pd.DataFrame:
+        inside = years(frame).between(
+            -np.inf if since is None else since, np.inf if origin is None else origin
+        )
+        return frame[inside].reset_index(drop=True)
+
+    kept = replace(table, frame=cut(table.frame), totals=None if table.totals is None else cut(table.totals))
+    if kept.frame.empty and (kept.totals is None or kept.totals.empty or request.want != "tfr"):
+        flags = " ".join(f"--{k} {v}" for k, v in (("since", since), ("origin", origin)) if v is not None)
+        span = years(table.frame)
+        raise DataError(f"{flags} leaves no data: {table.source} covers {span.min()}-{span.max()}.")
+    lost = set(table.frame["location"].unique()) - set(kept.frame["location"].unique())
+    if lost and table.totals is None:
+        kept.notes.append(f"Warning: left out {listing(sorted(lost))}, with no data in the chosen years.")
+    return kept
+
+
+def _finish(frame: pd.DataFrame, table: Table, years: pd.Series, **attrs: Any) -> pd.DataFrame:
+    code = frame["code"].astype(object)
+    frame = frame.assign(code=code.where(code.notna(), None)).reset_index(drop=True)
+    source = f"{table.source}, to {years.max()}"
+    frame.attrs = {"source": source, "notes": table.notes, **frame.attrs, **attrs}
+    return frame
+
+
+def _tfr_frame(table: Table) -> pd.DataFrame:
+    if table.kind == "tfr":
+        return table.frame
+    if table.kind != "period rates":
+        raise DataError(
+            f"{table.source} is a table of cohorts, not of calendar years. "
+            "Use `bayes-tfr cohort` or read_cohorts for it."
+        )
+    if table.totals is None or table.totals.empty:
+        table.notes.append("The TFR is the sum of the rates by age.")
+        return sum_to_tfr(table.frame, table.notes)
+    table.notes.append("The TFR is the file's own total, or else the sum of the rates by age.")
+    keys = ["location", "time"]
+    covered = pd.MultiIndex.from_frame(table.frame[keys]).isin(pd.MultiIndex.from_frame(table.totals[keys]))
+    parts = [table.totals, sum_to_tfr(table.frame[~covered], table.notes, required=False)]
+    both = pd.concat(parts, ignore_index=True)
+    return both.iloc[np.lexsort((both["time"], pd.factorize(both["location"])[0]))]
+
+
+def read_panel(
+    source: Any = None,
+    locations: Locations = None,
+    *,
+    column: str | None = None,
+    sheet: str | None = None,
+    exposure: Any = None,
+    since: int | None = None,
+    origin: int | None = None,
+) -> pd.DataFrame:
+    """Read the TFRs of several locations.
+
+    Parameters
+    ----------
+    source, column, sheet, exposure, since, origin
+        As in `read_tfr`. Without a source, the built-in data are read.
+    locations
+        Names or codes. By default all of them, less regional totals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Columns ``location, code, year, tfr``, and ``attrs`` ``source``, ``notes`` and ``step``. One
+        location's zero or negative values do not stop the read: a model refuses them when it is fitted.
+    """
+    table = load(source, Request("tfr", _names(locations), column, sheet, exposure, since, origin))
+    panel = _tfr_frame(table).rename(columns={"time": "year", "value": "tfr"})
+    return _finish(panel[["location", "code", "year", "tfr"]], table, panel["year"], step=table.step)
+
+
+def read_tfr(
+    source: Any,
+    location: str | int | None = None,
+    *,
+    column: str | None = None,
+    sheet: str | None = None,
+    exposure: Any = None,
+    since: int | None = None,
+    origin: int | None = None,
+) -> pd.Series:
+    """Read one location's total fertility rate.
+
+    Parameters
+    ----------
+    source
+        A country's name or code in the built-in data, a path, a URL, or a pandas or xarray object.
+        Rates by age are summed.
+    location
+        A name, a common alias, an ISO code or a UN code. Needed if the source has several locations.
+    column
+        The header of the column to read, or the label of the rows to read, where there are several.
+    sheet
+        The name of a workbook's sheet, or of a file in an archive.
+    exposure
+        The women by year and age, if `source` holds births. It is a source of any kind.
+    since, origin
+        The first and the last year to keep.
+
+    Returns
+    -------
+    pandas.Series
+        Births per woman by year, with NaN in gaps. ``attrs`` has ``location``, ``code``, ``source``,
+        ``step`` (1 or 5 years) and ``notes``, the decisions that were made in reading.
+
+    Raises
+    ------
+    DataError
+        If the source cannot be read, or can be read in two ways.
+
+    Examples
+    --------
+    >>> float(read_tfr("Norway")[2010].round(2))
+    1.95
+    """
+    panel = read_panel(
+        source, location, column=column, sheet=sheet, exposure=exposure, since=since, origin=origin
+    )
+    names = panel["location"].unique()
+    if len(names) > 1:
+        raise DataError(
+            f"{panel.attrs['source'].rpartition(', to ')[0]} has {len(names):,} locations: {listing(names, 5)}. "
+            "Choose one with --location, or take them all with --all (read_panel in the library)."
+        )
+    check_values(panel["year"].to_numpy(), panel["tfr"].to_numpy(), f" of {names[0]}")
+    return split_panel(panel)[names[0]]
+
+
+def read_rates(
+    source: Any,
+    locations: Locations = None,
+    *,
+    column: str | None = None,
+    sheet: str | None = None,
+    exposure: Any = None,
+    since: int | None = None,
+    origin: int | None = None,
+) -> pd.DataFrame:
+    """Read period fertility rates by age. The parameters are those of `read_panel`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Columns ``location, code, year, age, width, rate``. ``age`` is a group's first age, ``width`` its
+        number of ages, and ``rate`` is per woman and year of age, so the TFR is the sum of rate × width.
+
+    Raises
+    ------
+    DataError
+        If ages overlap or leave a gap, or a rate is missing or negative.
+    """
+    table = load(source, Request("rates", _names(locations), column, sheet, exposure, since, origin))
+    if table.kind != "period rates":
+        holds = "TFRs without ages" if table.kind == "tfr" else "a table of cohorts"
+        raise DataError(f"{table.source} holds {holds}. Give rates by calendar year and age.")
+    check_ages(table.frame)
+    for location, year, age in missing_ages(table.frame).head(1).to_numpy():
+        raise DataError(
+            f"{location} has no rate at age {age} in {year}. "
+            "Fill it in, or leave that year out with --since or --origin."
+        )
+    rates = table.frame.rename(columns={"time": "year", "value": "rate"})
+    rates = rates[["location", "code", "year", "age", "width", "rate"]]
+    return _finish(rates, table, rates["year"], step=table.step)
+
+
+def read_cohorts(
+    source: Any,
+    location: Locations = None,
+    *,
+    column: str | None = None,
+    sheet: str | None = None,
+    exposure: Any = None,
+    since: int | None = None,
+    origin: int | None = None,
+    from_age: int | None = None,
+) -> pd.DataFrame:
+    """Read cohorts' rates and cumulative values by single age.
+
+    The source holds cumulative values by cohort and age, rates by cohort and age, or rates by year and
+    age, where cohort = year − age. Age groups are split smoothly within each year, with their totals kept.
+
+    Parameters
+    ----------
+    source, column, sheet, exposure
+        As in `read_tfr`.
+    location
+        One name or several. By default all locations, less regional totals.
+    since, origin
+        The first and the last calendar year (cohort + age) to keep.
+    from_age
+        The first age that is cumulated. By default it is the source's first age.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Columns ``location, code, cohort, age, rate, cumulative``. ``cumulative`` runs through that age,
+        and is NaN where an earlier age was not observed. ``attrs`` has ``source``, ``notes``,
+        ``quantity`` ("fertility", "proportion" or "unknown") and ``grouped`` (whether ages were split).
+    """
+    table = load(source, Request("cohorts", _names(location), column, sheet, exposure, since, origin))
+    cohorts = to_cohorts(table, _whole(from_age, "--from-age"))
+    return _finish(cohorts, table, cohorts["cohort"] + cohorts["age"])
+
+
+def check_cohorts(frame: pd.DataFrame) -> pd.DataFrame:
+    """Bring a user's own table to the layout of `read_cohorts`. A table in that layout is kept as it is."""
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError(
+            f"Cohort data must be a pandas DataFrame, not a {type(frame).__name__}. "
+            "read_cohorts makes one from a country's name or a file."
+        )
+    if frame.empty:
+        raise DataError(
+            "The cohort table has no rows. Check the locations, cohorts and years that were kept."
+        )
+    in_layout = (
+        set(COLUMNS) <= set(frame.columns)
+        and all(pd.api.types.is_integer_dtype(frame[name]) for name in ("cohort", "age"))
+        and all(pd.api.types.is_float_dtype(frame[name]) for name in ("rate", "cumulative"))
+    )
+    if not in_layout:
+        return read_cohorts(frame)
+    for row in frame[frame.duplicated(["location", "cohort", "age"])].head(1).itertuples():
+        raise DataError(
+            f"Cohort {row.cohort} of {row.location} has age {row.age} twice. Keep one of the rows."
+        )
+    order = np.lexsort((frame["age"], frame["cohort"], pd.factorize(frame["location"])[0]))
+    checked = frame[COLUMNS].iloc[order].reset_index(drop=True)
+    checked.attrs = {"source": "a table", "notes": [], "quantity": "unknown", "grouped": False, **frame.attrs}
+    return checked

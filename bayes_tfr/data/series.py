@@ -1,0 +1,150 @@
+"""Checked TFR series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.data import limits
+from bayes_tfr.data.text import counted, shown
+from bayes_tfr.errors import DataError
+
+PERIOD_LABEL = 3
+"""A five-year period is labelled by its first year plus this, as in bayesPop."""
+
+
+def step_of(years: Any) -> int:
+    """5 if all `years` lie a multiple of five years apart, else 1."""
+    gaps = np.diff(np.unique(years))
+    return 5 if len(gaps) and not (gaps % 5).any() else 1
+
+
+def on_grid(years: np.ndarray, values: np.ndarray, name: Any, attrs: dict[Any, Any]) -> pd.Series:
+    """A series with one row for each step from its first year to its last, and NaN in the gaps."""
+    step = step_of(years) if len(years) > 1 else attrs.get("step", 1)
+    grid = np.arange(years.min(), years.max() + 1, step)
+    filled = np.full(len(grid), np.nan)
+    filled[(years - grid[0]) // step] = values
+    series = pd.Series(filled, index=pd.Index(grid, name="year"), name=name)
+    series.attrs = {**attrs, "step": step}
+    return series
+
+
+def _years(index: pd.Index, of: str) -> np.ndarray:
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        index = index.year
+    labels = pd.Series([getattr(label, "year", label) for label in index], dtype=object)
+    years = pd.to_numeric(labels.astype(str), errors="coerce")
+    periods = labels.astype(str).str.extract(r"^(\d{4})\s*[-–]\s*(\d{4})$").astype(float)
+    years = years.fillna((periods[0] + PERIOD_LABEL).where((periods[1] - periods[0]).isin([4, 5])))
+    bad = ~years.between(limits.FIRST_YEAR, limits.LAST_YEAR) | (years % 1 != 0)
+    if bad.any():
+        raise DataError(
+            f"The index of the TFR series{of} must hold calendar years, but it has {shown(labels[bad].iloc[0])}. "
+            "Index the series by year, as in table.set_index('year')['tfr']."
+        )
+    return years.to_numpy(np.int64)
+
+
+def _values(series: pd.Series, years: np.ndarray, of: str) -> np.ndarray:
+    if not pd.api.types.is_float_dtype(series):
+        text = series.astype(object).where(series.notna(), "").astype(str).str.strip()
+        series = pd.to_numeric(text, errors="coerce")
+        bad = np.flatnonzero(series.isna() & ~text.str.lower().isin(["", "nan"]))
+        if len(bad):
+            raise DataError(
+                f"The TFR{of} in {years[bad[0]]} is {shown(text.iloc[bad[0]])}, which is not a number. "
+                "Correct it, or leave it blank if it is missing."
+            )
+    return series.to_numpy(float, na_value=np.nan)
+
+
+def check_values(years: np.ndarray, values: np.ndarray, of: str) -> None:
+    """Refuse values that no TFR can take."""
+    for bad, reason in (
+        (values <= 0, "a TFR must be above zero. Correct it, or leave it blank if it is missing."),
+        (
+            values > limits.HIGHEST_TFR,
+            "no TFR is that high. Give births per woman, not per 100 or 1,000 women.",
+        ),
+    ):
+        if bad.any():
+            raise DataError(f"The TFR{of} in {years[bad][0]} is {values[bad][0]:g}, but {reason}")
+
+
+def check_series(series: pd.Series, *, min_years: int = 5) -> pd.Series:
+    """Check a TFR series, and put it on a regular grid of years.
+
+    Parameters
+    ----------
+    series
+        Births per woman, indexed by year or by date, in any order. A blank or NaN is a missing year.
+    min_years
+        The fewest observed values that will do.
+
+    Returns
+    -------
+    pandas.Series
+        Floats from the first observed year to the last, with NaN in the gaps. ``attrs`` are kept, and
+        ``attrs["step"]`` is 1, or 5 if all observed years lie a multiple of five apart.
+
+    Raises
+    ------
+    DataError
+        For duplicate years, values that are text, zero or negative, too few years, or a constant series.
+    """
+    if not isinstance(series, pd.Series):
+        raise DataError(
+            f"The TFR must be a pandas Series indexed by year, not a {type(series).__name__}. "
+            "read_tfr makes one from a country's name, a file or a table."
+        )
+    of = (
+        f" of {series.name}"
+        if isinstance(series.name, str) and series.name.lower() not in ("", "tfr")
+        else ""
+    )
+    years = _years(series.index, of)
+    repeated = years[pd.Index(years).duplicated()]
+    if len(repeated):
+        raise DataError(
+            f"The TFR series{of} has the duplicate year {repeated[0]}. Keep one value for each year."
+        )
+    values = _values(series, years, of)
+    years, values = years[~np.isnan(values)], values[~np.isnan(values)]
+    check_values(years, values, of)
+    if len(values) < max(min_years, 1):
+        raise DataError(
+            f"The TFR series{of} has too few years: {counted(len(values), 'value')}, where at least "
+            f"{max(min_years, 1)} are needed. Use a longer series, an earlier --since or a later --origin."
+        )
+    if len(values) > 1 and np.ptp(values) == 0:
+        raise DataError(
+            f"The TFR{of} is constant at {values[0]:g}, so its variation cannot be estimated. "
+            "Check that the right column was read (--column)."
+        )
+    return on_grid(years, values, series.name, series.attrs)
+
+
+def split_panel(panel: pd.DataFrame) -> dict[str, pd.Series]:
+    """One series for each location of a panel from `read_panel`, as `read_tfr` would give it.
+
+    The values are not checked, so that one bad location does not stop the rest: see `check_series`.
+    """
+    absent = [name for name in ("location", "year", "tfr") if name not in panel]
+    if absent:
+        raise DataError(f"The panel has no column '{absent[0]}'. read_panel makes a panel from any table.")
+    shared = {"source": "", "notes": [], **panel.attrs}
+    panel = pd.DataFrame(panel).dropna(subset="tfr")
+    years, values = panel["year"].to_numpy(np.int64), panel["tfr"].to_numpy(float)
+    codes = panel["code"].to_numpy(object) if "code" in panel else np.full(len(panel), None)
+    rows = panel.groupby("location", sort=False).indices
+    split = {}
+    for location in panel["location"].unique():
+        at = rows[location]
+        repeated = years[at][pd.Index(years[at]).duplicated()]
+        if len(repeated):
+            raise DataError(f"{location} has the duplicate year {repeated[0]}. Keep one value for each year.")
+        code = None if pd.isna(codes[at[0]]) else str(codes[at[0]])
+        attrs = {**shared, "location": str(location), "code": code}
+        split[str(location)] = on_grid(years[at], values[at], str(location), attrs)
+    return split

@@ -1,0 +1,54 @@
+"""What every source is read into."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+
+Kind = Literal["tfr", "period rates", "cohort rates", "cumulative"]
+Quantity = Literal["fertility", "proportion", "unknown"]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a caller wants from a source. The fields are the arguments of `read_tfr`.
+
+    ``want`` settles what a source that can give several things gives: Lexis triangles, say, make
+    either period or cohort rates. ``"any"`` takes the source as it is, regional totals included.
+    """
+
+    want: Literal["tfr", "rates", "cohorts", "any"]
+    locations: list[str] | None = None
+    column: str | None = None
+    sheet: str | None = None
+    exposure: Any = None
+    since: int | None = None
+    origin: int | None = None
+
+
+@dataclass
+class Table:
+    """Values per woman in long form, with the decisions that led to them.
+
+    Attributes
+    ----------
+    kind
+        What ``value`` is: a TFR, a rate per year of age, or a cohort's total through an age.
+    frame
+        Columns ``location, code, time, value``, and ``age, width`` unless it holds TFRs. ``time`` is
+        the calendar year, or the year of birth in a cohort table. Missing values have no row.
+    source
+        A file's bare name, or the credit for the built-in data.
+    step
+        5 if ``time`` labels five-year periods.
+    totals
+        The TFRs that a file prints beside its period rates, laid out like a frame of TFRs.
+    """
+
+    kind: Kind
+    frame: pd.DataFrame
+    source: str
+    notes: list[str] = field(default_factory=list)
+    step: int = 1
+    quantity: Quantity = "fertility"
+    totals: pd.DataFrame | None = None

@@ -1,0 +1,39 @@
+"""Small helpers for names and messages."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ð": "d", "ı": "i", "&": " and "})
+
+
+@lru_cache(maxsize=65_536)
+def fold(text: str) -> str:
+    """`text` in lower case, without accents, and with one space for each run of punctuation."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    plain = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters)).translate(_PLAIN_LETTERS)
+    return re.sub(r"[\W_]+", " ", plain).strip()
+
+
+def shown(text: object, width: int = 70) -> str:
+    """A cell or a name in quotes, on one line and cut short, to put in a message."""
+    line = "".join(c if c.isprintable() else "?" for c in " ".join(str(text)[: 4 * width].split()))
+    return f"'{line}'" if len(line) <= width else f"'{line[: width - 3]}...'"
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first few `items` in quotes, and how many more there are."""
+    names = list(items)
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(shown(name) for name in names[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    """``1 row`` or ``2 rows``."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def csv_safe(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula, such as ``=1+1``."""
+    return f"'{text}" if text.startswith(("\t", "\r")) or text.lstrip().startswith(tuple("=+-@")) else text
