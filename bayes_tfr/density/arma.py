@@ -1,0 +1,122 @@
+"""ARMA and ARIMA processes in state-space form, and their coefficients as parameters."""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_tfr.density import ops
+from bayes_tfr.density.kalman import Matrix, State, System, Vector, sandwich, symmetric
+from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.errors import PriorError
+
+MAX_ORDER = 8
+_DIFFUSE = 1e3  # the variance of a level or slope that only the first observations set
+
+
+def from_partial(partial: Vector) -> Vector:
+    """AR coefficients from partial autocorrelations (the Durbin-Levinson recursion)."""
+    coefficients: Vector = []
+    for last in partial:
+        coefficients = [a - last * b for a, b in zip(coefficients, coefficients[::-1], strict=True)] + [last]
+    return coefficients
+
+
+def to_partial(coefficients: Vector) -> Vector:
+    """Partial autocorrelations from AR coefficients. All are inside (-1, 1) if the process is stationary."""
+    partial: Vector = []
+    while coefficients:
+        *rest, last = coefficients
+        coefficients = [(a + last * b) / (1 - last * last) for a, b in zip(rest, rest[::-1], strict=True)]
+        partial.insert(0, last)
+    return partial
+
+
+def _autocovariances(ar: Vector, sigma: Any, count: int) -> Vector:
+    """The first `count` autocovariances of a pure AR process."""
+    partial = to_partial(ar)
+    variance = sigma * sigma
+    for value in partial:
+        variance = variance / (1 - value * value)
+    covariances = [variance]
+    for lag in range(1, count):
+        coefficients = from_partial(partial[:lag])
+        covariances.append(ops.dot(coefficients, covariances[::-1][: len(coefficients)]))
+    return covariances
+
+
+def arma_system(ar: Vector, ma: Vector, sigma: Any, differences: int = 0) -> System:
+    """An ARIMA process without a constant, in Harvey's form, whose ARMA part starts stationary."""
+    size = max(len(ar), len(ma) + 1)
+    phi, theta = (ar + [0.0] * size)[:size], ([1.0, *ma] + [0.0] * size)[:size]
+    transition = [[phi[i], *(float(j == i + 1) for j in range(1, size))] for i in range(size)]
+    loading = [[ops.dot([weight], [sigma])] for weight in theta]
+
+    # Harvey's state is a linear map of the last values of the pure AR process, whose covariance is known.
+    rows: Matrix = [theta]
+    for i in range(1, size):
+        last = [*rows[-1], 0.0]
+        rows.append(
+            [ops.dot([last[0], 1, phi[i - 1]], [phi[j], last[j + 1], -theta[j]]) for j in range(size)]
+        )
+    lagged = _autocovariances(ar, sigma, size)
+    covariance = sandwich(rows, symmetric(size, lambda i, j: lagged[j - i]))
+
+    for _ in range(differences):  # put the running sum of the first element in front
+        transition = [[1.0, *transition[0]], *([0.0, *row] for row in transition)]
+        loading = [loading[0], *loading]
+        covariance = [[_DIFFUSE] + [0.0] * len(covariance), *([0.0, *row] for row in covariance)]
+    return System(transition, loading, State([0.0] * len(transition), covariance), differences)
+
+
+def check_order(order: Any, names: str) -> tuple[int, ...]:
+    """Return `order` as whole numbers, one for each letter of `names`, such as "pq"."""
+    fits = isinstance(order, tuple | list) and len(order) == len(names)
+    if not fits or not all(isinstance(k, int | np.integer) and 0 <= k <= MAX_ORDER for k in order):
+        raise PriorError(
+            f"The order {order!r} must be {len(names)} whole numbers from 0 to {MAX_ORDER}: {', '.join(names)}. "
+            f"Write it as order={','.join('1' * len(names))}."
+        )
+    return tuple(int(k) for k in order)
+
+
+def coefficient_parameters(name: str, belief: Any, order: int) -> list[Parameter]:
+    """The parameter behind the ``"ar"`` or ``"ma"`` coefficients, if the order is not 0.
+
+    Fixed values are the coefficients themselves. Above order 1, a prior applies to each partial
+    autocorrelation, which keeps the process stationary and invertible.
+    """
+    if order == 0:
+        return []
+    label, dims = f"coefficient {name}", {f"{name}_lag": np.arange(order)}
+    if isinstance(belief, tuple | float) and np.size(belief) != order:
+        raise PriorError(
+            f"{name} has {np.size(belief)} value(s), but the order asks for {order}. Change one."
+        )
+    if order == 1:
+        return [Parameter(name, belief[0] if isinstance(belief, tuple) else belief, -1, 1, label=label)]
+    if not isinstance(belief, tuple):
+        return [Parameter(f"{name}_partial", belief, -1, 1, dims=dims, label=label)]
+    sign = 1 if name == "ar" else -1
+    if np.abs(np.roots([1, *(-sign * value for value in belief)])).max() >= 1:
+        kind = "stationary" if name == "ar" else "invertible"
+        raise PriorError(f"The coefficients {name} = {belief} are not {kind}. Choose smaller ones.")
+    return [Parameter(name, belief, dims=dims, label=label)]
+
+
+def coefficients(name: str, values: Values, order: int) -> Vector:
+    """The ``"ar"`` or ``"ma"`` coefficients as a list, whichever way they were parametrised."""
+    if order <= 1:
+        return [values[name]] if order else []
+    if name in values:
+        return ops.unstack(values[name], order)
+    partial = ops.unstack(values[f"{name}_partial"], order)
+    return from_partial(partial) if name == "ar" else [-c for c in from_partial([-r for r in partial])]
+
+
+def derived_coefficients(values: Values, p: int, q: int) -> dict[str, tuple[dict[str, Any], Any]]:
+    """The coefficients that are functions of partial autocorrelations, in the form of ``Model.derived``."""
+    return {
+        name: ({f"{name}_lag": np.arange(order)}, ops.stack(coefficients(name, values, order)))
+        for name, order in (("ar", p), ("ma", q))
+        if f"{name}_partial" in values
+    }

@@ -1,0 +1,42 @@
+"""The scale on which a series is linear: the logit between two bounds, a log with one, or itself."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayes_tfr.density import ops
+
+
+@dataclass(frozen=True)
+class Link:
+    """``g = ln((F - lower) / (upper - F))``, equation 3 of Lee (1993). A bound of None drops its term."""
+
+    lower: Any = None
+    upper: Any = None
+
+    def _logs(self, tfr: Any) -> tuple[Any, Any]:
+        above = 0.0 if self.lower is None else ops.log(tfr - self.lower)
+        below = 0.0 if self.upper is None else ops.log(self.upper - tfr)
+        return above, below
+
+    def forward(self, tfr: Any) -> Any:
+        """The linear index g of a TFR."""
+        above, below = self._logs(tfr)
+        return tfr if self.lower is None and self.upper is None else above - below
+
+    def log_slope(self, tfr: Any) -> Any:
+        """``ln(dg/dF)``: the Jacobian that turns a density of g into one of the TFR."""
+        above, below = self._logs(tfr)
+        width = 0.0 if self.lower is None or self.upper is None else ops.log(self.upper - self.lower)
+        return width - (above + below) + 0.0 * tfr
+
+    def inverse(self, g: Any) -> Any:
+        """The TFR of an index g (equation 4), in NumPy."""
+        if self.lower is not None and self.upper is not None:
+            return self.lower + (self.upper - self.lower) * special.expit(g)
+        if self.lower is None and self.upper is None:
+            return g
+        with np.errstate(over="ignore"):
+            return self.lower + np.exp(g) if self.upper is None else self.upper - np.exp(-g)

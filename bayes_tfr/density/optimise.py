@@ -1,0 +1,98 @@
+"""Maximise a log-density over a model's parameters."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bayes_tfr.density.parameters import Parameter, Space, Values
+from bayes_tfr.density.tape import Tape, record
+from bayes_tfr.errors import SamplingError
+from bayes_tfr.priors.distributions import Normal
+
+_EDGE = 12.0  # an estimate stays e**-12 of its range away from a limit, where the likelihood degenerates
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A plug-in estimate: one value of each parameter, without an axis of draws, and standard errors."""
+
+    values: Values
+    errors: Values = field(default_factory=dict)
+
+
+def maximise(tape: Callable, starts: Sequence[np.ndarray], bounds: Any = None) -> np.ndarray:
+    """The highest point that L-BFGS reaches from any of the `starts`."""
+    from scipy.optimize import minimize
+
+    def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = tape(x)
+        return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (1e12, np.zeros_like(x))
+
+    options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 1000}
+    runs = [minimize(loss, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options) for x in starts]
+    best = min(runs, key=lambda run: run.fun)
+    if best.fun >= 1e12:
+        raise SamplingError("The likelihood is not finite anywhere that was tried. Check the fixed values.")
+    return best.x
+
+
+def curvature(tape: Callable, x: np.ndarray, step: float = 1e-5) -> np.ndarray:
+    """Minus the Hessian at `x`, from differences of the exact gradient."""
+    rows = np.array([tape(x - shift)[1] - tape(x + shift)[1] for shift in step * np.eye(len(x))]) / (2 * step)
+    return (rows + rows.T) / 2
+
+
+def maximum_likelihood(
+    parameters: Sequence[Parameter],
+    log_likelihood: Callable[[Values], Any],
+    starts: Sequence[Values] = (),
+    *,
+    penalised: bool = False,
+) -> Estimate:
+    """Hold the `held` parameters at their prior medians, and estimate the other free ones.
+
+    Parameters
+    ----------
+    starts
+        Further starting points, each with values for some parameters.
+    penalised
+        Maximise the posterior density. Otherwise the priors play no part in the estimate: only the
+        natural limits and the data's apply. Latent parameters keep their prior either way.
+    """
+    medians = Space(parameters).quantiles()
+
+    def treat(p: Parameter) -> Parameter:
+        if p.free and p.held:
+            return replace(p, belief=medians[p.name], closed=True)
+        return replace(p, belief=Normal(0, 100)) if p.free and not (penalised or p.latent) else p
+
+    space = Space([treat(parameter) for parameter in parameters])
+    if not space.free:
+        return Estimate(space.fixed)
+
+    def objective(x: np.ndarray) -> Any:
+        values = space.constrain(x)[0]
+        priors = space.log_prior(values)
+        return log_likelihood(values) + sum(priors[p.name] for p in space.free if penalised or p.latent)
+
+    tape = record(objective, space.size)
+    bounds = []
+    for p in space.free:
+        low, high = space.limits(p, medians)
+        bounds += [(None, None) if low is None and high is None else (-_EDGE, _EDGE)] * p.size
+    with np.errstate(all="ignore"):
+        points = [np.nan_to_num(space.unconstrain(medians | start)) for start in ({}, *starts)]
+    best = maximise(tape, points, bounds)
+    return Estimate(space.constrain(best)[0], _standard_errors(space, tape, best))
+
+
+def _standard_errors(space: Space, tape: Tape, best: np.ndarray) -> Values:
+    """Asymptotic standard errors by the delta method; none where the maximum is flat or on an edge."""
+    information = curvature(tape, best)
+    if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] < 1e-3:
+        return {}
+    shifts = 1e-5 * np.linalg.cholesky(np.linalg.inv(information)).T
+    up, down = space.constrain(best + shifts)[0], space.constrain(best - shifts)[0]
+    return {p.name: np.sqrt((((up[p.name] - down[p.name]) / 2e-5) ** 2).sum(axis=0)) for p in space.free}

@@ -1,0 +1,39 @@
+"""Write a file so that it is whole or absent, and an earlier one survives a failure."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from bayes_tfr.errors import StorageError
+
+PARTIAL = ".partial"
+
+
+def unwritable(path: Path, error: OSError) -> StorageError:
+    """The error to raise when writing to `path` has failed."""
+    return StorageError(
+        f"Cannot write to {path}: {error.strerror or error}. Free some space, or choose another place."
+    )
+
+
+@contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """Yield a temporary path beside `path`, and rename it to `path` if the block succeeds."""
+    path = Path(path)
+    temporary = path.parent / f".{secrets.token_hex(6)}{PARTIAL}"
+    try:
+        yield temporary
+        os.replace(temporary, path)
+    except OSError as error:
+        raise unwritable(path, error) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write(path: str | Path, content: bytes | str) -> None:
+    """Write `content` under a temporary name, then rename it."""
+    with replacing(path) as temporary:
+        temporary.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -1,0 +1,184 @@
+"""The tables that an age pattern rests on, checked: rates, births and women, each by year."""
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.data import read_rates
+from bayes_tfr.data.ages import CORE_AGES, age_label
+from bayes_tfr.data.text import listing
+from bayes_tfr.errors import DataError
+
+MIN_YEARS = 3
+# No population's TFR has stayed under this for years, but rates that were divided by 5 once too often do.
+_LOWEST_TFR = 0.6
+
+
+def rate_table(source: Any, location: str | None, since: int | None, origin: int | None) -> pd.DataFrame:
+    """One location's rates per woman, with years as rows and (age, width) as columns.
+
+    ``attrs`` has ``location``, ``code``, ``source`` and ``notes``.
+    """
+    rates = read_rates(source, location, since=since, origin=origin)
+    names = list(rates["location"].unique())
+    if len(names) > 1:
+        raise DataError(
+            f"The rates hold {len(names)} locations: {listing(names, 5)}. Choose one with location=."
+        )
+    table = rates.pivot(index="year", columns=["age", "width"], values="rate").sort_index(axis=1)
+    if len(table) < MIN_YEARS:
+        raise DataError(
+            f"{names[0]} has rates by age only in {listing([str(year) for year in table.index])}. "
+            f"An age pattern needs at least {MIN_YEARS} years, so give more."
+        )
+    notes = [*rates.attrs["notes"], *_check_cells(table, names[0])]
+    table = table.fillna(0.0)
+    tfr = table @ widths_of(table)
+    if tfr.max() < _LOWEST_TFR or tfr.min() <= 0:
+        raise DataError(
+            f"The rates of {names[0]} add up to a TFR of {tfr.min():.3g} in {tfr.idxmin()}. "
+            "Give births per woman (or per 1,000 women) and year of age, at all childbearing ages."
+        )
+    table.attrs = {
+        "location": names[0],
+        "code": rates["code"].iloc[0],
+        "source": rates.attrs["source"],
+        "notes": notes,
+    }
+    return table
+
+
+def ages_of(table: pd.DataFrame) -> np.ndarray:
+    """The first age of each column of a `rate_table`."""
+    return table.columns.get_level_values("age").to_numpy()
+
+
+def widths_of(table: pd.DataFrame) -> np.ndarray:
+    """The number of ages in each column of a `rate_table`."""
+    return table.columns.get_level_values("width").to_numpy()
+
+
+def first_cell(mask: pd.DataFrame) -> str:
+    """``in 1950 at age 20-24``, for the first true cell of a mask laid out like a `rate_table`."""
+    row, column = np.argwhere(mask.to_numpy())[0]
+    return f"in {mask.index[row]} at age {age_label(*mask.columns[column])}"
+
+
+def check_same_level(found: pd.Series, expected: pd.Series, what: str, against: str, remedy: str) -> None:
+    """Refuse TFRs by year that differ from the `expected` ones as wrong units would make them."""
+    shared = found.index.intersection(expected.dropna().index)
+    if len(shared):
+        tolerance, reference = 2.0, expected[shared]
+    else:  # the nearest level ever seen is all that there is to compare with
+        tolerance, reference = 3.0, found.clip(expected.min(), expected.max())
+    ratio = found[reference.index] / reference
+    for year in ratio.index[~ratio.between(1 / tolerance, tolerance)][:1]:
+        factor = max(ratio[year], 1 / ratio[year]) if ratio[year] > 0 else np.inf
+        raise DataError(
+            f"{what} give a TFR of {found[year]:,.4g} in {year}, but {against} {reference[year]:.3g}: "
+            f"they are off by a factor of {factor:,.1f}. {remedy}"
+        )
+
+
+def births_and_women(births: Any, women: Any, groups: pd.MultiIndex) -> tuple[pd.Series, pd.DataFrame]:
+    """Total births, and women in the age `groups` of a `rate_table`, in the years that have both."""
+    totals, people = _by_year(births, "births"), _by_year(women, "women")
+    if totals.shape[1] != 1:
+        raise DataError(
+            f"The births have the columns {listing([str(name) for name in totals])}. Give one total for each year."
+        )
+    years = totals.index.intersection(people.index)
+    if years.empty:
+        raise DataError(
+            f"The years of the births ({totals.index.min()}-{totals.index.max()}) and of the women "
+            f"({people.index.min()}-{people.index.max()}) do not meet. Give both for the same years."
+        )
+    for year in totals.index.symmetric_difference(people.index):
+        if years.min() < year < years.max():
+            lacking = "women" if year in totals.index else "births"
+            raise DataError(
+                f"There are no {lacking} for {year}. Add them, or drop that year from both tables."
+            )
+    counts = totals.iloc[:, 0][years]
+    for year in years[~(np.isfinite(counts) & (counts > 0))][:1]:
+        raise DataError(
+            f"The births of {year} are missing or not a positive number. Correct or drop that year."
+        )
+    return counts, _regroup(people.loc[years], groups)
+
+
+def _check_cells(table: pd.DataFrame, location: str) -> list[str]:
+    """Refuse groups that change over the years, and holes. Return a note on absent outer ages."""
+    ages, ends, absent = ages_of(table), ages_of(table) + widths_of(table), table.isna()
+    for column in np.flatnonzero(ages[1:] < ends[:-1])[:1]:
+        one, other = (first_cell(~absent.iloc[:, [at]]) for at in (column, column + 1))
+        raise DataError(
+            f"{location} has a rate {one} and one {other}, and these groups overlap. "
+            "Use the same groups in every year, or start later with --since."
+        )
+    if ages[0] > CORE_AGES[0] + 1 or ends[-1] <= CORE_AGES[1]:
+        raise DataError(
+            f"{location} has rates only at ages {ages[0]}-{ends[-1] - 1} in {table.index[-1]}, which do not add "
+            f"up to a TFR. Give all ages from {CORE_AGES[0]} to {CORE_AGES[1]}."
+        )
+    if not absent.any(axis=None):
+        return []
+    return [f"Rates at the youngest or oldest ages are absent, first {first_cell(absent)}. They count as 0."]
+
+
+def _by_year(source: Any, what: str) -> pd.DataFrame:
+    """A Series, a DataFrame or a CSV file as numbers indexed by year. A long table is made wide by age."""
+    if isinstance(source, str | os.PathLike):
+        try:
+            source = pd.read_csv(source)
+        except (OSError, ValueError) as error:
+            raise DataError(
+                f"Cannot read the {what} from {source}: {error}. Give a CSV file or a table."
+            ) from error
+    if not isinstance(source, pd.Series | pd.DataFrame):
+        raise DataError(
+            f"The {what} are a {type(source).__name__}. Give a pandas object by year, or a CSV file."
+        )
+    table = pd.DataFrame(source).rename(columns=lambda name: str(name).strip().lower())
+    keys = [name for name in ("year", "age") if name in table]
+    table = table.set_index(keys, append=keys == ["age"]) if keys else table
+    for key in table.index[table.index.duplicated()][:1]:
+        raise DataError(f"The {what} have {key} twice. Keep one of the rows.")
+    if table.index.nlevels == 2 and table.shape[1] == 1:
+        table = table.iloc[:, 0].unstack()
+    years = pd.to_numeric(table.index.to_flat_index().astype(str), errors="coerce")
+    if table.empty or not np.all((years % 1 == 0) & (years > 1500)):
+        raise DataError(
+            f"The {what} are not laid out by year. Give them a 'year' column, or index them by year."
+        )
+    return table.apply(pd.to_numeric, errors="coerce").set_axis(years.astype(int)).sort_index().astype(float)
+
+
+def _regroup(women: pd.DataFrame, groups: pd.MultiIndex) -> pd.DataFrame:
+    """Add up the columns of `women`, named like ``20`` or ``20-24``, within each group of the rates."""
+    numbers = {name: [int(n) for n in re.findall(r"\d+", str(name))] for name in women}
+    labels = sorted((found, name) for name, found in numbers.items() if found)
+    starts = [found[0] for found, _ in labels]
+    usual = min(np.diff(starts), default=1)
+    spans = {name: range(found[0], found[1] + 1 if found[1:] else found[0] + usual) for found, name in labels}
+    regrouped = {}
+    for age, width in groups:
+        wanted = range(age, age + width)
+        inside = [name for name, span in spans.items() if set(span) & set(wanted)]
+        if [one for name in inside for one in spans[name]] != list(wanted):
+            raise DataError(
+                f"The women's ages ({listing([str(name) for name in inside]) or 'none'}) do not make up age "
+                f"{age_label(age, width)} of the rates in {women.index[0]}. Give women by single age, or in the "
+                "rates' groups, without overlaps or gaps."
+            )
+        part = women[inside]
+        regrouped[age, width] = part.where(np.isfinite(part) & (part > 0)).sum(axis=1, skipna=False)
+    table = pd.DataFrame(regrouped).set_axis(groups, axis=1)
+    if table.isna().any(axis=None):
+        raise DataError(
+            f"The number of women {first_cell(table.isna())} is missing or not positive. Correct it."
+        )
+    return table

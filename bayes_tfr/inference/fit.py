@@ -1,0 +1,228 @@
+"""The result of fitting any model by either method."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_tfr.density.parameters import Space, Values
+from bayes_tfr.errors import InputError
+from bayes_tfr.inference import diagnostics
+from bayes_tfr.inference.cohort_forecast import CohortForecast
+from bayes_tfr.inference.forecast import Forecast
+from bayes_tfr.inference.groups import observed_group, predictive_groups
+from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.inference.seeds import check_seed, stream
+from bayes_tfr.inference.summaries import QUANTILES, summarise
+from bayes_tfr.models.base import Method, Model
+from bayes_tfr.priors import describe
+
+if TYPE_CHECKING:
+    from bayes_tfr.evaluation.check import Check
+
+MAX_FORECAST_VALUES = 500_000_000
+
+
+@dataclass(eq=False, repr=False)
+class Fit:
+    """A fitted model. Get one from ``model.fit``, ``model.fit_plugin`` or `bayes_tfr.load`.
+
+    Attributes
+    ----------
+    model
+        The model with the numbers and priors that were really used.
+    data
+        The data that it saw.
+    method
+        ``"bayes"`` or ``"plugin"``.
+    settings
+        The sampler's settings, as they were in the attempt that was kept.
+    cautions
+        The model's warnings about these data.
+    """
+
+    model: Model
+    data: xr.Dataset
+    method: Method
+    seed: int
+    settings: dict[str, Any]
+    groups: dict[str, xr.Dataset]
+    cautions: list[str] = field(default_factory=list)
+    versions: dict[str, str] | None = None
+
+    @property
+    def location(self) -> str:
+        """The location's name, or "" if the data had none or have many."""
+        return self.data.attrs["location"]
+
+    @property
+    def origin(self) -> int:
+        """The last year of data."""
+        return self.data.attrs["origin"]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of chains and of draws in each."""
+        return self.settings["chains"], self.settings["draws"]
+
+    @cached_property
+    def space(self) -> Space:
+        """The model's parameters on these data."""
+        return Space(self.model.parameters(self.data))
+
+    def values(self) -> Values:
+        """Every parameter as an array with one row for each draw; for the plug-in, the same row each time."""
+        count = self.shape[0] * self.shape[1]
+        if self.method == "plugin":
+            point = self.groups["estimate"].data_vars.items()
+            return {str(name): np.broadcast_to(v.values, (count, *v.shape)) for name, v in point}
+        drawn = self.groups["posterior"]
+        free = {p.name: drawn[p.name].values.reshape(count, *p.shape) for p in self.space.free}
+        return self.space.complete(free, count)
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """The fit as ArviZ takes it. The predictive groups are drawn on first use, from the fit's seed."""
+        if self.method == "bayes" and "posterior_predictive" not in self.groups:
+            self.groups |= predictive_groups(self.model, self.data, self.values(), self.shape, self.seed)
+        return xr.DataTree.from_dict({"observed_data": observed_group(self.model, self.data), **self.groups})
+
+    @cached_property
+    def convergence(self) -> diagnostics.Convergence:
+        """The worst R-hat and effective sample size, and the divergences. Print it for plain words."""
+        if "diagnostics" not in self.groups:
+            return diagnostics.Convergence()
+        return diagnostics.worst(self.groups["diagnostics"], self.groups["sample_stats"]["diverging"].values)
+
+    @property
+    def converged(self) -> bool:
+        """Whether R-hat is at most 1.01, with 400 effective draws and no divergence."""
+        return self.convergence.converged
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """Each parameter's number or prior as it was used, and the range that it could take on these data."""
+        rows = {
+            name: (describe(parameter.belief), *self.space.ranges[name])
+            for name in self._in_order(self.space.parameters)
+            if not (parameter := self.space.parameters[name]).latent
+        }
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "lowest", "highest"])
+        return table.rename_axis("parameter")
+
+    def _in_order(self, names: Iterable[Any]) -> list[str]:
+        order = list(self.model.beliefs)
+        stems = {str(name): str(name).removesuffix("_partial") for name in names}
+        return sorted(
+            stems, key=lambda name: order.index(stems[name]) if stems[name] in order else len(order)
+        )
+
+    def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """One row for each parameter, with vectors' elements named like ``ar[0]``.
+
+        A Bayesian fit gives the posterior's mean, standard deviation and quantiles, and ArviZ's R-hat and
+        bulk effective sample size. A plug-in gives the estimate as ``mean`` and ``q50``, and its standard
+        error, where there is one, as ``sd``. Whatever was fixed has an ``sd`` of 0.
+        """
+        bayes = self.method == "bayes"
+        source = self.groups["posterior" if bayes else "estimate"]
+        tables = []
+        for name in self._in_order([*source.data_vars, *self.space.fixed]):
+            parameter = self.space.parameters.get(name)
+            if parameter is not None and parameter.latent:
+                continue
+            if parameter is not None and not parameter.free:
+                dims, draws = list(parameter.dims.values()), np.array(self.space.fixed[name])[None]
+            else:
+                dims = [source[dim].values for dim in source[name].dims[2 * bayes :]]
+                draws = source[name].values.reshape(-1, *(len(dim) for dim in dims))
+            columns = summarise(draws, quantiles) | {"r_hat": np.nan, "ess_bulk": np.nan}
+            if bayes and name in self.groups.get("diagnostics", ()):
+                columns["r_hat"], columns["ess_bulk"] = self.groups["diagnostics"][name].values.reshape(2, -1)
+            elif not bayes and (parameter is None or (parameter.free and not parameter.held)):
+                columns |= {key: np.nan for key in columns if key not in ("mean", "q50")}
+                if name in self.groups["standard_error"]:
+                    columns["sd"] = self.groups["standard_error"][name].values.ravel()
+            labels = pd.MultiIndex.from_product(dims) if dims else [()]
+            index = [f"{name}[{', '.join(map(str, label))}]" if label else name for label in labels]
+            tables.append(pd.DataFrame(columns, index=index))
+        empty = pd.DataFrame(columns=[*summarise(np.zeros(1), quantiles), "r_hat", "ess_bulk"], dtype=float)
+        return (pd.concat(tables) if tables else empty).rename_axis("parameter")
+
+    def forecast(
+        self,
+        until: int | None = None,
+        *,
+        until_age: int | None = None,
+        cohorts: Iterable[int] | None = None,
+        locations: str | Iterable[str] | None = None,
+        seed: int | None = None,
+    ) -> Any:
+        """Simulate one path for each draw. No sampler runs.
+
+        Parameters
+        ----------
+        until
+            The last year, inclusive, for a period model. By default 50 years after the origin.
+        until_age, cohorts
+            For a cohort model: the last age, and the birth years. By default every usable cohort.
+        locations
+            For a model that pools: those to forecast.
+        seed
+            By default the fit's own, so that the same call gives the same paths.
+
+        Returns
+        -------
+        PeriodForecast or CohortForecast
+        """
+        request = {"until": until, "until_age": until_age, "cohorts": cohorts, "locations": locations}
+        target = self.model.target(self.data, **{k: v for k, v in request.items() if v is not None})
+        values, count = self.values(), self.shape[0] * self.shape[1]
+        sizes = [len(coordinate) for coordinate in target.values()]
+        if count * np.prod(sizes, dtype=float) > MAX_FORECAST_VALUES:
+            raise InputError(
+                f"{count:,} paths of {np.prod(sizes):,} values each are past the limit of "
+                f"{MAX_FORECAST_VALUES:,} numbers. Ask for fewer draws, years or locations."
+            )
+        rng = stream(self.seed if seed is None else check_seed(seed), self.data, "forecast")
+        paths = self.model.simulate(values, self.data, target, count, rng, self.method)
+        law = None
+        if self.method == "plugin":
+            law = self.model.law({name: value[:1] for name, value in values.items()}, self.data, target)
+        kind: type[Forecast] = PeriodForecast if self.model.kind == "period" else CohortForecast
+        forecast = kind.from_paths(self, target, paths, law)
+        one = "location" in target and len(target["location"]) == 1
+        if one and (isinstance(locations, str) or self.data.attrs.get("single")):
+            return forecast.select(str(target["location"][0]))
+        return forecast
+
+    def check(self) -> "Check":
+        """Predictive checks, and what the data taught: a table, plots, and a verdict in plain words."""
+        from bayes_tfr.evaluation.check import check
+
+        return check(self)
+
+    def save(self, path: str | Path) -> None:
+        """Write the fit to one netCDF file, which `bayes_tfr.load` and ArviZ open."""
+        from bayes_tfr.inference.storage import save
+
+        save(self, path)
+
+    def _heading(self) -> str:
+        where = f" for {self.location}" if self.location else ""
+        how = "Bayesian" if self.method == "bayes" else "Plug-in"
+        state = f" {self.convergence}" if self.method == "bayes" else ""
+        return f"{how} fit of {self.model.title}{where}, on data to {self.origin}.{state}"
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\n{self.summary().round(3).to_string(max_rows=30)}"
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        return f"<p>{escape(self._heading())}</p>{self.summary().round(3).to_html(max_rows=30, na_rep='')}"

@@ -1,0 +1,108 @@
+"""From a resolved model and its prepared data to a `Fit`, by either method."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_tfr.density.parameters import Space
+from bayes_tfr.density.posterior import laplace, log_posterior
+from bayes_tfr.errors import ConvergenceWarning, warn
+from bayes_tfr.inference import diagnostics
+from bayes_tfr.inference.fit import Fit
+from bayes_tfr.inference.groups import label_values
+from bayes_tfr.inference.sampler import Settings, sample
+from bayes_tfr.inference.seeds import check_seed, stream
+from bayes_tfr.models.base import Model
+
+
+def settings_for(model: Model, given: dict[str, Any]) -> Settings:
+    """The sampler's settings: those `given`, else the model's own, else the defaults."""
+    return Settings(**(model.sampling | {key: value for key, value in given.items() if value is not None}))
+
+
+def _cautions(model: Model, data: xr.Dataset) -> list[str]:
+    cautions = model.cautions(data)
+    for caution in cautions:
+        warn(caution)
+    return cautions
+
+
+def _sample_until_converged(
+    model: Model, data: xr.Dataset, space: Space, settings: Settings, seed: int
+) -> tuple[dict[str, xr.Dataset], Settings]:
+    likelihood, gradient = model.likelihood(data), model.gradient(data)
+    density, whitening = log_posterior(space, likelihood, gradient), None
+    medians = space.quantiles()
+    with np.errstate(all="ignore"):
+        starts = [np.nan_to_num(space.unconstrain(medians | start)) for start in ({}, *model.starts(data))]
+    centre = max(starts, key=lambda start: np.nan_to_num(density(start)[0], nan=-np.inf))
+    if settings.whiten:
+        whitening = laplace(density, starts)
+        density, centre = log_posterior(space, likelihood, gradient, whitening), np.zeros(space.size)
+
+    rng, tries = stream(seed, data, "sampler"), []
+    for _ in range(settings.attempts):
+        z, statistics = sample(density, centre, settings, int(rng.integers(2**31)))
+        z = z.reshape(-1, space.size)
+        values = space.constrain(z if whitening is None else whitening.centre + z @ whitening.matrix.T)[0]
+        free = {parameter.name: values[parameter.name] for parameter in space.free}
+        posterior = label_values(model, data, space, free, (settings.chains, settings.draws))
+        measured = diagnostics.measure(posterior)
+        stats = {name: (("chain", "draw"), array) for name, array in statistics.items()}
+        groups = {
+            "posterior": posterior,
+            "sample_stats": xr.Dataset(stats, {"chain": posterior["chain"], "draw": posterior["draw"]}),
+            "diagnostics": measured,
+        }
+        state = diagnostics.worst(measured, statistics["diverging"])
+        tries.append((state, groups, settings))
+        too_short_to_judge = (
+            state.draws < 2 * diagnostics.MIN_ESS and state.r_hat < 1.1 and not state.divergences
+        )
+        if state.converged or too_short_to_judge:
+            break
+        accept = 1 - (1 - settings.target_accept) / 4
+        settings = replace(settings, tune=round(settings.tune * 2.5), target_accept=accept)
+    _, groups, used = min(
+        tries, key=lambda t: (t[0].r_hat > 1.05, len(t[0].problems), t[0].divergences, t[0].r_hat)
+    )
+    return groups, used
+
+
+def fit_bayes(model: Model, data: xr.Dataset, seed: int | None, given: dict[str, Any]) -> Fit:
+    """Sample the posterior. With every parameter fixed there is nothing to sample, and the fit only simulates."""
+    settings, seed = settings_for(model, given), check_seed(seed)
+    space, cautions = Space(model.parameters(data)), _cautions(model, data)
+    if space.free:
+        groups, settings = _sample_until_converged(model, data, space, settings, seed)
+    else:
+        shape = (settings.chains, settings.draws)
+        groups = {
+            "posterior": label_values(model, data, space, space.complete({}, shape[0] * shape[1]), shape)
+        }
+    fit = Fit(model, data, "bayes", seed, asdict(settings), groups, cautions)
+    if not fit.converged:
+        warn(str(fit.convergence), ConvergenceWarning)
+    return fit
+
+
+def fit_plugin(model: Model, data: xr.Dataset, seed: int | None, draws: int | None) -> Fit:
+    """Estimate one point."""
+    settings, seed = settings_for(model, {"draws": draws}), check_seed(seed)
+    space, cautions = Space(model.parameters(data)), _cautions(model, data)
+    estimate = model.estimate(data)
+
+    def label(values: dict[str, Any], *, derive: bool) -> xr.Dataset:
+        one = {name: np.array(value, float)[None] for name, value in values.items()}
+        labelled = label_values(model, data, space, one, (1, 1), derive=derive)
+        return labelled.isel(chain=0, draw=0, drop=True)
+
+    groups = {
+        "estimate": label(space.fixed | estimate.values, derive=True),
+        "standard_error": label(estimate.errors, derive=False),
+    }
+    return Fit(
+        model, data, "plugin", seed, {"draws": settings.draws, "chains": settings.chains}, groups, cautions
+    )

@@ -1,0 +1,114 @@
+"""Label arrays of draws, and compute the groups that complete an ArviZ result."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_tfr.density.parameters import Space, Values
+from bayes_tfr.inference.seeds import stream
+from bayes_tfr.models.base import Model
+
+PRIOR_DRAWS = 500
+_CHUNK = 2_000_000  # numbers in one array at a time, which bounds the memory that a large panel needs
+
+
+def _draw_coords(shape: tuple[int, int]) -> dict[str, Any]:
+    return {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+
+
+def label_values(
+    model: Model,
+    data: xr.Dataset,
+    space: Space,
+    values: Values,
+    shape: tuple[int, int],
+    *,
+    derive: bool = True,
+) -> xr.Dataset:
+    """Draws of parameters, and of the model's functions of them, by chain and draw."""
+    entries = {}
+    for name, value in values.items():
+        unlisted = {f"{name}_dim_{i}": range(size) for i, size in enumerate(value.shape[1:])}
+        entries[name] = (space.parameters[name].dims if name in space.parameters else unlisted, value)
+    if derive:
+        entries |= model.derived(space.complete(values, shape[0] * shape[1]), data)
+    coords, variables = _draw_coords(shape), {}
+    for name, (dims, value) in entries.items():
+        coords |= {dim: np.asarray(coordinate) for dim, coordinate in dims.items()}
+        sizes = [len(coordinate) for coordinate in dims.values()]
+        full = np.broadcast_to(value, (shape[0] * shape[1], *sizes))
+        variables[name] = (("chain", "draw", *dims), np.array(full, float).reshape(*shape, *sizes))
+    return xr.Dataset(variables, coords)
+
+
+def flatten(observed: xr.DataArray, keep: np.ndarray) -> tuple[str, dict[str, Any]]:
+    """The one dimension of the observations in `keep`, and its coordinates.
+
+    A series keeps its own dimension. A table's cells run along ``observation``, labelled by its dimensions.
+    """
+    if observed.ndim == 1:
+        return str(observed.dims[0]), {str(observed.dims[0]): observed[observed.dims[0]].values[keep]}
+    labels = zip(observed.dims, np.nonzero(keep), strict=True)
+    coords = {str(dim): ("observation", observed[dim].values[at]) for dim, at in labels}
+    return "observation", {"observation": np.arange(keep.sum()), **coords}
+
+
+def in_chunks(values: Values, count: int, size: int) -> list[tuple[Values, int]]:
+    """Split `count` draws into parts that are small enough to hold `size` numbers for each draw."""
+    step = max(1, _CHUNK // size)
+    starts = range(0, count, step)
+    return [({k: v[i : i + step] for k, v in values.items()}, min(step, count - i)) for i in starts]
+
+
+def _by_observation(
+    observed: xr.DataArray, keep: np.ndarray, parts: list[np.ndarray], shape: Any
+) -> xr.Dataset:
+    dim, coords = flatten(observed, keep)
+    array = np.concatenate(parts).reshape(*shape, -1)
+    return xr.Dataset({str(observed.name): (("chain", "draw", dim), array)}, _draw_coords(shape) | coords)
+
+
+def _replicates(
+    model: Model, data: xr.Dataset, values: Values, shape: tuple[int, int], rng: np.random.Generator
+) -> xr.Dataset:
+    observed = model.observed(data)
+    seen, chunks = observed.notnull().values, in_chunks(values, shape[0] * shape[1], observed.size)
+    with np.errstate(all="ignore"):  # a wide prior can overflow, which the checks then show
+        parts = [model.replicate(part, data, n, rng)[:, seen].astype(np.float32) for part, n in chunks]
+    return _by_observation(observed, seen, parts, shape)
+
+
+def observed_group(model: Model, data: xr.Dataset) -> xr.Dataset:
+    """ArviZ's ``observed_data``."""
+    observed = model.observed(data)
+    seen = observed.notnull().values
+    dim, coords = flatten(observed, seen)
+    return xr.Dataset({str(observed.name): (dim, observed.values[seen])}, coords)
+
+
+def predictive_groups(
+    model: Model, data: xr.Dataset, values: Values, shape: tuple[int, int], seed: int
+) -> dict[str, xr.Dataset]:
+    """The prior, both predictive groups, the pointwise log-likelihood and the log-prior.
+
+    Replicates are single precision. The prior is cut to the range that the data allow, as in PyMC's graph.
+    """
+    space, observed, rng = Space(model.parameters(data)), model.observed(data), stream(seed, data, "groups")
+    scored, parts = np.zeros(0, bool), []
+    precision = np.float64 if observed.size * shape[0] * shape[1] <= _CHUNK else np.float32
+    for part, count in in_chunks(values, shape[0] * shape[1], observed.size):
+        log_density = model.one_step(part, data, count)[0]
+        scored = scored if parts else ~np.isnan(log_density[0])
+        parts.append(log_density[:, scored].astype(precision))
+    drawn = space.draw(PRIOR_DRAWS, rng) if space.free else space.complete({}, PRIOR_DRAWS)
+    log_prior = {name: (("chain", "draw"), v.reshape(shape)) for name, v in space.log_prior(values).items()}
+    return {
+        "log_likelihood": _by_observation(observed, scored, parts, shape),
+        "log_prior": xr.Dataset(log_prior, _draw_coords(shape)),
+        "posterior_predictive": _replicates(model, data, values, shape, rng),
+        "prior": label_values(model, data, space, drawn, (1, PRIOR_DRAWS)),
+        "prior_predictive": _replicates(
+            model, data, space.complete(drawn, PRIOR_DRAWS), (1, PRIOR_DRAWS), rng
+        ),
+    }

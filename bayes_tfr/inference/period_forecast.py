@@ -1,0 +1,98 @@
+"""A forecast of the period TFR, and what can be read from its whole paths."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.errors import InputError
+from bayes_tfr.inference.forecast import Forecast, as_result, check_event, inside, summary_table
+from bayes_tfr.inference.summaries import QUANTILES
+from bayes_tfr.models.requests import MAX_HORIZON, whole_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class PeriodForecast(Forecast):
+    """Paths of the TFR, by ``chain``, ``draw`` and ``year``."""
+
+    variable = "tfr"
+
+    @property
+    def history(self) -> pd.Series:
+        """The observed TFR."""
+        return self.data["tfr"].to_series().dropna()
+
+    def probability(
+        self, *, below: float | None = None, above: float | None = None, year: int | None = None
+    ) -> Any:
+        """The probability that the TFR is below a level, above one, or both, in one `year` or by year."""
+        return self._probability(below, above, year=year)
+
+    def probability_ever(
+        self,
+        *,
+        below: float | None = None,
+        above: float | None = None,
+        since: int | None = None,
+        until: int | None = None,
+    ) -> Any:
+        """The probability that the TFR is past a level in at least one year from `since` through `until`."""
+        check_event(below, above)
+        self._point(year=since), self._point(year=until)
+        span = self.draws.sel(year=slice(since, until))
+        if not span.sizes["year"]:
+            raise InputError(f"The span from {since} to {until} is empty. Put the earlier year first.")
+        return as_result(inside(span, below, above).any("year").mean(("chain", "draw")))
+
+    def running_average(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """The average TFR from the first forecast year up to each year (Lee 1993, section 10)."""
+        totals = self.draws.cumsum("year").assign_coords(year=self.draws["year"])
+        return summary_table(totals / np.arange(1, self.draws.sizes["year"] + 1), quantiles)
+
+    def averages(
+        self, years: int = 5, *, since: int | None = None, quantiles: Sequence[float] = QUANTILES
+    ) -> pd.DataFrame:
+        """The average TFR in each whole period of `years`, labelled by its ``first`` and ``last`` year.
+
+        Periods start at `since`, by default the first forecast year. One that is cut short is left out.
+        """
+        step = self.data.attrs["step"]
+        self._point(year=since)
+        draws, length = (
+            self.draws.sel(year=slice(since, None)),
+            whole_number("years", years, 1, MAX_HORIZON) // step,
+        )
+        if years % step or not 0 < length <= draws.sizes["year"]:
+            raise InputError(
+                f"No whole period of {years} years fits a forecast of {draws.sizes['year']} steps of {step} "
+                "year(s). Choose a shorter period, or forecast further."
+            )
+        means = draws.coarsen(year=length, boundary="trim", coord_func="min").mean()  # type: ignore[attr-defined]
+        table = summary_table(means.rename(year="first"), quantiles)
+        table.insert(0, "last", table.index.get_level_values("first") + (length - 1) * step)
+        return table
+
+    def error_correlation(self) -> pd.DataFrame:
+        """The correlation of the forecast errors in each pair of years (Lee 1993, section 11)."""
+        self._one_location("The correlation of errors")
+        years = self.draws.indexes["year"]
+        matrix = np.atleast_2d(np.corrcoef(self.draws.values.reshape(-1, len(years)), rowvar=False))
+        return pd.DataFrame(matrix, years, years)
+
+    def error_autocorrelation(self) -> pd.Series:
+        """The correlation of forecast errors that are some years apart, averaged over all such pairs."""
+        matrix = self.error_correlation().to_numpy()
+        lags = pd.Index(np.arange(len(matrix)) * self.data.attrs["step"], name="lag")
+        return pd.Series(
+            [matrix.diagonal(k).mean() for k in range(len(matrix))], lags, name="autocorrelation"
+        )
+
+    def plot(self, *others: "PeriodForecast", ax: "Axes | None" = None, paths: int = 3) -> "Axes":
+        """A fan chart with the history and a few single `paths`. `others`, such as the plug-in, are outlined."""
+        from bayes_tfr.output.fan import plot_fan
+
+        self._one_location("A fan chart")
+        return plot_fan([self, *others], ax=ax, paths=paths)

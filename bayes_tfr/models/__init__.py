@@ -1,0 +1,47 @@
+"""The models, one to a file, and their registry."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayes_tfr.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from bayes_tfr.models.base import Model
+
+# name: (kind, module, class). A model's module is imported when it is first used.
+MODELS = {
+    "lee": ("period", "lee", "LeeARMA"),
+    "walk": ("period", "walk", "BoundedWalk"),
+    "integrated-walk": ("period", "integrated_walk", "IntegratedWalk"),
+    "arima": ("period", "arima", "ARIMA"),
+    "naive": ("period", "naive", "Naive"),
+    "pooled": ("period", "pooled", "Pooled"),
+    "hernes": ("cohort", "diffusion", "Hernes"),
+    "gompertz": ("cohort", "diffusion", "Gompertz"),
+    "logistic": ("cohort", "diffusion", "Logistic"),
+    "surface": ("cohort", "surface", "Surface"),
+    "freeze": ("cohort", "freeze", "Freeze"),
+    "five-year": ("cohort", "five_year", "FiveYear"),
+}
+
+
+def model_names(kind: str | None = None) -> list[str]:
+    """The names of the ``"period"`` models, of the ``"cohort"`` models, or of all."""
+    return [name for name, entry in MODELS.items() if kind in (None, entry[0])]
+
+
+def model_class(name: str, kind: str | None = None) -> "type[Model]":
+    """The class of the model with this name."""
+    names = model_names(kind)
+    if name not in names:
+        other = f" It is a {MODELS[name][0]} model." if name in MODELS else suggest(name, names)
+        raise InputError(
+            f"There is no {kind or 'such'} model '{name}'.{other} The choices are {', '.join(names)}."
+        )
+    _, module, class_name = MODELS[name]
+    return getattr(import_module(f"bayes_tfr.models.{module}"), class_name)
+
+
+def make_model(name: str, **settings: Any) -> "Model":
+    """Make a model from its name, as ``--model``, ``--priors`` and ``--set`` do."""
+    return model_class(name)(**settings)

@@ -1,0 +1,248 @@
+"""What a model supplies. Fitting, saving, checking, backtesting and plotting are written on this alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+import numpy as np
+import xarray as xr
+
+from bayes_tfr.density.optimise import Estimate, maximum_likelihood
+from bayes_tfr.density.parameters import Parameter, Space, Values
+from bayes_tfr.density.posterior import Gradient
+from bayes_tfr.models.specification import Specification
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayes_tfr.inference.fit import Fit
+
+type Method = Literal["bayes", "plugin"]
+type Target = dict[str, np.ndarray]
+"""What to forecast: the coordinates of each dimension, in order, such as ``{"year": [...]}``."""
+
+
+@dataclass(frozen=True)
+class Law:
+    """A forecast's distribution in closed form, point by point. Each array has the target's shape."""
+
+    mean: np.ndarray
+    sd: np.ndarray
+    quantile: Callable[[float], np.ndarray]
+    cdf: Callable[[float], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Simulated paths, shaped (draw, *target).
+
+    Attributes
+    ----------
+    notes
+        What a reader must know about them, such as their conditioning, or the share rejected.
+    extras
+        Other quantities from the same draws. Those with the dimension ``sample`` first have one row a path.
+    """
+
+    values: np.ndarray
+    notes: list[str] = field(default_factory=list)
+    extras: dict[str, xr.DataArray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(Specification, ABC):
+    """Base of all models.
+
+    In the methods below, `data` is what `prepare` returned and the model is resolved: each belief is a
+    number, a prior or None. `values` maps each parameter's name to its value. Except in `log_likelihood`,
+    those are NumPy arrays whose first axis runs over `count` draws, the fixed parameters too.
+    """
+
+    kind: ClassVar[Literal["period", "cohort"]]
+    title: ClassVar[str]
+    """The model in a few words, for plots and the report."""
+    pools: ClassVar[bool] = False
+    """Whether one fit takes many locations and learns from them all. Its data then have a ``location``."""
+    sampling: ClassVar[dict[str, Any]] = {}
+    """Defaults that differ from those of `bayes_tfr.inference.sampler.Settings`."""
+
+    # What a model supplies
+
+    @abstractmethod
+    def prepare(self, data: Any, **select: Any) -> xr.Dataset:
+        """Check a user's data and return all that a fit needs, which is saved with it.
+
+        ``attrs`` hold JSON data: ``location``, ``code``, ``source``, ``step``, ``origin`` and ``notes``.
+        """
+
+    @abstractmethod
+    def parameters(self, data: xr.Dataset) -> list[Parameter]:
+        """The parameters. One that limits another comes before it."""
+
+    @abstractmethod
+    def observed(self, data: xr.Dataset) -> xr.DataArray:
+        """The named observations, a variable of `data`: NaN where missing, with years or ages last."""
+
+    @abstractmethod
+    def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
+        """The log-density of the observations at one point, written with `bayes_tfr.density.ops`.
+
+        `observed` is the flat vector of those that are not NaN. It and `values` are symbolic when PyMC
+        builds its graph. For the sampler it is a NumPy array, and `values` are nodes of a tape.
+        """
+
+    @abstractmethod
+    def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each observation's log-density on its own scale, and its PIT value, given the earlier ones.
+
+        Both are shaped (count, *observed), with NaN in every draw where an observation is not scored.
+        """
+
+    @abstractmethod
+    def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw the observations afresh, shaped (count, *observed). Entries at missing places are ignored."""
+
+    @abstractmethod
+    def target(self, data: xr.Dataset, **request: Any) -> Target:
+        """Check what a user asks to forecast."""
+
+    @abstractmethod
+    def simulate(
+        self,
+        values: Values,
+        data: xr.Dataset,
+        target: Target,
+        count: int,
+        rng: np.random.Generator,
+        method: Method,
+    ) -> Paths:
+        """One path for each draw. For the plug-in, every draw is the same point."""
+
+    # What a model may replace
+
+    def anchors(self, data: xr.Dataset) -> dict[str, float]:
+        """The features of the data that a prior can be scaled by, with ``times`` in a prior file."""
+        return {}
+
+    def derived(self, values: Values, data: xr.Dataset) -> dict[str, tuple[dict[str, Any], Any]]:
+        """Functions of the parameters to report: name to (coordinates by dimension, value). Use ``ops``."""
+        return {}
+
+    def starts(self, data: xr.Dataset) -> list[Values]:
+        """Points, besides the prior medians, from which to look for a maximum. Each may be partial."""
+        return []
+
+    def gradient(self, data: xr.Dataset) -> Gradient | None:
+        """The log-likelihood with a gradient of its own, for a model too large for a tape."""
+        return None
+
+    def estimate(self, data: xr.Dataset) -> Estimate:
+        """The plug-in estimate. By default: maximum likelihood, with the held parameters at their medians."""
+        return maximum_likelihood(self.parameters(data), self.likelihood(data), self.starts(data))
+
+    def law(self, values: Values, data: xr.Dataset, target: Target) -> Law | None:
+        """The plug-in forecast in closed form, if there is one. `values` hold one draw."""
+        return None
+
+    def cautions(self, data: xr.Dataset) -> list[str]:
+        """Warnings that the model is known to suit these data poorly, or that some were left out."""
+        return []
+
+    def with_observed(self, data: xr.Dataset, observed: np.ndarray) -> xr.Dataset:
+        """`data` with one replicate in place of the observations, for calibration studies."""
+        old = self.observed(data)
+        return data.assign({str(old.name): old.copy(data=np.where(old.isnull(), np.nan, observed))})
+
+    # Written once
+
+    def resolve(self, data: xr.Dataset) -> Self:
+        """A copy whose beliefs are the numbers and priors that apply to these data."""
+        return self.with_defaults(data.attrs.get("step", 1), self.anchors(data))
+
+    def setup(self, data: Any, **select: Any) -> tuple[Self, xr.Dataset]:
+        """The resolved model and the prepared data. Bad data or beliefs fail here, before any sampling."""
+        prepared = data if isinstance(data, xr.Dataset) and "origin" in data.attrs else None
+        prepared = self.prepare(data, **select) if prepared is None else prepared
+        model = self.resolve(prepared)
+        Space(model.parameters(prepared))
+        return model, prepared
+
+    def likelihood(self, data: xr.Dataset) -> Callable[[Values], Any]:
+        """`log_likelihood` as a function of the parameters alone."""
+        observed = self.observed(data).values
+        return lambda values: self.log_likelihood(values, data, observed[~np.isnan(observed)])
+
+    def build(self, data: Any, **select: Any) -> "pm.Model":
+        """The plain PyMC model, to inspect, extend or sample yourself.
+
+        Its posterior is the one that `fit` samples. The observations are one random variable, so PyMC's
+        prior and posterior predictive sampling work too.
+        """
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from bayes_tfr.density import graph
+
+        model, prepared = self.setup(data, **select)
+        space, observed = Space(model.parameters(prepared)), model.observed(prepared)
+        seen = observed.notnull().values
+        dim = str(observed.dims[0]) if observed.ndim == 1 else "observation"
+        with pm.Model(
+            coords={dim: observed[dim].values[seen] if seen.ndim == 1 else range(seen.sum())}
+        ) as built:
+            values = graph.add_parameters(space)
+            for name, (dims, value) in model.derived(values, prepared).items():
+                built.add_coords({key: list(coordinate) for key, coordinate in dims.items()})
+                pm.Deterministic(name, pt.as_tensor(value), dims=tuple(dims) or None)
+            graph.add_observations(
+                str(observed.name),
+                observed.values[seen],
+                dim,
+                space,
+                values,
+                lambda point, series: model.log_likelihood(point, prepared, series),
+                lambda draws, count, rng: model.replicate(draws, prepared, count, rng)[:, seen],
+            )
+        return built
+
+    def fit(
+        self,
+        data: Any,
+        *,
+        seed: int | None = None,
+        draws: int | None = None,
+        chains: int | None = None,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        **select: Any,
+    ) -> "Fit":
+        """Draw from the posterior with nutpie's NUTS.
+
+        Parameters
+        ----------
+        data
+            A TFR series indexed by year, a panel, or a cohort table, as the model needs.
+        seed
+            The same seed gives the same numbers. Without one, a seed is drawn and kept in the fit.
+        draws, chains, tune, target_accept
+            Draws and tuning steps are per chain. A fit that has not converged is tried again with more
+            tuning, and warns if it still has not.
+        **select
+            ``locations`` for a model that pools, or ``cohorts``: those to forecast by default.
+        """
+        from bayes_tfr.inference.fitting import fit_bayes
+
+        settings = {"draws": draws, "chains": chains, "tune": tune, "target_accept": target_accept}
+        return fit_bayes(*self.setup(data, **select), seed, settings)
+
+    def fit_plugin(
+        self, data: Any, *, seed: int | None = None, draws: int | None = None, **select: Any
+    ) -> "Fit":
+        """Estimate one value of each parameter, and treat it as known. No sampler runs.
+
+        `seed` and `draws` only set the simulated paths, which are as many as `fit` would give.
+        """
+        from bayes_tfr.inference.fitting import fit_plugin
+
+        return fit_plugin(*self.setup(data, **select), seed, draws)

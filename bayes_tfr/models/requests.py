@@ -1,0 +1,63 @@
+"""Check what a user asks a fit to forecast."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_tfr.data import identify
+from bayes_tfr.errors import InputError, suggest
+
+DEFAULT_HORIZON = 50
+MAX_HORIZON = 1000
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as an int, if it is a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+    return int(value)
+
+
+def refuse_others(model: str, others: dict[str, Any], takes: str) -> None:
+    """Refuse keywords that were given but that this kind of model has no use for."""
+    for name, value in others.items():
+        if value is not None:
+            raise InputError(f"The model '{model}' does not take '{name}' here. It takes {takes}.")
+
+
+def forecast_years(origin: int, step: int, until: int | None) -> np.ndarray:
+    """The years after `origin` through `until`. Five-year steps run through the period that holds it."""
+    until = origin + DEFAULT_HORIZON if until is None else whole_number("--until", until, -9999, 10**12)
+    if until <= origin:
+        raise InputError(f"--until {until} is not after the origin, {origin}. Choose a later year.")
+    if until - origin > MAX_HORIZON:
+        raise InputError(
+            f"--until {until} is past the limit of {MAX_HORIZON:,} years after the origin, {origin}. "
+            "Choose an earlier year."
+        )
+    return origin + step * np.arange(1, max(1, (until - origin + step // 2) // step) + 1)
+
+
+def match_locations(asked: str | Iterable[str], known: Iterable[Any]) -> list[str]:
+    """The `known` locations that the names, aliases or codes in `asked` stand for."""
+    names, found = [str(name) for name in known], []
+    for name in [asked] if isinstance(asked, str) else asked:
+        matches = (
+            [name] if name in names else [other for other in names if other.casefold() == name.casefold()]
+        )
+        if not matches and (code := identify(name)):
+            matches = [other for other in names if identify(other) == code]
+        if not matches:
+            raise InputError(f"There is no usable location '{name}' in these data.{suggest(name, names)}")
+        found.append(matches[0])
+    return list(dict.fromkeys(found))
+
+
+def forecast_locations(data: xr.Dataset, locations: str | Iterable[str] | None) -> np.ndarray:
+    """The locations to forecast from a pooled fit: those asked for, else those in ``attrs["locations"]``."""
+    asked = data.attrs.get("locations") if locations is None else locations
+    known = data["location"].values
+    return np.array([str(name) for name in known] if asked is None else match_locations(asked, known))

@@ -1,0 +1,66 @@
+"""The fan chart of a period forecast."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.output import style
+
+
+def _from_history(forecast: PeriodForecast) -> pd.DataFrame:
+    """The summary, starting at the last observed value so that the fan joins the history."""
+    table, history = forecast.summary(), forecast.history
+    if len(history):
+        table.loc[history.index[-1]] = history.iloc[-1]
+    return table.sort_index()
+
+
+def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths: int = 3) -> Axes:
+    """Draw the history, the first forecast's bands and some of its paths, and the outlines of the others."""
+    ax, first = style.axes(ax), forecasts[0]
+    one_model = len({forecast.model for forecast in forecasts}) == 1
+    observed = first.data["tfr"]
+    ax.plot(
+        observed["year"], observed, ".-", color=style.BLACK, linewidth=1.3, markersize=3, label="Observed"
+    )
+    for i, forecast in enumerate(forecasts):
+        table = _from_history(forecast)
+        colour = style.PALETTE[i % len(style.PALETTE)]
+        name = style.METHOD_LABEL[forecast.method] + ("" if one_model else f" {forecast.model}")
+        line: dict[str, Any] = {"color": colour, "linestyle": style.DASHES[i % len(style.DASHES)]}
+        ax.plot(table.index, table["q50"], linewidth=2, label=f"{name} median", zorder=4, **line)
+        if i == 0:
+            for low, high, alpha, mass in (("q10", "q90", 0.28, 80), ("q2.5", "q97.5", 0.14, 95)):
+                label = f"{name} {mass}% interval"
+                ax.fill_between(
+                    table.index, table[low], table[high], color=colour, alpha=alpha, lw=0, label=label
+                )
+        else:
+            ax.plot(table.index, table["q2.5"], linewidth=1, label=f"{name} 95% interval", **line)
+            ax.plot(table.index, table["q97.5"], linewidth=1, **line)
+    low, high = ax.get_ylim()
+    drawn = first.draws.values.reshape(-1, first.draws.sizes["year"])
+    for i, path in enumerate(drawn[np.linspace(0, len(drawn) - 1, paths).astype(int)]):
+        ax.plot(
+            first.draws["year"], path, color="#555555", linewidth=0.6, label=None if i else "Single paths"
+        )
+    ax.set_ylim(min(0.0, low + 0.05 * (high - low)), high + 0.22 * high)  # room for the legend
+    ax.margins(x=0.01)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    title = ": ".join(filter(None, [first.location, first.fit.model.title if one_model else ""]))
+    return style.finish(ax, "Year", style.TFR_LABEL, title, loc="upper center", ncols=3, columnspacing=1.2)
+
+
+def fan_figure(forecasts: Sequence[PeriodForecast]) -> Figure:
+    """The fan chart as a figure of its own, with the data's source under it."""
+    figure = Figure(figsize=style.SIZE)  # fixed margins: a layout engine would double the time to draw
+    plot_fan(forecasts, figure.add_axes((0.08, 0.14, 0.9, 0.79)))
+    if source := forecasts[0].data.attrs["source"]:
+        figure.text(0.01, 0.012, style.literal(f"Data: {source}"), fontsize=7, color="#555555")
+    return figure

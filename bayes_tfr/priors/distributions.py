@@ -1,0 +1,395 @@
+"""The named distributions, with PyMC's names and keywords.
+
+They use ``scipy.special`` and not ``scipy.stats``, which takes a second to import. ``log_density`` is
+plain arithmetic, so it also runs on the nodes of a tape.
+"""
+
+import math
+from dataclasses import MISSING, asdict, dataclass, fields, replace
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from bayes_tfr.errors import PriorError, suggest
+
+FAMILIES: dict[str, type["Prior"]] = {}
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_POSITIVE = {"sigma", "alpha", "beta", "lam", "nu"}
+
+
+@dataclass(frozen=True, repr=False)
+class Prior:
+    """A distribution that states a belief about one parameter."""
+
+    scales_with: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        FAMILIES[cls.__name__] = cls
+
+    def __post_init__(self) -> None:
+        name = type(self).__name__
+        for key, value in asdict(self).items():
+            open_ended = key in ("lower", "upper") and isinstance(self, TruncatedNormal)
+            is_number = isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
+            if not is_number or (math.isinf(value) and not open_ended):
+                raise PriorError(f"{name} needs a finite number for {key}, not {value!r}.")
+            if key in _POSITIVE and value <= 0:
+                raise PriorError(f"{name} needs {key} above 0, not {value:g}.")
+            object.__setattr__(self, key, float(value))
+        low, high = self.support
+        if low >= high:
+            raise PriorError(f"{name} needs lower below upper, not {low:g} and {high:g}.")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v:.6g}' for k, v in self.keywords.items())})"
+
+    @property
+    def keywords(self) -> dict[str, float]:
+        """The keywords that PyMC's distribution of the same name takes."""
+        return {key: value for key, value in asdict(self).items() if math.isfinite(value)}
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The lowest and highest possible value."""
+        return getattr(self, "lower", -math.inf), getattr(self, "upper", math.inf)
+
+    def log_density(self, x: Any) -> Any:
+        """The log-density at `x`, which must lie inside the support."""
+        raise NotImplementedError
+
+    def cdf(self, x: Any) -> Any:
+        """The probability of a value of at most `x`."""
+        with np.errstate(divide="ignore"):
+            return self._cdf(np.clip(x, *self.support))
+
+    def _cdf(self, x: Any) -> Any:
+        raise NotImplementedError
+
+    def _ppf(self, q: Any) -> Any:
+        raise NotImplementedError
+
+    def mass(self, low: float, high: float) -> float:
+        """The probability of a value between `low` and `high`."""
+        return max(float(self.cdf(high) - self.cdf(low)), 0.0)
+
+    def quantile(self, q: Any, low: Any = -math.inf, high: Any = math.inf) -> Any:
+        """The quantile `q` of this distribution, cut to the range from `low` to `high`."""
+        start, end = self.cdf(low), self.cdf(high)
+        return np.clip(self._ppf(start + np.asarray(q) * (end - start)), low, high)
+
+    def scaled(self, factor: float) -> "Prior":
+        """The distribution of this variable times a positive `factor`."""
+        if not self.scales_with:
+            able = ", ".join(name for name, family in FAMILIES.items() if family.scales_with)
+            raise PriorError(f"{self!r} cannot be scaled to the data. Use between, or one of {able}.")
+        return replace(self, **{key: getattr(self, key) * factor for key in self.scales_with})
+
+
+@dataclass(frozen=True, repr=False)
+class _Positive(Prior):
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+
+def _normal_log_density(x: Any, mu: float, sigma: float) -> Any:
+    z = (x - mu) * (1 / sigma)
+    return -0.5 * z * z - (math.log(sigma) + _LOG_ROOT_TWO_PI)
+
+
+def _student_log_density(x: Any, nu: float, sigma: float) -> Any:
+    constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(nu * math.pi * sigma**2)
+    return constant - (nu + 1) / 2 * np.log(1 + x * x * (1 / (nu * sigma**2)))
+
+
+@dataclass(frozen=True, repr=False)
+class Normal(Prior):
+    """The normal distribution with mean `mu` and standard deviation `sigma`."""
+
+    mu: float = 0.0
+    sigma: float = 1.0
+    scales_with = ("mu", "sigma")
+
+    def log_density(self, x: Any) -> Any:
+        return _normal_log_density(x, self.mu, self.sigma)
+
+    def _cdf(self, x: Any) -> Any:
+        return special.ndtr((x - self.mu) / self.sigma)
+
+    def _ppf(self, q: Any) -> Any:
+        return self.mu + self.sigma * special.ndtri(q)
+
+
+@dataclass(frozen=True, repr=False)
+class TruncatedNormal(Prior):
+    """A normal distribution cut at `lower`, `upper` or both."""
+
+    mu: float = 0.0
+    sigma: float = 1.0
+    lower: float = -math.inf
+    upper: float = math.inf
+    scales_with = ("mu", "sigma", "lower", "upper")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._kept < 1e-9:
+            raise PriorError(f"{self!r} has almost no mass between its limits. Move mu, or raise sigma.")
+
+    @property
+    def _whole(self) -> Normal:
+        return Normal(self.mu, self.sigma)
+
+    @property
+    def _kept(self) -> float:
+        return self._whole.mass(self.lower, self.upper)
+
+    def log_density(self, x: Any) -> Any:
+        return self._whole.log_density(x) - math.log(self._kept)
+
+    def _cdf(self, x: Any) -> Any:
+        return (self._whole.cdf(x) - self._whole.cdf(self.lower)) / self._kept
+
+    def _ppf(self, q: Any) -> Any:
+        return self._whole.quantile(q, self.lower, self.upper)
+
+
+@dataclass(frozen=True, repr=False)
+class HalfNormal(_Positive):
+    """The positive half of a normal distribution around 0."""
+
+    sigma: float = 1.0
+    scales_with = ("sigma",)
+
+    def log_density(self, x: Any) -> Any:
+        return _normal_log_density(x, 0.0, self.sigma) + math.log(2)
+
+    def _cdf(self, x: Any) -> Any:
+        return special.erf(x / (self.sigma * math.sqrt(2)))
+
+    def _ppf(self, q: Any) -> Any:
+        return self.sigma * math.sqrt(2) * special.erfinv(q)
+
+
+@dataclass(frozen=True, repr=False)
+class LogNormal(_Positive):
+    """A variable whose logarithm is normal with mean `mu` and standard deviation `sigma`."""
+
+    mu: float = 0.0
+    sigma: float = 1.0
+
+    def log_density(self, x: Any) -> Any:
+        return _normal_log_density(np.log(x), self.mu, self.sigma) - np.log(x)
+
+    def _cdf(self, x: Any) -> Any:
+        return special.ndtr((np.log(x) - self.mu) / self.sigma)
+
+    def _ppf(self, q: Any) -> Any:
+        return np.exp(self.mu + self.sigma * special.ndtri(q))
+
+    def scaled(self, factor: float) -> Prior:
+        return LogNormal(self.mu + math.log(factor), self.sigma)
+
+
+@dataclass(frozen=True, repr=False)
+class LogitNormal(Prior):
+    """A variable whose logit between `lower` and `upper` is normal."""
+
+    mu: float = 0.0
+    sigma: float = 1.0
+    lower: float = 0.0
+    upper: float = 1.0
+    scales_with = ("lower", "upper")
+
+    def log_density(self, x: Any) -> Any:
+        above, below = np.log(x - self.lower), np.log(self.upper - x)
+        jacobian = math.log(self.upper - self.lower) - above - below
+        return _normal_log_density(above - below, self.mu, self.sigma) + jacobian
+
+    def _cdf(self, x: Any) -> Any:
+        return special.ndtr((np.log(x - self.lower) - np.log(self.upper - x) - self.mu) / self.sigma)
+
+    def _ppf(self, q: Any) -> Any:
+        return self.lower + (self.upper - self.lower) * special.expit(self.mu + self.sigma * special.ndtri(q))
+
+
+@dataclass(frozen=True, repr=False)
+class Uniform(Prior):
+    """Every value from `lower` to `upper` is equally likely."""
+
+    lower: float = 0.0
+    upper: float = 1.0
+    scales_with = ("lower", "upper")
+
+    def log_density(self, x: Any) -> Any:
+        return 0.0 * x - math.log(self.upper - self.lower)
+
+    def _cdf(self, x: Any) -> Any:
+        return (x - self.lower) / (self.upper - self.lower)
+
+    def _ppf(self, q: Any) -> Any:
+        return self.lower + (self.upper - self.lower) * q
+
+
+@dataclass(frozen=True, repr=False)
+class Beta(Prior):
+    """The beta distribution between 0 and 1."""
+
+    alpha: float
+    beta: float
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def log_density(self, x: Any) -> Any:
+        constant = float(special.betaln(self.alpha, self.beta))
+        return (self.alpha - 1) * np.log(x) + (self.beta - 1) * np.log(1 - x) - constant
+
+    def _cdf(self, x: Any) -> Any:
+        return special.betainc(self.alpha, self.beta, x)
+
+    def _ppf(self, q: Any) -> Any:
+        return special.betaincinv(self.alpha, self.beta, q)
+
+
+@dataclass(frozen=True, repr=False)
+class Gamma(_Positive):
+    """The gamma distribution with shape `alpha` and rate `beta`."""
+
+    alpha: float
+    beta: float
+
+    def log_density(self, x: Any) -> Any:
+        constant = self.alpha * math.log(self.beta) - math.lgamma(self.alpha)
+        return (self.alpha - 1) * np.log(x) - self.beta * x + constant
+
+    def _cdf(self, x: Any) -> Any:
+        return special.gammainc(self.alpha, self.beta * x)
+
+    def _ppf(self, q: Any) -> Any:
+        return special.gammaincinv(self.alpha, q) / self.beta
+
+
+@dataclass(frozen=True, repr=False)
+class InverseGamma(_Positive):
+    """The inverse gamma distribution with shape `alpha` and scale `beta`."""
+
+    alpha: float
+    beta: float = 1.0
+    scales_with = ("beta",)
+
+    def log_density(self, x: Any) -> Any:
+        constant = self.alpha * math.log(self.beta) - math.lgamma(self.alpha)
+        return -(self.alpha + 1) * np.log(x) - self.beta / x + constant
+
+    def _cdf(self, x: Any) -> Any:
+        return special.gammaincc(self.alpha, self.beta / x)
+
+    def _ppf(self, q: Any) -> Any:
+        return self.beta / special.gammainccinv(self.alpha, q)
+
+
+@dataclass(frozen=True, repr=False)
+class Exponential(_Positive):
+    """The exponential distribution with rate `lam`."""
+
+    lam: float = 1.0
+
+    def log_density(self, x: Any) -> Any:
+        return math.log(self.lam) - self.lam * x
+
+    def _cdf(self, x: Any) -> Any:
+        return -np.expm1(-self.lam * x)
+
+    def _ppf(self, q: Any) -> Any:
+        return -np.log1p(-q) / self.lam
+
+
+@dataclass(frozen=True, repr=False)
+class StudentT(Prior):
+    """Student's t with `nu` degrees of freedom, centre `mu` and scale `sigma`."""
+
+    nu: float
+    mu: float = 0.0
+    sigma: float = 1.0
+    scales_with = ("mu", "sigma")
+
+    def log_density(self, x: Any) -> Any:
+        return _student_log_density(x - self.mu, self.nu, self.sigma)
+
+    def _cdf(self, x: Any) -> Any:
+        return special.stdtr(self.nu, (x - self.mu) / self.sigma)
+
+    def _ppf(self, q: Any) -> Any:
+        return self.mu + self.sigma * special.stdtrit(self.nu, q)
+
+
+@dataclass(frozen=True, repr=False)
+class HalfStudentT(_Positive):
+    """The positive half of Student's t around 0."""
+
+    nu: float
+    sigma: float = 1.0
+    scales_with = ("sigma",)
+
+    def log_density(self, x: Any) -> Any:
+        return _student_log_density(x, self.nu, self.sigma) + math.log(2)
+
+    def _cdf(self, x: Any) -> Any:
+        return 2 * special.stdtr(self.nu, x / self.sigma) - 1
+
+    def _ppf(self, q: Any) -> Any:
+        return self.sigma * special.stdtrit(self.nu, (1 + q) / 2)
+
+
+@dataclass(frozen=True, repr=False)
+class HalfCauchy(_Positive):
+    """The positive half of a Cauchy distribution with scale `beta`."""
+
+    beta: float
+    scales_with = ("beta",)
+
+    def log_density(self, x: Any) -> Any:
+        return _student_log_density(x, 1.0, self.beta) + math.log(2)
+
+    def _cdf(self, x: Any) -> Any:
+        return 2 / math.pi * np.arctan(x / self.beta)
+
+    def _ppf(self, q: Any) -> Any:
+        return self.beta * np.tan(math.pi / 2 * q)
+
+
+del FAMILIES["_Positive"]
+
+
+def _from_moments(name: str, mu: float, sigma: float) -> dict[str, float]:
+    """PyMC's other keywords for the beta and gamma distributions: their mean and standard deviation."""
+    Normal(mu, sigma)  # checks that both are numbers
+    if name == "Gamma":
+        return {"alpha": (mu / sigma) ** 2, "beta": mu / sigma**2}
+    size = mu * (1 - mu) / sigma**2 - 1
+    return {"alpha": mu * size, "beta": (1 - mu) * size}
+
+
+def make_prior(name: str, *args: Any, **keywords: Any) -> Prior:
+    """Make a prior from a distribution's name and arguments, as a user wrote them."""
+    if not isinstance(name, str) or name not in FAMILIES:
+        raise PriorError(
+            f"Unknown distribution '{name}'.{suggest(str(name), FAMILIES)} The choices are {', '.join(FAMILIES)}."
+        )
+    if name in ("Beta", "Gamma") and keywords.keys() == {"mu", "sigma"}:
+        keywords = _from_moments(name, **keywords)
+    declared = fields(FAMILIES[name])
+    names = [field.name for field in declared]
+    takes = f"It takes {', '.join(names)}."
+    for key in keywords:
+        if key not in names[len(args) :]:
+            raise PriorError(f"{name} has no keyword '{key}', or got it twice.{suggest(key, names)} {takes}")
+    if len(args) > len(names):
+        raise PriorError(f"{name} got {len(args)} numbers. {takes}")
+    for field in declared[len(args) :]:
+        if field.default is MISSING and field.name not in keywords:
+            raise PriorError(f"{name} needs '{field.name}'. {takes}")
+    return FAMILIES[name](*args, **keywords)
