@@ -35,14 +35,14 @@ class Walk:
         delta and the standard deviation of the shocks.
     residuals
         The estimated shock at each age, scaled to one year; NaN where there is none.
-    drift_error
-        The standard error of `drift`.
+    information
+        sigma² over the variance of `drift`: the number of steps, if there are no gaps or multipliers.
     """
 
     drift: float
     sigma: float
     residuals: Array
-    drift_error: float
+    information: float
 
 
 def estimate_walk(g: ArrayLike, multipliers: ArrayLike = 1.0, drift: float | None = None) -> Walk:
@@ -71,7 +71,7 @@ def estimate_walk(g: ArrayLike, multipliers: ArrayLike = 1.0, drift: float | Non
     residuals = np.full(g.shape, np.nan)
     residuals[known[1:]] = (change - drift * exposure) / np.sqrt(span)
     sigma = float(np.sqrt(np.nansum(residuals**2) / freedom))
-    return Walk(drift, sigma, residuals, sigma / float(np.sqrt(information)))
+    return Walk(drift, sigma, residuals, float(information))
 
 
 def walk_covariance(sigma: float, steps: int) -> Array:

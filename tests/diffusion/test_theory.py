@@ -82,7 +82,7 @@ def test_equation_5():
     walk = estimate_walk(g)
     assert walk.drift == pytest.approx(-0.7 / 4)
     assert walk.sigma == pytest.approx(np.diff(g[1:-1]).std(ddof=1))
-    assert walk.drift_error == pytest.approx(stats.sem(np.diff(g[1:-1])))
+    assert walk.sigma / np.sqrt(walk.information) == pytest.approx(stats.sem(np.diff(g[1:-1])))
     with pytest.raises(DataError, match="known at 2"):
         estimate_walk(g[:3])
 

@@ -1,0 +1,5 @@
+"""The stochastic diffusion models of Myrskylä and Goldstein (2011), with random drift."""
+
+from bayes_tfr.models.diffusion.model import DiffusionModel, Gompertz, Hernes, Logistic
+
+__all__ = ["DiffusionModel", "Gompertz", "Hernes", "Logistic"]

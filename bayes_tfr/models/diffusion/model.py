@@ -1,0 +1,326 @@
+"""The three diffusion curves as models: their parameters and options."""
+
+import math
+from abc import ABC
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import xarray as xr
+
+from bayes_tfr.data.limits import HIGHEST_TFR
+from bayes_tfr.density import arma
+from bayes_tfr.density.optimise import Estimate
+from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.errors import DataError, PriorError
+from bayes_tfr.models.base import Law, Method, Paths, Target
+from bayes_tfr.models.cohort_base import MAX_AGE, CohortModel
+from bayes_tfr.models.diffusion import cautions, likelihood, paths, plugin, recursion, screening
+from bayes_tfr.models.diffusion.steps import SHAPE_DEGREE, Level, Steps, add_process, add_steps, fitted_rows
+from bayes_tfr.models.requests import whole_number
+from bayes_tfr.priors import DEFAULT, Belief
+from bayes_tfr.priors.distributions import Normal
+from bayes_tfr.theory.diffusion_curves import GOMPERTZ, HERNES, LOGISTIC, Curve, Linearisation
+from bayes_tfr.theory.diffusion_process import ONSET, Shocks, draw_shocks
+from bayes_tfr.theory.diffusion_variance import Approximation
+
+_LEVEL_NOTES = {
+    "separate": "Each cohort has its own drift (level=separate).",
+    "shared": "The cohorts' drifts come from one distribution (level=shared).",
+    "age": "The drift varies by age, and is learned from older cohorts (level=age).",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiffusionModel(CohortModel, ABC):
+    """A cohort's cumulative curve whose underlying process g is a random walk with drift.
+
+    Each parameter takes a number, which fixes it, or a prior. What is not given comes from `priors`.
+
+    Parameters
+    ----------
+    drift
+        delta, the mean step of g: of each cohort, or the centre of the drifts that cohorts or ages share.
+    sigma
+        The standard deviation of the shocks. Under ``level="age"``, that of a typical age.
+    infecundity
+        IFC. The drift into each age above `onset` is multiplied by IFC ** (age - onset). 1 is none.
+    correlation
+        The correlation of different cohorts' shocks within a calendar year.
+    drift_spread
+        The standard deviation of the drifts of cohorts (``"shared"``) or of ages (``"age"``).
+    borrowing, reversion, catch_up, sigma_shape
+        Under ``level="age"``: the weight of the next-older cohort's step in the drift; the effects of
+        lagging behind that cohort in g and in the cumulative value; and how ln sigma varies with age.
+    nu
+        The degrees of freedom of Student-t shocks.
+    ar, ma
+        The coefficients of an ARIMA process, as in `LeeARMA`. All cohorts share them.
+    level
+        ``"separate"``: a prior on each cohort's drift. ``"shared"``: the cohorts' drifts come from one
+        distribution. ``"age"``: the drift varies by age, and older cohorts teach younger ones. ``"auto"``
+        is ``"age"``, unless there is one cohort or a setting asks for one drift at all ages.
+    linearisation
+        ``"exact"``, or the paper's ``"central"`` differences (equations 4, 11, 16).
+    midpoint
+        Apply the paper's mid-point correction to the central prediction equations.
+    shocks
+        ``"normal"``, ``"student"``, or ``"resampled"`` from the residuals of a normal fit.
+    order
+        (p, 1, q) of an ARIMA process with drift. (0, 1, 0) is the random walk.
+    approximation
+        The plug-in's intervals: None simulates, ``"delta"`` is the full delta method, and ``"printed"`` is
+        equation 8, 14 or 19.
+    onset
+        The age after which `infecundity` acts.
+    window
+        Under ``level="age"``, the number of latest cohorts that are used at each age.
+    ceiling
+        Where paths that diverge are held. By default 1 for proportions, and far above the data otherwise.
+    priors
+        A shipped prior file's name, or the path of a TOML file.
+    """
+
+    curve: ClassVar[Curve]
+
+    drift: Belief = DEFAULT
+    sigma: Belief = DEFAULT
+    infecundity: Belief = DEFAULT
+    correlation: Belief = DEFAULT
+    drift_spread: Belief = DEFAULT
+    borrowing: Belief = DEFAULT
+    reversion: Belief = DEFAULT
+    catch_up: Belief = DEFAULT
+    sigma_shape: Belief = DEFAULT
+    nu: Belief = DEFAULT
+    ar: Belief = DEFAULT
+    ma: Belief = DEFAULT
+    level: Level | Literal["auto"] = "auto"
+    linearisation: Linearisation = "exact"
+    midpoint: bool = False
+    shocks: Shocks = "normal"
+    order: tuple[int, ...] = (0, 1, 0)
+    approximation: Approximation | None = None
+    onset: int = ONSET
+    window: int = 25
+    ceiling: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_choice("level", ["auto", *_LEVEL_NOTES])
+        self.check_choice("linearisation", ["exact", "central"])
+        self.check_choice("midpoint", [False, True])
+        self.check_choice("shocks", ["normal", "student", "resampled"])
+        self.check_choice("approximation", [None, "delta", "printed"])
+        object.__setattr__(self, "order", arma.check_order(self.order, "pdq"))
+        object.__setattr__(self, "onset", whole_number("onset", self.onset, 0, MAX_AGE))
+        object.__setattr__(self, "window", whole_number("window", self.window, 2, 1000))
+        p, differences, q = self.order
+        if differences != 1:
+            raise PriorError(
+                f"g has a drift and is differenced once, not {differences} times. Write order={p},1,{q}."
+            )
+        if self.midpoint and self.linearisation == "exact":
+            raise PriorError(
+                "The exact linearisation has no bias for midpoint to correct. Add linearisation=central."
+            )
+        if self.approximation and (p or q or self.level == "age"):
+            raise PriorError(
+                f"approximation={self.approximation} holds for a random walk with one drift, not for an ARIMA "
+                "process or level=age. Leave it out, and the intervals are simulated."
+            )
+        if (p or q) and self.level == "age":
+            raise PriorError(
+                "An ARIMA process needs one drift for all ages. Use level=separate or level=shared."
+            )
+        if self.ceiling is not None and not (isinstance(self.ceiling, Real) and 0 < self.ceiling < math.inf):
+            raise PriorError(f"The ceiling must be a positive number, not {self.ceiling!r}.")
+
+    # The data
+
+    def prepare(self, data: Any, *args: Any, **select: Any) -> xr.Dataset:
+        grid = super().prepare(data, *args, **select)
+        grid = grid.isel(
+            cohort=(np.isfinite(grid["rate"].values) | np.isfinite(grid["cumulative"].values)).any(axis=1)
+        )
+        screening.check_units(grid, self.curve)
+        grid = add_process(grid, self.curve, self.linearisation, screening.faults(grid, self.curve))
+        if not (count := fitted_rows(grid).size):
+            reasons = [
+                f"Cohort {cohort}: {reason}." for cohort, reason in sorted(self.unusable(grid).items())
+            ]
+            shown = " ".join(dict.fromkeys(reasons[:1] + reasons[-1:])) or "None rises at enough ages."
+            raise DataError(f"The model '{self.name}' can be fitted to no cohort. {shown}")
+        level = self.with_defaults()._choose_level(count)
+        grid = add_steps(grid, level, self.window)
+        if not np.isfinite(grid["step"].values).any():
+            raise DataError(
+                "No cohort rises in two successive years, which drift by age needs. Use level=shared."
+            )
+        if self.ceiling is not None and self.ceiling <= (largest := float(grid["cumulative"].max())):
+            raise PriorError(
+                f"The ceiling {self.ceiling:g} is not above the observed value {largest:g}. Raise it."
+            )
+        return grid.assign_attrs(notes=[*grid.attrs["notes"], *([_LEVEL_NOTES[level]] if count > 1 else [])])
+
+    def _choose_level(self, cohorts: int) -> Level:
+        if self.level != "auto":
+            return self.level
+        the_papers = self.linearisation == "central" or self.approximation or self.order != (0, 1, 0)
+        if cohorts == 1 or the_papers or isinstance(self.drift, float | tuple):
+            return "separate"
+        return "shared" if self._corrected else "age"
+
+    @property
+    def sampling(self) -> dict[str, Any]:  # type: ignore[override]
+        # With a drift for each cohort, the joint mode lies far from the bulk of the posterior.
+        return {"whiten": self.with_defaults()._choose_level(2) == "age"}
+
+    @property
+    def _corrected(self) -> bool:
+        return self.infecundity not in (None, 1.0)
+
+    def unusable(self, data: xr.Dataset) -> dict[int, str]:
+        return screening.too_short(data, self.last_age(data)) | screening.faults(data, self.curve)
+
+    def cautions(self, data: xr.Dataset) -> list[str]:
+        return [*super().cautions(data), *cautions.poor_fits(self.name, data, corrected=self._corrected)]
+
+    def observed(self, data: xr.Dataset) -> xr.DataArray:
+        return data["step"]
+
+    # The parameters and their likelihood
+
+    @property
+    def _form(self) -> likelihood.Form:
+        return likelihood.Form(self.onset, self.order[0], self.order[2])
+
+    def parameters(self, data: xr.Dataset) -> list[Parameter]:
+        steps = Steps.of(data)
+        cohorts = {"cohort": steps.cohorts[steps.fitted]}
+
+        def each(belief: Belief) -> dict[str, Any]:
+            several = steps.level == "separate" and steps.fitted.size > 1
+            return cohorts if several and not isinstance(belief, float) else {}
+
+        def optional(name: str, absent: float, *limits: float, **keywords: Any) -> Parameter:
+            belief = getattr(self, name)
+            return Parameter(name, absent if belief is None else belief, *limits, **keywords)
+
+        parameters = [
+            Parameter("drift", self.drift, dims=each(self.drift)),
+            Parameter("sigma", self.sigma, low=plugin.MIN_SIGMA, closed=True, dims=each(self.sigma)),
+            optional("infecundity", 1.0, 0),
+        ]
+        if steps.fitted.size > 1:
+            if self.correlation == 1:
+                raise PriorError(
+                    "A correlation of 1 would give all cohorts the same shocks. Choose one below 1."
+                )
+            parameters.append(optional("correlation", 0.0, 0, 1, closed=True))
+        if steps.level != "separate":
+            parameters.append(optional("drift_spread", 0.0, 0, closed=True))
+        if steps.level == "shared":
+            parameters.append(Parameter("drift_offset", Normal(0, 1), dims=cohorts, latent=True))
+        if steps.level == "age":
+            parameters.append(optional("borrowing", 0.0, 0, 1, closed=True))
+            if steps.catches_up:
+                parameters += [optional("reversion", 0.0), optional("catch_up", 0.0)]
+            if self.sigma_shape is not None and not isinstance(self.sigma, float):
+                degrees = {"degree": np.arange(1, SHAPE_DEGREE + 1)}
+                parameters.append(Parameter("sigma_shape", self.sigma_shape, dims=degrees))
+        if self.shocks == "student":
+            parameters.append(Parameter("nu", self.nu, low=2, held=True, label="degrees of freedom nu"))
+        parameters += arma.coefficient_parameters("ar", self.ar, self.order[0])
+        return parameters + arma.coefficient_parameters("ma", self.ma, self.order[2])
+
+    def derived(self, values: Values, data: xr.Dataset) -> dict[str, tuple[dict[str, Any], Any]]:
+        steps, found = Steps.of(data), arma.derived_coefficients(values, self.order[0], self.order[2])
+        if steps.level == "shared":
+            found["cohort_drift"] = {"cohort": steps.cohorts[steps.fitted]}, likelihood.cohort_drifts(values)
+        if steps.level == "age":
+            latest = likelihood.age_drifts(values, steps, self._form, steps.change)[-1]
+            found["expected_drift"] = {"age": steps.ages[np.unique(steps.column)]}, latest
+        return found
+
+    def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
+        return likelihood.log_likelihood(values, Steps.of(data), self._form, observed)
+
+    def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
+        return recursion.score(values, Steps.of(data), self._form, count)
+
+    def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
+        def shocks() -> np.ndarray:
+            return draw_shocks(
+                rng, (count,), "student" if "nu" in values else "normal", nu=values.get("nu", np.nan)
+            )
+
+        return recursion.redraw(values, Steps.of(data), self._form, count, shocks)
+
+    def estimate(self, data: xr.Dataset) -> Estimate:
+        return plugin.estimate(self.parameters(data), self.likelihood(data), data, self._form)
+
+    # The forecast
+
+    def _rules(self, data: xr.Dataset) -> paths.Rules:
+        largest = float(data["cumulative"].max())
+        if self.ceiling is not None:
+            ceiling = float(self.ceiling)
+        elif data.attrs["quantity"] == "proportion" and largest <= 1:
+            ceiling = 1.0
+        else:
+            ceiling = HIGHEST_TFR if largest < HIGHEST_TFR else 100 * largest
+        return paths.Rules(self.curve, self.shocks, self.midpoint, min(ceiling, self.curve.limit))
+
+    def simulate(
+        self,
+        values: Values,
+        data: xr.Dataset,
+        target: Target,
+        count: int,
+        rng: np.random.Generator,
+        method: Method,
+    ) -> Paths:
+        return paths.complete(values, data, target, self._form, self._rules(data), count, rng)
+
+    def law(self, values: Values, data: xr.Dataset, target: Target) -> Law | None:
+        if self.approximation is None:
+            return None
+        return plugin.closed_form(values, data, target, self._form, self._rules(data), self.approximation)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hernes(DiffusionModel):
+    """dP/dt = exp(g) P (1 - P), equation 1: for a proportion, such as the ever married.
+
+    See `DiffusionModel` for the parameters and options.
+    """
+
+    name = "hernes"
+    title = "Hernes diffusion"
+    curve = HERNES
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gompertz(DiffusionModel):
+    """dP/dt = exp(g) P, equation 10: for repeated events, such as children per woman.
+
+    See `DiffusionModel` for the parameters and options.
+    """
+
+    name = "gompertz"
+    title = "Gompertz diffusion"
+    curve = GOMPERTZ
+
+
+@dataclass(frozen=True, kw_only=True)
+class Logistic(DiffusionModel):
+    """dP/dt = exp(g) P², the form of equation 15 that is linear in age. Its paths can diverge.
+
+    See `DiffusionModel` for the parameters and options.
+    """
+
+    name = "logistic"
+    title = "Logistic diffusion"
+    curve = LOGISTIC
