@@ -11,19 +11,26 @@ from bayes_tfr.data import read_rates
 from bayes_tfr.data.ages import CORE_AGES, age_label
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import DataError
+from bayes_tfr.models.requests import match_locations
 
 MIN_YEARS = 3
 # No population's TFR has stayed under this for years, but rates that were divided by 5 once too often do.
 _LOWEST_TFR = 0.6
 
 
-def rate_table(source: Any, location: str | None, since: int | None, origin: int | None) -> pd.DataFrame:
+def rate_table(
+    source: Any, location: str | None, since: int | None, origin: int | None, preferred: str = ""
+) -> pd.DataFrame:
     """One location's rates per woman, with years as rows and (age, width) as columns.
 
-    ``attrs`` has ``location``, ``code``, ``source`` and ``notes``.
+    ``attrs`` has ``location``, ``code``, ``source`` and ``notes``. If no `location` is named and the
+    source has several, the `preferred` one is taken.
     """
     rates = read_rates(source, location, since=since, origin=origin)
     names = list(rates["location"].unique())
+    if len(names) > 1 and preferred:
+        names = match_locations(preferred, names)
+        rates = rates[rates["location"] == names[0]]
     if len(names) > 1:
         raise DataError(
             f"The rates hold {len(names)} locations: {listing(names, 5)}. Choose one with location=."

@@ -54,6 +54,16 @@ def density(z: Values, start: Values, barrier: Values, variance: Values, remaini
     return _density((z - origin) / sd, u, later) / sd
 
 
+def log_density(
+    z: Values, start: Values, barrier: Values, variance: Values, remaining: Values = 0.0
+) -> Array:
+    """The logarithm of `density`, which does not underflow far in the tail."""
+    origin, sd, u, later = _standardise(start, barrier, variance, remaining)
+    w = (z - origin) / sd
+    with np.errstate(divide="ignore"):
+        return np.log(_survival_weight(w, u, later) / (np.sqrt(2 * np.pi) * sd)) - w**2 / 2
+
+
 def cdf(z: Values, start: Values, barrier: Values, variance: Values, remaining: Values = 0.0) -> Array:
     """The probability of lying at or below `z`, given survival."""
     origin, sd, u, later = _standardise(start, barrier, variance, remaining)
@@ -202,10 +212,15 @@ def _third_term(u: Array) -> Array:
 
 
 def _density(w: Array, u: Array, later: Array) -> Array:
-    """The density of (Z - z₀)/√(σ²t): reach w unabsorbed, then survive from there."""
+    """The density of (Z - z₀)/√(σ²t)."""
+    return _normal_density(w) * _survival_weight(w, u, later)
+
+
+def _survival_weight(w: Array, u: Array, later: Array) -> Array:
+    """The chance to survive, up to w and onward from there, over the chance of any path to survive."""
     gap = np.maximum(u - w, 0)
     onward = np.where(later > 0, _survival(gap / np.where(later > 0, later, 1)), 1)
-    return _normal_density(w) * -np.expm1(-2 * u * gap) * onward / _survival(u / np.sqrt(1 + later**2))
+    return -np.expm1(-2 * u * gap) * onward / _survival(u / np.sqrt(1 + later**2))
 
 
 def _cdf(w: Array, u: Array, later: Array) -> Array:

@@ -10,8 +10,6 @@ from bayes_tfr.theory.absorbed import Array, Values
 
 type Moments = tuple[Array, Array]
 
-STATISTICS = ("mean", "sd")
-
 
 def walk_moments(
     start: Values,
