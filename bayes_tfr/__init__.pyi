@@ -1,3 +1,5 @@
+from .batch.run import Batch as Batch
+from .batch.run import forecast_many as forecast_many
 from .data import builtin_locations as builtin_locations
 from .data import read_cohorts as read_cohorts
 from .data import read_panel as read_panel
@@ -26,11 +28,11 @@ from .models import make_model as make_model
 from .models import model_names as model_names
 from .models.arima import ARIMA as ARIMA
 from .models.base import Model as Model
-from .models.five_year import FiveYear as FiveYear
-from .models.freeze import Freeze as Freeze
 from .models.diffusion import Gompertz as Gompertz
 from .models.diffusion import Hernes as Hernes
 from .models.diffusion import Logistic as Logistic
+from .models.five_year import FiveYear as FiveYear
+from .models.freeze import Freeze as Freeze
 from .models.integrated_walk import IntegratedWalk as IntegratedWalk
 from .models.lee import LeeARMA as LeeARMA
 from .models.naive import Naive as Naive

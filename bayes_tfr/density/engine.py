@@ -88,9 +88,9 @@ def replay(steps: np.ndarray, constants: np.ndarray, x: np.ndarray, gradient: np
 
     adjoint[start + count - 1] = 1.0
     for back in range(count):
-        i = np.uint64(count - 1 - back)
-        operation, first, second = steps[i, 0], steps[i, 1], steps[i, 2]
-        out = np.uint64(start) + i
+        at = np.uint64(count - 1 - back)  # unsigned, so that Numba does not check for a negative index
+        operation, first, second = steps[at, 0], steps[at, 1], steps[at, 2]
+        out = np.uint64(start) + at
         weight = adjoint[out]
         if operation == MUL:
             adjoint[first] += weight * value[second]

@@ -1,6 +1,7 @@
 """Parameters and observations as PyMC variables. Importing this module imports PyMC."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,10 +9,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
+from pytensor.graph.replace import graph_replace
 
 from bayes_tfr.density.parameters import Parameter, Space, Values
 from bayes_tfr.priors import Prior
 from bayes_tfr.priors.distributions import LogitNormal
+
+# Our variables draw through NumPy on purpose. PyTensor would warn of that at each predictive sampling.
+warnings.filterwarnings("ignore", message="Numba will use object mode to run (Restricted|Observations)")
 
 
 def _keywords(prior: Prior) -> dict[str, np.float64]:
@@ -85,7 +90,12 @@ def add_observations(
     shapes = {parameter.name: parameter.shape for parameter in space.free}
 
     def logp(value: Any, _template: Any, *inputs: Any) -> Any:
-        return log_likelihood(space.fixed | dict(zip(shapes, inputs, strict=True)), value)
+        # A scan copies whatever it closes over into its inner graph, out of reach of PyMC's rewrites.
+        # So build the density on placeholders, and put the real variables in afterwards.
+        real = [value, *inputs]
+        series, *point = holders = [variable.type() for variable in real]
+        density = pt.as_tensor(log_likelihood(space.fixed | dict(zip(shapes, point, strict=True)), series))
+        return graph_replace(density, dict(zip(holders, real, strict=True)), strict=False)
 
     def random(_template: Any, *inputs: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         count = math.prod(size or ())
@@ -106,4 +116,5 @@ def add_observations(
         signature=",".join(f"({core})" for core in ["n", *cores]) + "->(n)",
         observed=observed,
         dims=dim,
+        class_name="Observations",
     )

@@ -188,7 +188,7 @@ class Space:
 
     def unconstrain(self, values: Values) -> np.ndarray:
         """The inverse of `constrain`, for one point."""
-        parts = [np.empty(0)]
+        parts: list[Any] = [np.empty(0)]
         for parameter in self.free:
             value = np.broadcast_to(values[parameter.name], parameter.shape).ravel()
             low, high = self.limits(parameter, self.fixed | values)

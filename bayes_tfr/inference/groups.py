@@ -95,7 +95,7 @@ def predictive_groups(
     Replicates are single precision. The prior is cut to the range that the data allow, as in PyMC's graph.
     """
     space, observed, rng = Space(model.parameters(data)), model.observed(data), stream(seed, data, "groups")
-    scored, parts = np.zeros(0, bool), []
+    scored, parts = np.zeros(0, bool), list[np.ndarray]()
     precision = np.float64 if observed.size * shape[0] * shape[1] <= _CHUNK else np.float32
     for part, count in in_chunks(values, shape[0] * shape[1], observed.size):
         log_density = model.one_step(part, data, count)[0]

@@ -1,8 +1,7 @@
 """The one call to nutpie's NUTS."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from bayes_tfr.density.posterior import Density
 from bayes_tfr.density.tape import Tape
 from bayes_tfr.errors import InputError, SamplingError
 from bayes_tfr.models.requests import whole_number
+from bayes_tfr.parallel import THREADS
 
 MAX_DRAWS = 100_000
 # nutpie's names for the statistics that are kept, and ArviZ's.
@@ -25,8 +25,8 @@ _STATS = {
 }
 _STATS |= {"step_size": "step_size", "mean_tree_accept": "acceptance_rate"}
 
-_threads: ContextVar[int | None] = ContextVar("threads", default=None)
-_progress: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
+PROGRESS: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
+"""If set, this is told the share of the draws that is done."""
 
 
 @dataclass(frozen=True)
@@ -61,19 +61,6 @@ class Settings:
         whole_number("tune", self.tune, 20, 10 * MAX_DRAWS)
         if not 0 < self.target_accept < 1:
             raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
-
-
-@contextmanager
-def sampling_context(
-    threads: int | None = None, progress: Callable[[float], None] | None = None
-) -> Iterator[None]:
-    """Within this block, use at most `threads` threads, and report the share of draws that is done."""
-    tokens = _threads.set(threads), _progress.set(progress)
-    try:
-        yield
-    finally:
-        _threads.reset(tokens[0])
-        _progress.reset(tokens[1])
 
 
 def _as_nutpie_model(density: Density, size: int, start: Callable[[int], np.ndarray]) -> Any:
@@ -127,7 +114,7 @@ def sample(
     """
     import nutpie
 
-    spread, report = (2.0 if settings.whiten else 1.0), _progress.get()
+    spread, report = (2.0 if settings.whiten else 1.0), PROGRESS.get()
 
     def start(chain_seed: int) -> np.ndarray:
         return centre + np.random.default_rng(chain_seed).uniform(-spread, spread, len(centre))
@@ -137,7 +124,7 @@ def sample(
             report(sum(chain.finished_draws for chain in chains) / sum(chain.total_draws for chain in chains))
 
     # A density written in Python holds the GIL, so more threads would only contend for it.
-    threads = (_threads.get() or os.cpu_count() or 1) if isinstance(density, Tape) else 1
+    threads = (THREADS.get() or os.cpu_count() or 1) if isinstance(density, Tape) else 1
     running = nutpie.sample(
         _as_nutpie_model(density, len(centre), start),
         draws=settings.draws,

@@ -56,6 +56,7 @@ class CohortModel(Model, ABC):
             "step": 1,
             "origin": int((table["cohort"] + table["age"]).max()),
             "notes": list(attrs.get("notes", [])),
+            "named": bool(attrs.get("named", True)),
             "quantity": attrs.get("quantity", "unknown"),
             "grouped": bool(attrs.get("grouped", False)),
             "cohorts": None if cohorts is None else _cohort_list(cohorts),

@@ -2,6 +2,7 @@
 
 from abc import ABC
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,14 +31,18 @@ class BoundedModel(StateSpaceModel, ABC):
         """F*, L and U. Sampling F* first keeps it independent of the bounds wherever they are far from it."""
         free = self.equilibrium is None
         belief = Uniform(0, HIGHEST_TFR) if free else self.equilibrium
-        common: dict[str, Any] = {"low": 0, "closed": True, "held": True}
         parameters = [Parameter("equilibrium", belief, low=0, held=not free)]
+        bound = partial(Parameter, low=0, closed=True, held=True)
         if self.lower is not None:
-            common_lower = common | {"label": "lower bound", "data_high": extreme(data, "lowest")}
-            parameters.append(Parameter("lower", self.lower, below="equilibrium", **common_lower))
+            lowest = extreme(data, "lowest")
+            parameters.append(
+                bound("lower", self.lower, below="equilibrium", data_high=lowest, label="lower bound")
+            )
         if self.upper is not None:
-            common_upper = common | {"label": "upper bound", "data_low": extreme(data, "highest")}
-            parameters.append(Parameter("upper", self.upper, above="equilibrium", **common_upper))
+            highest = extreme(data, "highest")
+            parameters.append(
+                bound("upper", self.upper, above="equilibrium", data_low=highest, label="upper bound")
+            )
         return parameters
 
     def link(self, values: Values) -> Link:

@@ -38,6 +38,7 @@ class PeriodModel(Model, ABC):
             "step": int(series.attrs["step"]),
             "origin": int(series.index[-1]),
             "notes": list(series.attrs.get("notes", [])),
+            "named": bool(series.attrs.get("named", True)),
         }
         return xr.Dataset({"tfr": ("year", series.to_numpy())}, {"year": series.index.to_numpy()}, attrs)
 

@@ -92,7 +92,7 @@ class Specification:
         """A copy with every belief filled in, and those that scale to the data scaled by `anchors`."""
         entries = load_priors("default").entries(self.name, step)
         entries |= load_priors(self.priors).entries(self.name, step)
-        filled = {}
+        filled: dict[str, Any] = {}
         for name, belief in self.beliefs.items():
             belief = entries.get(name) if belief is DEFAULT else belief
             filled[name] = (

@@ -44,13 +44,13 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
         else:
             ax.plot(table.index, table["q2.5"], linewidth=1, label=f"{name} 95% interval", **line)
             ax.plot(table.index, table["q97.5"], linewidth=1, **line)
-    low, high = ax.get_ylim()
+    bottom, top = ax.get_ylim()
     drawn = first.draws.values.reshape(-1, first.draws.sizes["year"])
     for i, path in enumerate(drawn[np.linspace(0, len(drawn) - 1, paths).astype(int)]):
         ax.plot(
             first.draws["year"], path, color="#555555", linewidth=0.6, label=None if i else "Single paths"
         )
-    ax.set_ylim(min(0.0, low + 0.05 * (high - low)), high + 0.22 * high)  # room for the legend
+    ax.set_ylim(min(0.0, bottom + 0.05 * (top - bottom)), 1.22 * top)  # room for the legend
     ax.margins(x=0.01)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     title = ": ".join(filter(None, [first.location, first.fit.model.title if one_model else ""]))

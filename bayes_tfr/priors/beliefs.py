@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from bayes_tfr.errors import PriorError, suggest
 from bayes_tfr.priors.distributions import LogitNormal, LogNormal, Normal, Prior, TruncatedNormal, Uniform
@@ -54,7 +54,7 @@ class Between:
         """A distribution with this mass in this range, for a parameter with the given natural limits."""
         if self.mass == 1 or (self.low <= lowest and self.high >= highest):
             return Uniform(self.low, self.high)
-        z = float(special.ndtri((1 + self.mass) / 2))
+        z = float(scipy.special.ndtri((1 + self.mass) / 2))
 
         def spanning(low: float, high: float) -> tuple[float, float]:
             return (low + high) / 2, (high - low) / (2 * z)

@@ -1,6 +1,6 @@
 """The named distributions, with PyMC's names and keywords.
 
-They use ``scipy.special`` and not ``scipy.stats``, which takes a second to import. ``log_density`` is
+They load ``scipy.special`` on first use, and never the slower ``scipy.stats``. ``log_density`` is
 plain arithmetic, so it also runs on the nodes of a tape.
 """
 
@@ -10,7 +10,7 @@ from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
+import scipy
 
 from bayes_tfr.errors import PriorError, suggest
 
@@ -116,10 +116,10 @@ class Normal(Prior):
         return _normal_log_density(x, self.mu, self.sigma)
 
     def _cdf(self, x: Any) -> Any:
-        return special.ndtr((x - self.mu) / self.sigma)
+        return scipy.special.ndtr((x - self.mu) / self.sigma)
 
     def _ppf(self, q: Any) -> Any:
-        return self.mu + self.sigma * special.ndtri(q)
+        return self.mu + self.sigma * scipy.special.ndtri(q)
 
 
 @dataclass(frozen=True, repr=False)
@@ -166,10 +166,10 @@ class HalfNormal(_Positive):
         return _normal_log_density(x, 0.0, self.sigma) + math.log(2)
 
     def _cdf(self, x: Any) -> Any:
-        return special.erf(x / (self.sigma * math.sqrt(2)))
+        return scipy.special.erf(x / (self.sigma * math.sqrt(2)))
 
     def _ppf(self, q: Any) -> Any:
-        return self.sigma * math.sqrt(2) * special.erfinv(q)
+        return self.sigma * math.sqrt(2) * scipy.special.erfinv(q)
 
 
 @dataclass(frozen=True, repr=False)
@@ -183,10 +183,10 @@ class LogNormal(_Positive):
         return _normal_log_density(np.log(x), self.mu, self.sigma) - np.log(x)
 
     def _cdf(self, x: Any) -> Any:
-        return special.ndtr((np.log(x) - self.mu) / self.sigma)
+        return scipy.special.ndtr((np.log(x) - self.mu) / self.sigma)
 
     def _ppf(self, q: Any) -> Any:
-        return np.exp(self.mu + self.sigma * special.ndtri(q))
+        return np.exp(self.mu + self.sigma * scipy.special.ndtri(q))
 
     def scaled(self, factor: float) -> Prior:
         return LogNormal(self.mu + math.log(factor), self.sigma)
@@ -208,10 +208,12 @@ class LogitNormal(Prior):
         return _normal_log_density(above - below, self.mu, self.sigma) + jacobian
 
     def _cdf(self, x: Any) -> Any:
-        return special.ndtr((np.log(x - self.lower) - np.log(self.upper - x) - self.mu) / self.sigma)
+        return scipy.special.ndtr((np.log(x - self.lower) - np.log(self.upper - x) - self.mu) / self.sigma)
 
     def _ppf(self, q: Any) -> Any:
-        return self.lower + (self.upper - self.lower) * special.expit(self.mu + self.sigma * special.ndtri(q))
+        return self.lower + (self.upper - self.lower) * scipy.special.expit(
+            self.mu + self.sigma * scipy.special.ndtri(q)
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -244,14 +246,14 @@ class Beta(Prior):
         return 0.0, 1.0
 
     def log_density(self, x: Any) -> Any:
-        constant = float(special.betaln(self.alpha, self.beta))
+        constant = float(scipy.special.betaln(self.alpha, self.beta))
         return (self.alpha - 1) * np.log(x) + (self.beta - 1) * np.log(1 - x) - constant
 
     def _cdf(self, x: Any) -> Any:
-        return special.betainc(self.alpha, self.beta, x)
+        return scipy.special.betainc(self.alpha, self.beta, x)
 
     def _ppf(self, q: Any) -> Any:
-        return special.betaincinv(self.alpha, self.beta, q)
+        return scipy.special.betaincinv(self.alpha, self.beta, q)
 
 
 @dataclass(frozen=True, repr=False)
@@ -266,10 +268,10 @@ class Gamma(_Positive):
         return (self.alpha - 1) * np.log(x) - self.beta * x + constant
 
     def _cdf(self, x: Any) -> Any:
-        return special.gammainc(self.alpha, self.beta * x)
+        return scipy.special.gammainc(self.alpha, self.beta * x)
 
     def _ppf(self, q: Any) -> Any:
-        return special.gammaincinv(self.alpha, q) / self.beta
+        return scipy.special.gammaincinv(self.alpha, q) / self.beta
 
 
 @dataclass(frozen=True, repr=False)
@@ -285,10 +287,10 @@ class InverseGamma(_Positive):
         return -(self.alpha + 1) * np.log(x) - self.beta / x + constant
 
     def _cdf(self, x: Any) -> Any:
-        return special.gammaincc(self.alpha, self.beta / x)
+        return scipy.special.gammaincc(self.alpha, self.beta / x)
 
     def _ppf(self, q: Any) -> Any:
-        return self.beta / special.gammainccinv(self.alpha, q)
+        return self.beta / scipy.special.gammainccinv(self.alpha, q)
 
 
 @dataclass(frozen=True, repr=False)
@@ -320,10 +322,10 @@ class StudentT(Prior):
         return _student_log_density(x - self.mu, self.nu, self.sigma)
 
     def _cdf(self, x: Any) -> Any:
-        return special.stdtr(self.nu, (x - self.mu) / self.sigma)
+        return scipy.special.stdtr(self.nu, (x - self.mu) / self.sigma)
 
     def _ppf(self, q: Any) -> Any:
-        return self.mu + self.sigma * special.stdtrit(self.nu, q)
+        return self.mu + self.sigma * scipy.special.stdtrit(self.nu, q)
 
 
 @dataclass(frozen=True, repr=False)
@@ -338,10 +340,10 @@ class HalfStudentT(_Positive):
         return _student_log_density(x, self.nu, self.sigma) + math.log(2)
 
     def _cdf(self, x: Any) -> Any:
-        return 2 * special.stdtr(self.nu, x / self.sigma) - 1
+        return 2 * scipy.special.stdtr(self.nu, x / self.sigma) - 1
 
     def _ppf(self, q: Any) -> Any:
-        return self.sigma * special.stdtrit(self.nu, (1 + q) / 2)
+        return self.sigma * scipy.special.stdtrit(self.nu, (1 + q) / 2)
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,0 +1,331 @@
+"""Forecast many locations in one call."""
+
+import io
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_tfr.batch.folder import Folder, join_csv
+from bayes_tfr.batch.job import Job, Plan, file_stems, run_job
+from bayes_tfr.data import csv_safe, split_panel
+from bayes_tfr.errors import BayesTFRError, InputError, SamplingError, suggest
+from bayes_tfr.inference.fit import Fit
+from bayes_tfr.inference.fitting import settings_for
+from bayes_tfr.inference.seeds import check_seed
+from bayes_tfr.models import make_model
+from bayes_tfr.models.base import Method, Model
+from bayes_tfr.models.requests import match_locations, whole_number
+from bayes_tfr.output.tables import csv_text
+from bayes_tfr.parallel import run_tasks
+
+DEFAULT_SEED = 1
+DEFAULT_TRAJECTORIES = 1000
+METHODS: dict[str, tuple[Method, ...]] = {
+    "both": ("bayes", "plugin"),
+    "bayes": ("bayes",),
+    "plugin": ("plugin",),
+}
+
+
+@dataclass
+class Batch:
+    """The result of `forecast_many`.
+
+    Attributes
+    ----------
+    forecast, parameters, priors
+        The tables of the same names in ``--out``, for all locations.
+    failures
+        The reason for each location that has no forecast.
+    warnings, notes
+        By location; under "" for a fit that pools several.
+    unconverged
+        The locations whose fits have not converged.
+    resumed
+        How many fits an earlier run into the same folder had finished.
+    files
+        What was written, inside the folder.
+    """
+
+    forecast: pd.DataFrame
+    parameters: pd.DataFrame
+    priors: pd.DataFrame
+    failures: dict[str, str] = field(default_factory=dict)
+    warnings: dict[str, list[str]] = field(default_factory=dict)
+    notes: dict[str, list[str]] = field(default_factory=dict)
+    unconverged: list[str] = field(default_factory=list)
+    resumed: int = 0
+    files: list[str] = field(default_factory=list)
+
+    def _repr_html_(self) -> str:
+        heading = f"{self.forecast['location'].nunique()} locations, {len(self.failures)} failed."
+        return f"<p>{heading}</p>{self.forecast.round(3).to_html(max_rows=10, index=False)}"
+
+
+def _units(
+    data: Any, model: Model, locations: Any, select: dict[str, Any]
+) -> tuple[list[tuple[Model, xr.Dataset]], dict[str, BayesTFRError]]:
+    """The resolved model and the data of each fit, and the locations that are refused."""
+    if isinstance(data, Fit):
+        return [(data.model, data.data)], {}
+    if isinstance(data, pd.Series):
+        return [model.setup(data, **select)], {}
+    if not isinstance(data, pd.DataFrame) or "location" not in data:
+        raise InputError(
+            "forecast_many takes a table from read_panel or read_cohorts, with a column 'location'."
+        )
+    known = [str(name) for name in data["location"].unique()]
+    names = known if locations is None else match_locations(locations, known)
+    if model.pools:
+        resolved, prepared = model.setup(data, locations=None if locations is None else names, **select)
+        cautions, kept = resolved.cautions(prepared), set(prepared["location"].values)
+        reasons = {
+            n: next((c for c in cautions if n in c), "It cannot be used.") for n in names if n not in kept
+        }
+        return [(resolved, prepared)], {name: InputError(reason) for name, reason in reasons.items()}
+    split = split_panel(data) if model.kind == "period" else dict(list(data.groupby("location", sort=False)))
+    units, refused = [], {}
+    for name in sorted(names):
+        try:
+            if name not in split:
+                raise InputError(f"{name} has no value in these years. Check --since and --origin.")
+            units.append(model.setup(split[name], **select))
+        except BayesTFRError as error:
+            refused[name] = error
+    return units, refused
+
+
+def _codes(model: Model, data: xr.Dataset, request: dict[str, Any]) -> dict[str, str]:
+    """The locations that one fit will forecast, with their codes. A bad request fails here."""
+    target = model.target(data, **request)
+    if not model.pools:
+        return {data.attrs["location"]: data.attrs["code"] or ""}
+    return {str(name): str(data["code"].sel(location=name).values) for name in target["location"]}
+
+
+def _give_up(errors: Mapping[str, BayesTFRError]) -> BayesTFRError:
+    """The one error to raise when no location is left."""
+    name, error = next(iter(errors.items()))
+    return error if len(errors) == 1 else type(error)(f"All {len(errors)} locations failed. {name}: {error}")
+
+
+def _plan(
+    model: Model, saved: Fit | None, method: str, seed: Any, draws: Any, trajectories: Any, **rest: Any
+) -> Plan:
+    if method not in METHODS:
+        raise InputError(
+            f"There is no method '{method}'.{suggest(method, METHODS)} Choose bayes, plugin or both."
+        )
+    settings = settings_for(model, {"draws": saved.shape[1] if saved else draws})
+    paths = settings.draws * min(settings.chains, saved.shape[0] if saved else settings.chains)
+    if trajectories is not None and whole_number("--trajectories", trajectories, 1, 10**9) > paths:
+        raise InputError(
+            f"--trajectories {trajectories} is more than the {paths} paths that are drawn. Raise --draws."
+        )
+    seed = None if saved and seed is None else check_seed(DEFAULT_SEED if seed is None else seed)
+    return Plan(
+        METHODS[method],
+        seed=seed,
+        draws=draws,
+        trajectories=trajectories or min(DEFAULT_TRAJECTORIES, paths),
+        **rest,
+    )
+
+
+def _jobs(
+    units: list[tuple[Model, xr.Dataset]], plan: Plan, refused: dict[str, BayesTFRError], **shared: Any
+) -> list[Job]:
+    found = []
+    for model, data in units:
+        try:
+            found.append((model, data, _codes(model, data, plan.request)))
+        except BayesTFRError as error:
+            refused[data.attrs["location"]] = error
+    if not found:
+        raise _give_up(refused)
+    codes = {name: code for _, _, own in found for name, code in own.items()}
+    uses, alone = Counter(codes.values()), len(codes) + len(refused) == 1
+    ids = {name: code if code and uses[code] == 1 else name for name, code in codes.items()}
+    stems = dict.fromkeys(codes, "") if alone else file_stems([*codes, *refused])
+    plan = plan if alone else replace(plan, report_command=None)
+
+    def own_rows(frame: Any, names: Iterable[str]) -> Any:
+        return frame[frame["location"].isin(list(names))] if isinstance(frame, pd.DataFrame) else frame
+
+    return [
+        Job(
+            model,
+            data,
+            plan,
+            {n: ids[n] for n in own},
+            {n: stems[n] for n in own},
+            **{k: own_rows(v, own) for k, v in shared.items()},
+        )
+        for model, data, own in found
+    ]
+
+
+def _join(work: list[Job], pieces: dict[str, dict[str, Callable[[], bytes]]], name: str) -> Iterable[bytes]:
+    """One table for all locations, by name; trajectories by ``LocID``."""
+    ids = {location: key for job in work for location, key in job.ids.items()}
+
+    def by_id(location: str) -> tuple[bool, int, str]:
+        return (False, int(ids[location]), "") if ids[location].isdecimal() else (True, 0, ids[location])
+
+    return join_csv(
+        pieces[name][at]() for at in sorted(pieces[name], key=by_id if name == "trajectories" else str)
+    )
+
+
+def _read_back(text: Iterable[bytes], names: Iterable[str]) -> pd.DataFrame:
+    table = pd.read_csv(io.BytesIO(b"".join(text)), converters={"location": str})
+    return table.assign(location=table["location"].replace({csv_safe(name): name for name in names}))
+
+
+def forecast_many(
+    data: "pd.DataFrame | pd.Series | Fit",
+    model: Model | str = "lee",
+    *,
+    locations: Iterable[str] | None = None,
+    method: str = "both",
+    until: int | None = None,
+    until_age: int | None = None,
+    cohorts: Iterable[int] | None = None,
+    seed: int | None = None,
+    draws: int | None = None,
+    trajectories: int | None = None,
+    rates: pd.DataFrame | None = None,
+    later: pd.DataFrame | None = None,
+    out: str | Path | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    command: str = "",
+    progress: Callable[[int, int], None] | None = None,
+) -> Batch:
+    """Fit and forecast every location of a table, as ``bayes-tfr forecast`` and ``cohort`` do.
+
+    A location's numbers depend on the seed and its own data, not on the others (unless the model pools),
+    their order or the number of workers. One location's failure does not stop the rest.
+
+    Parameters
+    ----------
+    data
+        A table from `read_panel` or `read_cohorts`; one series; or a fit, which is not sampled again.
+    locations
+        Those to forecast, by default all. A model that pools still learns from the whole table.
+    method
+        ``"bayes"``, ``"plugin"`` or ``"both"``.
+    until, until_age, cohorts
+        As in `Fit.forecast`.
+    seed
+        1 by default, so that a rerun can resume.
+    rates
+        Age rates from `read_rates`, under the same location names, to write forecasts by age as well.
+    later
+        A cohort table that runs past the origin, which is only drawn in the plots.
+    out
+        A folder for the tables, fits, plots and report. Fits are saved as they finish, and a rerun
+        redoes only what is missing or has other inputs.
+    jobs, scheduler
+        The number of local processes, or the address of a Dask scheduler.
+    command
+        The command that reproduces the run, for the report.
+    progress
+        Called with the numbers of finished and of all fits.
+
+    Raises
+    ------
+    BayesTFRError
+        If no location could be forecast. Nothing in `out` is then changed.
+    """
+    saved = data if isinstance(data, Fit) else None
+    model = saved.model if saved else make_model(model) if isinstance(model, str) else model
+    select = {} if cohorts is None else {"cohorts": list(cohorts)}
+    request = {"until": until, "until_age": until_age, **select}
+    if saved and locations is not None:
+        request["locations"] = list(locations) if model.pools else None
+        match_locations(locations, saved.data["location"].values if model.pools else [saved.location])
+    request = {key: value for key, value in request.items() if value is not None}
+    details = out is not None
+    plan = _plan(
+        model,
+        saved,
+        method,
+        seed,
+        draws,
+        trajectories,
+        request=request,
+        details=details,
+        report_command=command,
+    )
+    units, failed = _units(data, model, locations, select)
+    work = _jobs(units, plan, failed, rates=rates, later=later, saved=saved)
+
+    folder = None if out is None else Folder(out)
+    keys = [job.key() if folder else "" for job in work]
+    records = {i: record for i, key in enumerate(keys) if folder and (record := folder.finished(key))}
+    resumed, todo = len(records), [i for i in range(len(work)) if i not in records]
+    pieces: dict[str, dict[str, Callable[[], bytes]]] = {}
+    for outcome in run_tasks(run_job, [work[i] for i in todo], jobs, scheduler, progress):
+        i = todo[outcome.index]
+        if outcome.error is not None:
+            failed |= dict.fromkeys(
+                work[i].ids, (InputError if outcome.bad_input else SamplingError)(outcome.error)
+            )
+        elif folder:
+            records[i] = folder.save(keys[i], outcome.value)
+        else:
+            records[i] = outcome.value.record | {"tables": {}, "files": {}}
+            for name, by_location in outcome.value.tables.items():
+                pieces.setdefault(name, {}).update(
+                    {at: partial(bytes, rows) for at, rows in by_location.items()}
+                )
+    if not records:
+        raise _give_up(failed)
+    for i, record in records.items():
+        for name, held in record["tables"].items() if folder else ():
+            found = {at: partial(folder.piece, keys[i], name, n) for n, at in enumerate(held)}  # type: ignore[union-attr]
+            pieces.setdefault(name, {}).update(found)
+
+    by_fit = {work[i].data.attrs["location"]: records[i] for i in sorted(records)}
+    names = [name for job in work for name in job.ids]
+    batch = Batch(
+        *(_read_back(_join(work, pieces, name), names) for name in ("forecast", "parameters", "priors")),
+        failures={name: str(failed[name]) for name in sorted(failed)},
+        warnings={name: record["warnings"] for name, record in by_fit.items() if record["warnings"]},
+        notes={
+            name: [*record["notes"], *filter(None, [record["convergence"]] * record["converged"])]
+            for name, record in by_fit.items()
+        },
+        unconverged=[name for i in sorted(records) if not records[i]["converged"] for name in work[i].ids],
+        resumed=resumed,
+    )
+    if folder:
+        whole = {f"{name}.csv": _join(work, pieces, name) for name in pieces}
+        if work[0].plan.report_command is None:
+            whole |= _overview(folder, work, by_fit.values(), batch.failures, command)
+        for name, content in whole.items():
+            folder.write(name, content)
+        folder.tidy(keys)
+        batch.files = sorted([*whole, *(name for record in records.values() for name in record["files"])])
+    return batch
+
+
+def _overview(
+    folder: Folder, work: list[Job], records: Iterable[dict[str, Any]], failures: dict[str, str], command: str
+) -> dict[str, Iterable[bytes]]:
+    """The report and the list of failures, for a run of several locations."""
+    from bayes_tfr.output.report import overview_report
+
+    digests = dict(sorted(pair for record in records for pair in record["digests"].items()))
+    stems = {name: stem for job in work for name, stem in job.stems.items()}
+    figures = {name: (folder.path / f"plots/{stems[name]}.png").read_bytes() for name in digests}
+    listed = pd.DataFrame(list(failures.items()), columns=["location", "reason"])
+    page = overview_report(list(digests.values()), failures, command, figures)
+    return {"report.html": [page.encode()], "failures.csv": [csv_text(listed).encode()]}

@@ -1,0 +1,30 @@
+"""The command line: parse, call the library, print."""
+
+import os
+import sys
+import warnings
+
+from bayes_tfr.errors import BayesTFRError, BayesTFRWarning, InputError
+
+
+def main() -> None:
+    """Run ``bayes-tfr``. It exits with 0, with 1 if a fit failed, or with 2 on bad input."""
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")  # the matrices are small, and idle threads slow the sampler
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    show = warnings.showwarning
+    warnings.showwarning = lambda message, category, *rest: (  # type: ignore[assignment]
+        print(f"Warning: {message}", file=sys.stderr)
+        if issubclass(category, BayesTFRWarning)
+        else show(message, category, *rest)
+    )
+
+    from bayes_tfr.cli.app import app
+
+    try:
+        app(prog_name="bayes-tfr")
+    except BayesTFRError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

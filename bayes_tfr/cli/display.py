@@ -1,0 +1,107 @@
+"""What the commands print: tables on standard output, progress and warnings on standard error."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayes_tfr.batch.run import Batch
+
+_SHOWN = {"q50": "median", "q10": "80% from", "q90": "80% to", "q2.5": "95% from", "q97.5": "95% to"}
+_MAX_ROWS = 12
+
+
+def say(lines: str | Iterable[str], prefix: str = "") -> None:
+    """Print to standard error."""
+    for line in [lines] if isinstance(lines, str) else lines:
+        print(f"{prefix}{line}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """One bar with the time remaining. Where standard error is not a terminal, it is printed once, at the end."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+    from bayes_tfr.inference.sampler import PROGRESS
+
+    columns = (label, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(elapsed_when_finished=True))
+    bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False, speed_estimate_period=300)
+    task, finished = bar.add_task(label, total=None), 0
+
+    def on_fits(done: int, total: int) -> None:
+        nonlocal finished
+        finished = done
+        if total:
+            bar.update(task, completed=done, total=total)
+            bar.start()  # not before, so that bad input prints its message and nothing else
+
+    token = PROGRESS.set(lambda share: bar.update(task, completed=finished + 0.9 * share))
+    try:
+        yield on_fits
+    except KeyboardInterrupt:
+        say("Interrupted.")
+        raise
+    finally:
+        PROGRESS.reset(token)
+        if bar.live.is_started:
+            bar.stop()
+
+
+def _short(forecast: "pd.DataFrame") -> "pd.DataFrame":
+    """A few rows of the forecast: round years or cohorts for one location, the last one for several."""
+    time = "year" if "year" in forecast else "cohort"
+    if time == "cohort":
+        forecast = forecast[forecast["age"] == forecast.groupby("location")["age"].transform("max")]
+    several = forecast["location"].nunique() > 1
+    if several:
+        forecast = forecast[forecast[time] == forecast.groupby("location")[time].transform("max")]
+    else:
+        times = forecast[time].unique()
+        for every in (5, 10, 20, 50, 100):
+            if len(times) > _MAX_ROWS:
+                times = [t for t in times if t % every < min(every, times[1] - times[0], 5) or t == times[-1]]
+        first = forecast[time].min() if time == "year" else None
+        forecast = forecast[forecast[time].isin([first, *times])].sort_values([time, "method"], kind="stable")
+    keys = [*["location"] * several, time, *["age"] * (time == "cohort"), "method"]
+    return forecast[[*keys, *_SHOWN]].rename(columns=_SHOWN)
+
+
+def show_batch(batch: "Batch", title: str, source: str, out: Path | None) -> None:
+    """Print a run's short table, the priors that it used, its warnings and its failures."""
+    names = batch.forecast["location"].unique()
+    print(f"{names[0] if len(names) == 1 else f'{len(names)} locations'}: {title}".removeprefix(": "))
+    print(f"Data: {source}\n")
+    digits = 2 if "year" in batch.forecast else 3
+    print(_short(batch.forecast).to_string(index=False, float_format=f"{{:.{digits}f}}".format))
+    priors = batch.priors.drop_duplicates(["parameter", "prior"])
+    varying = priors["parameter"].duplicated(keep=False)
+    priors = priors.assign(
+        prior=priors["prior"].mask(varying, "scaled to each location's data; see priors.csv")
+    )
+    if len(priors):
+        print("\nPriors used:")
+        width = priors["parameter"].str.len().max()
+        for row in priors.drop_duplicates("parameter").itertuples():
+            print(f"  {row.parameter:<{width}}  {row.prior}")
+    notes = list(batch.notes.values())
+    if shared := [note for note in notes[0] if all(note in other for other in notes)]:
+        print("", *shared, sep="\n")
+
+    for location, warnings in batch.warnings.items():
+        say(warnings, f"Warning: {location}: " if location and len(names) > 1 else "Warning: ")
+    if len(names) > 1 and batch.unconverged:
+        say(f"{len(batch.unconverged)} of {len(names)} locations are flagged as not converged.")
+    if batch.resumed:
+        say(f"Resumed: {batch.resumed} fit(s) were already finished, with the same inputs.")
+    if out is not None:
+        listed = sorted({name.partition("/")[0] + "/" * ("/" in name) for name in batch.files})
+        say(f"Wrote to {out}: {', '.join(listed)}")
+        earlier = {"fit.nc", "forecast.png", "fits/", "plots/", "ages.csv", "equilibrium.csv", "failures.csv"}
+        if left := sorted(name for name in earlier - set(listed) if (out / name).exists()):
+            say(f"Left from an earlier run, and not part of this one: {', '.join(left)}")
+    say([f"{location}: {reason}" for location, reason in batch.failures.items()], "Failed: ")

@@ -1,0 +1,110 @@
+"""The options that several commands share. Importing this module loads no numerical library."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from bayes_tfr.errors import InputError, PriorError
+
+if TYPE_CHECKING:
+    from bayes_tfr.models.base import Model
+
+Source = Annotated[
+    str | None,
+    Argument(
+        help="A country's name or code in the built-in data, a file, a URL or a saved fit.",
+        show_default=False,
+    ),
+]
+Locations = Annotated[
+    list[str] | None, Option("--location", metavar="NAME", help="A location to use. Repeat for more.")
+]
+All = Annotated[bool, Option("--all", help="Use every location, less regional totals.")]
+Column = Annotated[str | None, Option(metavar="NAME", help="The column or indicator that holds the values.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook, by name.")]
+Exposure = Annotated[str | None, Option(metavar="FILE", help="The exposures that go with a file of births.")]
+Method = Annotated[str | None, Option(metavar="bayes|plugin|both", help="How to estimate. Default: both.")]
+Since = Annotated[int | None, Option(metavar="YEAR", help="The first year of data to use.")]
+Origin = Annotated[
+    int | None, Option(metavar="YEAR", help="The last year of data to use. Nothing later has any effect.")
+]
+Priors = Annotated[str | None, Option(metavar="NAME|FILE", help="A prior file; see `bayes-tfr priors`.")]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help='A belief or option: upper=4, upper=3.5..5 (a 90% range) or "upper=Uniform(lower=3.5, upper=6)".',
+    ),
+]
+Draws = Annotated[
+    int | None, Option(metavar="N", help="Draws in each chain. Default: the model's own, mostly 1000.")
+]
+Trajectories = Annotated[
+    int | None, Option(metavar="N", help="Paths to write to trajectories.csv. Default: 1000.")
+]
+Seed = Annotated[int | None, Option(metavar="N", help="The same seed gives the same numbers. Default: 1.")]
+Jobs = Annotated[int, Option(metavar="N", help="Local processes to spread the fits over.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler whose workers run the fits.")
+]
+Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for the tables, fits, plots and report.")]
+
+
+def build_model(name: str, kind: str | None, priors: str | None, settings: list[str] | None) -> "Model":
+    """The model that ``--model``, ``--priors`` and ``--set`` describe."""
+    from bayes_tfr.models import model_class
+    from bayes_tfr.priors import load_priors, parse_setting
+
+    family, file, stated = model_class(name, kind), load_priors(priors or "default"), {}
+    for text in settings or []:
+        key, value = parse_setting(text)
+        if key in stated or key == "priors":
+            raise PriorError(f"--set {key} is given twice, or has a flag of its own. Give it once.")
+        stated[key] = value
+    model = family(priors=file, **stated)
+    if priors is not None and model.beliefs and name not in file.tables:
+        raise PriorError(
+            f"The priors '{file.name}' have no table [{name}], so they would have no effect. "
+            f"They are for: {', '.join(file.tables) or 'no model'}. Choose one of those with --model, or other priors."
+        )
+    return model
+
+
+def check_choice_of_locations(source: str | None, locations: list[str] | None, everywhere: bool) -> None:
+    """Refuse a command that names no data, or that asks both for some locations and for all."""
+    if locations and everywhere:
+        raise InputError("--all and --location contradict each other. Give one of them.")
+    if source is None and not locations and not everywhere:
+        raise InputError(
+            "Name a country or a file, as in `bayes-tfr forecast Norway`, or take every country with --all."
+        )
+
+
+def parse_years(text: str, flag: str) -> list[int]:
+    """Read ``1965,1970`` or ``1960-1977``, or a mix of the two."""
+    years: set[int] = set()
+    for part in text.split(","):
+        ends = [end.strip() for end in part.replace("–", "-").split("-")]
+        if (
+            len(ends) > 2
+            or not all(end.isdecimal() and len(end) <= 4 for end in ends)
+            or int(ends[0]) > int(ends[-1])
+        ):
+            raise InputError(f"{flag} cannot read '{part}'. Write years as 1965,1970 or as 1960-1977.")
+        years.update(range(int(ends[0]), int(ends[-1]) + 1))
+    return sorted(years)
+
+
+def command_line() -> str:
+    """The command as typed, less the flags that only say where the work runs and where its files go."""
+    kept, words = [], iter(sys.argv[1:])
+    for word in words:
+        if word in ("--jobs", "--scheduler", "--out"):
+            next(words, None)
+        elif not word.startswith(("--jobs=", "--scheduler=", "--out=")):
+            kept.append(word)
+    return shlex.join(["bayes-tfr", *kept, "--out", "results"])
