@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 type Forecasts = CohortForecast | Sequence[CohortForecast]
 
 MAX_CURVES = 5
+_RECENT_COHORTS = 30
+_NEARLY_COMPLETE_AGE = 40
+_LEVELS = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
 _CUMULATIVE = {"fertility": "Births per woman", "proportion": "Proportion of the cohort"}
 _COMPLETED = {"fertility": "Completed fertility", "proportion": "Final proportion"}
 _LATER: dict[str, Any] = {
@@ -35,8 +38,8 @@ _LATER: dict[str, Any] = {
 def plot_curves(forecasts: Forecasts, ax: Axes | None = None, later: pd.DataFrame | None = None) -> Axes:
     """The cumulative curves by age, with medians and 95% intervals.
 
-    Of many cohorts, five are drawn, spread over those with the most to forecast from a useful start. Ask
-    the forecast for fewer cohorts to choose them.
+    Of many cohorts, five are drawn, spread over the latest that are well under way. To choose them, ask
+    the forecast for fewer cohorts.
 
     Parameters
     ----------
@@ -70,71 +73,66 @@ def plot_curves(forecasts: Forecasts, ax: Axes | None = None, later: pd.DataFram
 def plot_completed(forecasts: Forecasts, ax: Axes | None = None, later: pd.DataFrame | None = None) -> Axes:
     """The value at the last age, by cohort: observed, or its median with 80% and 95% intervals."""
     forecasts, ax = _listed(forecasts), style.axes(ax)
-    first, medians = forecasts[0], []
-    age = int(first.draws["age"].values[-1])
-    observed = first.history.sel(age=age).to_pandas().dropna()
-    if len(observed):
+    first = forecasts[0]
+    age, cohorts = int(first.draws["age"].values[-1]), first.draws["cohort"].values
+    observed = first.history.sel(age=age).to_series().dropna()
+    centres = observed.tolist()
+    if centres:
         ax.plot(observed, "o", color=style.BLACK, markersize=3.5, label="Observed")
     for number, forecast in enumerate(forecasts):
         table = forecast.completed().drop(observed.index, errors="ignore")
         if table.empty:
             continue
-        colour, x = (
-            style.PALETTE[number % len(style.PALETTE)],
-            table.index + 0.3 * (number - (len(forecasts) - 1) / 2),
-        )
+        colour, marker = style.PALETTE[number % len(style.PALETTE)], "osD^"[number % 4]
+        x = table.index + 0.3 * (number - (len(forecasts) - 1) / 2)
         ax.vlines(x, table["q2.5"], table["q97.5"], color=colour, linewidth=0.9)
         ax.vlines(x, table["q10"], table["q90"], color=colour, linewidth=2.4)
         label = f"{_label(forecast, forecasts)}: median, 80% and 95%"
-        ax.plot(
-            x,
-            table["q50"],
-            "osD^"[number % 4],
-            color=colour,
-            markerfacecolor="white",
-            markersize=4,
-            label=label,
-        )
-        medians += table["q50"].tolist()
-    happened = _after_origin(first, later)
-    if happened is not None and happened[age].notna().any():
-        ax.plot(
-            happened[age].dropna(), color=style.BLACK, label="Observed later", **_LATER | {"markersize": 6}
-        )
-    _limit_view(ax, [*medians, *observed])
-    cohorts = first.draws["cohort"].values
+        ax.plot(x, table["q50"], marker, color=colour, markerfacecolor="white", markersize=4, label=label)
+        centres += table["q50"].tolist()
+    if (happened := _after_origin(first, later)) is not None:
+        _mark_later_totals(ax, happened)
+    _limit_view(ax, centres)
     ax.set_xlim(cohorts[0] - 1, cohorts[-1] + 1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ylabel = f"{_CUMULATIVE.get(first.quantity, 'Cumulative value')}, through age {age}"
-    return style.finish(
-        ax, "Birth cohort", ylabel, _title(_COMPLETED.get(first.quantity, "Final value"), first)
-    )
+    title = _title(_COMPLETED.get(first.quantity, "Final value"), first)
+    return style.finish(ax, "Birth cohort", ylabel, title)
+
+
+def _mark_later_totals(ax: Axes, happened: pd.DataFrame) -> None:
+    """Mark the cohorts later seen through the last age, and as lower limits those seen nearly as far."""
+    final = happened.iloc[:, -1].dropna()
+    nearly = happened.loc[:, _NEARLY_COMPLETE_AGE:].drop(final.index).max(axis=1).dropna()
+    short = f"Observed later, to age {_NEARLY_COMPLETE_AGE} or more (a lower limit)"
+    for values, marker, label in ((final, "x", "Observed later"), (nearly, "2", short)):
+        if len(values):
+            look: dict[str, Any] = _LATER | {"marker": marker, "markersize": 6.5}
+            ax.plot(values, color=style.BLACK, label=label, **look)
 
 
 def plot_process(forecast: CohortForecast, ax: Axes | None = None) -> Axes:
-    """A diffusion model's process g by age, with its forecast. Where one drift fits all ages, g is straight."""
+    """A diffusion model's process g by age, with its forecast. If one drift fits all ages, g is straight."""
     (forecast,) = _listed([forecast])
     if "process" not in forecast.extras:
         raise InputError(
-            f"The model '{forecast.model}' has no underlying process to plot. Use hernes, gompertz or logistic."
+            f"The model '{forecast.model}' has no underlying process to plot. "
+            "Use hernes, gompertz or logistic."
         )
     ax, process = style.axes(ax), forecast.extras["process"]
     for cohort, colour in _colours(forecast).items():
         known = forecast.data["g"].sel(cohort=cohort).reindex(age=process["age"])
-        ax.plot(
-            known["age"], known, "o-", color=colour, markersize=2.5, linewidth=1.2, label=f"Born {cohort}"
-        )
-        table = process.sel(cohort=cohort, quantile=[0.025, 0.5, 0.975]).to_pandas().T
-        _band(ax, table.set_axis(["q2.5", "q50", "q97.5"], axis=1), known, colour, 0)
+        ax.plot(known.to_series(), "o-", color=colour, markersize=2.5, linewidth=1.2, label=f"Born {cohort}")
+        table = process.sel(cohort=cohort, quantile=list(_LEVELS.values())).to_pandas().T
+        _band(ax, table.set_axis(list(_LEVELS), axis=1), known, colour, 0)
     _band_key(ax, style.METHOD_LABEL[forecast.method], 0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return style.finish(
-        ax, "Age", "Underlying process g", _title("Underlying process", forecast), loc="lower left"
-    )
+    title = _title("Underlying process", forecast)
+    return style.finish(ax, "Age", "Underlying process g", title, loc="lower left")
 
 
 def cohort_figure(forecasts: Forecasts, later: pd.DataFrame | None = None) -> Figure:
-    """The cumulative curves, the completed values if there are several cohorts, and g if the model has one."""
+    """The cumulative curves, the completed values of several cohorts, and g if the model has one."""
     forecasts = _listed(forecasts)
     several, has_process = forecasts[0].draws.sizes["cohort"] > 1, "process" in forecasts[0].extras
     rows = 1 + several + has_process
@@ -162,23 +160,20 @@ def _colours(forecast: CohortForecast) -> dict[int, str]:
     cohorts = history.index
     if len(cohorts) > MAX_CURVES:
         share = history.max(axis=1).to_numpy() / forecast.draws.isel(age=-1).median(("chain", "draw")).values
-        telling = cohorts[(share > 0.15) & (share < 0.99)]
-        cohorts = telling if len(telling) >= 3 else cohorts
+        under_way = cohorts[share > 0.15]
+        cohorts = (under_way if len(under_way) >= MAX_CURVES else cohorts)[-_RECENT_COHORTS:]
         cohorts = cohorts[np.unique(np.linspace(0, len(cohorts) - 1, MAX_CURVES).round().astype(int))]
     return dict(zip(cohorts.tolist(), style.PALETTE, strict=False))
 
 
 def _interval(forecast: CohortForecast, cohort: int) -> pd.DataFrame:
     """One cohort's median and 95% interval, by age."""
-    row, levels = (
-        forecast.draws.indexes["cohort"].get_loc(cohort),
-        {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975},
-    )
+    row = forecast.draws.indexes["cohort"].get_loc(cohort)
     if forecast.law is None:
-        ends = np.quantile(forecast.draws.values[:, :, row], list(levels.values()), axis=(0, 1))
+        ends = np.quantile(forecast.draws.values[:, :, row], list(_LEVELS.values()), axis=(0, 1))
     else:
-        ends = np.array([forecast.law.quantile(level)[row] for level in levels.values()])
-    return pd.DataFrame(ends.T, index=forecast.draws["age"].values, columns=list(levels))
+        ends = np.array([forecast.law.quantile(level)[row] for level in _LEVELS.values()])
+    return pd.DataFrame(ends.T, index=forecast.draws["age"].values, columns=list(_LEVELS))
 
 
 def _band(ax: Axes, table: pd.DataFrame, known: "xr.DataArray", colour: str, number: int) -> None:

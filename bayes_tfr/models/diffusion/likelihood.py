@@ -1,4 +1,4 @@
-"""The log-likelihood of the steps of g, for all steps at once, in operations that PyTensor and the tape share.
+"""The log-likelihood of the steps of g, all at once, in operations that PyTensor and the tape share.
 
 Each step is predicted from the steps before it, so no effect of an age or of a year has to be sampled.
 `bayes_tfr.models.diffusion.recursion` makes the same predictions one step at a time, to draw paths.

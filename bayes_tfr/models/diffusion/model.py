@@ -122,9 +122,7 @@ class DiffusionModel(CohortModel, ABC):
                 f"g has a drift and is differenced once, not {differences} times. Write order={p},1,{q}."
             )
         if self.midpoint and self.linearisation == "exact":
-            raise PriorError(
-                "The exact linearisation has no bias for midpoint to correct. Add linearisation=central."
-            )
+            raise PriorError("midpoint corrects the paper's prediction equations. Add linearisation=central.")
         if self.approximation and (p or q or self.level == "age"):
             raise PriorError(
                 f"approximation={self.approximation} holds for a random walk with one drift, not for an ARIMA "
@@ -196,6 +194,9 @@ class DiffusionModel(CohortModel, ABC):
     def _form(self) -> likelihood.Form:
         return likelihood.Form(self.onset, self.order[0], self.order[2])
 
+    def anchors(self, data: xr.Dataset) -> dict[str, float]:
+        return {"low_fertility": cautions.low_fertility(data)}
+
     def parameters(self, data: xr.Dataset) -> list[Parameter]:
         steps = Steps.of(data)
         cohorts = {"cohort": steps.cohorts[steps.fitted]}
@@ -204,27 +205,27 @@ class DiffusionModel(CohortModel, ABC):
             several = steps.level == "separate" and steps.fitted.size > 1
             return cohorts if several and not isinstance(belief, float) else {}
 
-        def optional(name: str, absent: float, *limits: float, **keywords: Any) -> Parameter:
+        def optional(name: str, absent: float, **keywords: Any) -> Parameter:
             belief = getattr(self, name)
-            return Parameter(name, absent if belief is None else belief, *limits, **keywords)
+            return Parameter(name, absent if belief is None else belief, **keywords)
 
         parameters = [
             Parameter("drift", self.drift, dims=each(self.drift)),
             Parameter("sigma", self.sigma, low=plugin.MIN_SIGMA, closed=True, dims=each(self.sigma)),
-            optional("infecundity", 1.0, 0),
+            optional("infecundity", 1.0, low=0),
         ]
         if steps.fitted.size > 1:
             if self.correlation == 1:
                 raise PriorError(
                     "A correlation of 1 would give all cohorts the same shocks. Choose one below 1."
                 )
-            parameters.append(optional("correlation", 0.0, 0, 1, closed=True))
+            parameters.append(optional("correlation", 0.0, low=0, high=1, closed=True))
         if steps.level != "separate":
-            parameters.append(optional("drift_spread", 0.0, 0, closed=True))
+            parameters.append(optional("drift_spread", 0.0, low=0, closed=True))
         if steps.level == "shared":
             parameters.append(Parameter("drift_offset", Normal(0, 1), dims=cohorts, latent=True))
         if steps.level == "age":
-            parameters.append(optional("borrowing", 0.0, 0, 1, closed=True))
+            parameters.append(optional("borrowing", 0.0, low=0, high=1, closed=True))
             if steps.catches_up:
                 parameters += [optional("reversion", 0.0), optional("catch_up", 0.0)]
             if self.sigma_shape is not None and not isinstance(self.sigma, float):
@@ -282,7 +283,7 @@ class DiffusionModel(CohortModel, ABC):
         rng: np.random.Generator,
         method: Method,
     ) -> Paths:
-        return paths.complete(values, data, target, self._form, self._rules(data), count, rng)
+        return paths.Completion(data, target, self._rules(data), count).draw(values, self._form, rng)
 
     def law(self, values: Values, data: xr.Dataset, target: Target) -> Law | None:
         if self.approximation is None:

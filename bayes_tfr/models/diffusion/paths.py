@@ -10,7 +10,7 @@ from bayes_tfr.density.parameters import Values
 from bayes_tfr.models.base import Paths, Target
 from bayes_tfr.models.cohort_base import name_cohorts
 from bayes_tfr.models.diffusion.likelihood import Form
-from bayes_tfr.models.diffusion.recursion import Prediction, Recursion
+from bayes_tfr.models.diffusion.recursion import Recursion
 from bayes_tfr.models.diffusion.screening import last_index
 from bayes_tfr.models.diffusion.steps import Steps, gaps
 from bayes_tfr.theory.diffusion_curves import Array, Curve
@@ -36,100 +36,90 @@ def on_ages(data: xr.Dataset, name: str, size: int) -> Array:
     return np.pad(values, ((0, 0), (0, max(size - values.shape[1], 0))), constant_values=np.nan)
 
 
-def complete(
-    values: Values,
-    data: xr.Dataset,
-    target: Target,
-    form: Form,
-    rules: Rules,
-    count: int,
-    rng: np.random.Generator,
-) -> Paths:
-    """One joint path of the target's cohorts for each draw, and the quantiles of g as the extra ``process``."""
-    steps, size, curve = Steps.of(data), target["age"].size, rules.curve
-    known_g, known = on_ages(data, "g", size), on_ages(data, "cumulative", size)
-    last_g, last = last_index(known_g), last_index(known)
-    wanted = np.searchsorted(steps.cohorts, target["cohort"])
-    # Cohorts that were not asked for are drawn too where younger ones learn from them.
-    needed = (
-        steps.fitted[steps.fitted <= wanted.max()]
-        if steps.level == "age"
-        else np.intersect1d(steps.fitted, wanted)
-    )
-    unfinished = needed[last[needed] < size - 1]
+class Completion:
+    """Joint paths of the target's cohorts, one for each draw of the parameters.
 
-    recursion = Recursion(values, steps, form, steps.ages[0] + np.arange(known.shape[1]), count)
-    residuals = np.empty(steps.row.size)
+    ``g`` and ``cumulative`` hold a list for each cohort, whose cells start as the data's numbers and
+    become arrays of draws.
+    """
 
-    def observe(i: int, prediction: Prediction) -> Any:
-        residuals[i] = np.mean((steps.change[i] - prediction.mean) / prediction.sd)
-        return steps.change[i]
+    def __init__(self, data: xr.Dataset, target: Target, rules: Rules, count: int) -> None:
+        self.data, self.target, self.rules, self.count = data, target, rules, count
+        self.steps, self.size = Steps.of(data), target["age"].size
+        self.known_g, self.known = on_ages(data, "g", self.size), on_ages(data, "cumulative", self.size)
+        self.last_g, self.last = last_index(self.known_g), last_index(self.known)
+        self.g: list[list[Any]] = self.known_g.tolist()
+        self.cumulative: list[list[Any]] = self.known.tolist()
+        self.wanted = np.searchsorted(self.steps.cohorts, target["cohort"])
+        fitted = self.steps.fitted
+        # Cohorts that were not asked for are drawn too where younger ones learn from them.
+        needed = fitted <= self.wanted.max() if self.steps.level == "age" else np.isin(fitted, self.wanted)
+        self.unfinished = fitted[needed & (self.last[fitted] < self.size - 1)]
 
-    recursion.run(observe)
+    def draw(self, values: Values, form: Form, rng: np.random.Generator) -> Paths:
+        """The paths. The extra ``process`` holds quantiles of g."""
+        ages = self.steps.ages[0] + np.arange(self.known.shape[1])
+        recursion, size = Recursion(values, self.steps, form, ages, self.count), (self.count,)
+        shape = {"nu": values.get("nu", np.nan), "residuals": recursion.observe()}
+        for row in self.unfinished:
+            at = self.last_g[row]
+            self.g[row][at] += np.sqrt(self.data["rounding"].values[row, at]) * rng.standard_normal(size)
+        for column in range(1, self.size):
+            for row in self.unfinished[self.last_g[self.unfinished] < column]:
+                prediction = recursion.predict(row, column, gaps=self._gaps(row, column - 1))
+                change = prediction.mean + prediction.sd * draw_shocks(rng, size, self.rules.shocks, **shape)
+                prediction.learn(change)
+                self._advance(row, column, change)
+        paths = self._paths()
+        return Paths(paths, self._divergence_notes(paths), {"process": self._process()})
 
-    # Lists of rows, whose cells start as the data's numbers and become arrays of draws.
-    g, cumulative = known_g.tolist(), known.tolist()
-    for row in unfinished:
-        g[row][last_g[row]] += np.sqrt(data["rounding"].values[row, last_g[row]]) * rng.standard_normal(count)
-    for column in range(1, size):
-        for row in unfinished[last_g[unfinished] < column]:
-            own, start = cumulative[row], column - 1
-            behind = None
-            if steps.catches_up and steps.cohorts[row] - 1 in steps.cohorts[steps.fitted]:
-                behind = gaps(
-                    g[row][start],
-                    g[row - 1][start],
-                    *map(np.asarray, (own[start], cumulative[row - 1][start], own[start - 1])),
-                )
-            prediction = recursion.predict(row, column, gaps=behind)
-            shocks = draw_shocks(
-                rng, (count,), rules.shocks, nu=values.get("nu", np.nan), residuals=residuals
+    def _gaps(self, row: int, column: int) -> tuple[Any, Any] | None:
+        steps, own, older = self.steps, self.cumulative[row], self.cumulative[row - 1]
+        if not steps.catches_up or steps.cohorts[row] - 1 not in steps.cohorts[steps.fitted]:
+            return None
+        values = (np.asarray(value) for value in (own[column], older[column], own[column - 1]))
+        return gaps(self.g[row][column], self.g[row - 1][column], *values)
+
+    def _advance(self, row: int, column: int, change: Array) -> None:
+        g, own, curve = self.g[row], self.cumulative[row], self.rules.curve
+        g[column] = np.clip(g[column - 1] + change, *_G_RANGE)
+        if column > self.last[row]:
+            growth = (g[column - 1] + g[column]) / 2 if self.rules.midpoint else g[column]
+            following = curve.advance(own[column - 1], growth, self.data.attrs["linearisation"])
+            own[column] = np.minimum(following, max(self.rules.ceiling, own[self.last[row]]))
+        elif own[column] == own[column - 1] and (scale := curve.scale(own[column])) > 0:
+            # A step of zero is censored: it hides a rise of at most one unit of rounding.
+            g[column] = np.minimum(
+                g[column], np.log(max(self.data.attrs["unit"], 1e-9 * own[column]) / scale)
             )
-            change = prediction.mean + prediction.sd * shocks
-            prediction.learn(change)
-            g[row][column] = np.clip(g[row][start] + change, *_G_RANGE)
-            if column > last[row]:
-                growth = (g[row][start] + g[row][column]) / 2 if rules.midpoint else g[row][column]
-                following = curve.advance(own[start], growth, data.attrs["linearisation"])
-                own[column] = np.minimum(following, max(rules.ceiling, own[last[row]]))
-            elif own[column] == own[start]:
-                g[row][column] = np.minimum(
-                    g[row][column], _flat_limit(curve, own[column], data.attrs["unit"])
-                )
 
-    paths = np.empty((count, wanted.size, size))
-    process = np.repeat(known_g[None, wanted, :size], len(QUANTILES), axis=0)
-    for place, row in enumerate(wanted):
-        for column in range(size):
-            value = cumulative[row][column]
-            # A cohort that is complete but has no g to go on from stays where it is.
-            paths[:, place, column] = (
-                value if row in unfinished or column <= last[row] else known[row, last[row]]
-            )
-            if row in unfinished and column > last_g[row]:
-                process[:, place, column] = np.quantile(g[row][column][:: max(count // 1000, 1)], QUANTILES)
-    extra = xr.DataArray(
-        process, coords={"quantile": list(QUANTILES), "cohort": target["cohort"], "age": target["age"]}
-    )
-    diverged = (paths[:, :, -1] >= rules.ceiling) & (known[wanted, last[wanted]] < rules.ceiling)
-    notes = (
-        [] if rules.ceiling == curve.limit else _divergence_notes(diverged, target["cohort"], rules.ceiling)
-    )
-    return Paths(paths, notes, {"process": extra})
+    def _paths(self) -> Array:
+        # A cohort that is complete, but has no g to go on from, stays where it is.
+        observed = np.fmax.accumulate(self.known[self.wanted, : self.size], axis=1)
+        paths = np.repeat(observed[None], self.count, axis=0)
+        for place in np.flatnonzero(np.isin(self.wanted, self.unfinished)):
+            row = self.wanted[place]
+            future = slice(self.last[row] + 1, self.size)
+            paths[:, place, future] = np.transpose(self.cumulative[row][future])
+        return paths
 
+    def _process(self) -> xr.DataArray:
+        process = np.repeat(self.known_g[None, self.wanted, : self.size], len(QUANTILES), axis=0)
+        for place in np.flatnonzero(np.isin(self.wanted, self.unfinished)):
+            row = self.wanted[place]
+            future = slice(self.last_g[row] + 1, self.size)
+            process[:, place, future] = np.quantile(self.g[row][future], QUANTILES, axis=1)
+        return xr.DataArray(process, coords={"quantile": list(QUANTILES), **self.target})
 
-def _flat_limit(curve: Curve, value: float, unit: float) -> float:
-    """The largest g that can hide in a step of zero: that of a rise by one unit of rounding."""
-    scale = float(curve.scale(np.asarray(value)))
-    return float(np.log(max(unit, 1e-9 * value) / scale)) if scale > 0 else np.inf
-
-
-def _divergence_notes(diverged: np.ndarray, cohorts: np.ndarray, ceiling: float) -> list[str]:
-    if not diverged.any():
-        return []
-    counts = diverged.sum(axis=0)
-    return [
-        f"{diverged.any(axis=1).sum():,} of {len(diverged):,} paths diverged in {name_cohorts(cohorts[counts > 0])} "
-        f"(most in {cohorts[counts.argmax()]}: {counts.max():,}) and were held at the ceiling of {ceiling:g}. "
-        "Means and standard deviations depend on that ceiling: read the medians and the lower quantiles."
-    ]
+    def _divergence_notes(self, paths: Array) -> list[str]:
+        ceiling, cohorts = self.rules.ceiling, self.target["cohort"]
+        diverged = (paths[:, :, -1] >= ceiling) & (self.known[self.wanted, self.last[self.wanted]] < ceiling)
+        counts = diverged.sum(axis=0)
+        if not counts.any() or ceiling == self.rules.curve.limit:
+            return []
+        worst = f" (most in {cohorts[counts.argmax()]}: {counts.max():,})" if (counts > 0).sum() > 1 else ""
+        return [
+            f"{diverged.any(axis=1).sum():,} of {self.count:,} paths diverged in "
+            f"{name_cohorts(cohorts[counts > 0])}{worst} and were held at the ceiling of {ceiling:g}. "
+            "Means and standard deviations depend on that ceiling: read the medians and the lower quantiles."
+        ]

@@ -107,6 +107,17 @@ class Recursion:
             prediction = self.predict(steps.row[i], steps.column[i], span, steps.rounding[i], gaps)
             prediction.learn(outcome(i, prediction))
 
+    def observe(self) -> Array:
+        """Learn from the observed steps. Returns their standardised errors, averaged over the draws."""
+        residuals = np.empty(self.steps.row.size)
+
+        def outcome(i: int, prediction: Prediction) -> Any:
+            residuals[i] = np.mean((self.steps.change[i] - prediction.mean) / prediction.sd)
+            return self.steps.change[i]
+
+        self.run(outcome)
+        return residuals
+
 
 def score(values: Values, steps: Steps, form: Form, count: int) -> tuple[Array, Array]:
     """Each observed step's log-density and PIT value given the earlier ones, on the grid."""

@@ -23,7 +23,7 @@ def rounding_unit(values: Array) -> float:
     seen = values[np.isfinite(values)]
     for digits in range(8):
         scaled = seen * 10**digits
-        if np.allclose(scaled, np.round(scaled), rtol=0, atol=1e-5):
+        if scaled.max(initial=0) >= 1 and np.allclose(scaled, np.round(scaled), rtol=0, atol=1e-5):
             return 10.0**-digits
     return 0.0
 
@@ -82,8 +82,8 @@ def check_units(data: xr.Dataset, curve: Curve) -> None:
         at = int(np.argmax(values[row] > curve.limit))
         raise DataError(
             f"The model '{curve.name}' needs proportions, which cannot be above 1, but cohort "
-            f"{data['cohort'].values[row]} has {values[row, at]:g} at age {data['age'].values[at]} and reaches "
-            f"{largest[row]:g}. {_unit_hint(largest[row])}."
+            f"{data['cohort'].values[row]} has {values[row, at]:g} at age {data['age'].values[at]} and "
+            f"reaches {largest[row]:g}. {_unit_hint(largest[row])}."
         )
 
 

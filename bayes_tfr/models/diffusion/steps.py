@@ -14,7 +14,7 @@ type Level = Literal["separate", "shared", "age"]
 GRID = ("cohort", "age")
 SHAPE_DEGREE = 4
 MIN_CATCH_UP_STEPS = 150
-"""With fewer steps that have a next-older cohort, the data could not overrule the priors of the gaps' effects."""
+"""With fewer steps beside a next-older cohort, the data could not overrule the priors of catching up."""
 _NEGLIGIBLE = 1e-5
 _TAIL_SHARE = 0.005
 
