@@ -162,7 +162,7 @@ def backtest(design: Design, panel: pd.DataFrame, spoil: Callable = lambda past:
     """Scores by origin, location and horizon. `spoil` may hide some of the past from the design."""
     truth, step, tables = wide(panel), panel.attrs.get("step", 1), []
     for origin in ORIGINS:
-        known = truth.loc[:origin].count().ge(2) & truth.loc[origin].notna()
+        known = truth.loc[:origin].nunique().ge(2) & truth.loc[origin].notna()
         past = spoil(panel[(panel["year"] <= origin) & panel["location"].map(known)])
         actual = truth.loc[origin + 1 : origin + HORIZON, past["location"].unique()]
         paths = np.sort(design(past, len(actual), np.random.default_rng(origin)), axis=0)

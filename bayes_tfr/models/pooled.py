@@ -69,7 +69,7 @@ class Pooled(PeriodModel):
         Whether the years of a smooth series, which is partly interpolated, count for less.
     support
         Whether the built-in countries, up to the origin, join the pool. By default they do unless the panel
-        has 100 locations or more. A country that the data already hold is not added again.
+        has 100 series of ten years or more. A country that the data already hold is not added again.
     priors
         A shipped prior file's name, or the path of a TOML file.
 
@@ -169,6 +169,8 @@ class Pooled(PeriodModel):
         parameters = self.parameters(data)
         medians = Space(parameters).quantiles()
         space = Space([replace(p, belief=medians[p.name]) if p.held else p for p in parameters])
+        if not space.free:
+            return Estimate(space.fixed)
         likelihood = Likelihood.of(data, space, self.half_life, self.discount_smooth)
         density = log_posterior(space, likelihood, likelihood.gradient())
         mode = laplace(density, [space.unconstrain(medians)])

@@ -14,8 +14,10 @@ from bayes_tfr.data.text import counted, listing
 from bayes_tfr.errors import DataError, InputError
 from bayes_tfr.models.requests import match_locations
 
-LARGE_PANEL = 100
-"""With this many locations, a panel needs no support."""
+LONG_YEARS = 10
+"""A shorter series teaches little, since its momentum and roughness are hardly known yet."""
+SMALL_POOL, LARGE_PANEL = 5, 100
+"""With fewer long series than the first a pool is weak; with the second, a panel needs no support."""
 FEWEST_CHANGES = 8
 """With fewer changes in the whole pool, a forecast would only restate the priors."""
 COPY_YEARS, COPY_DISTANCE = 5, 0.015
@@ -45,7 +47,7 @@ def prepare_pool(data: Any, locations: Any, support: bool | None) -> xr.Dataset:
     own = own.reindex(range(own.index[0], origin + 1, step))
     builtin = _builtin(origin, step)
     countries = [_country(name, series, builtin) for name, series in usable.items()]
-    wanted = len(usable) < LARGE_PANEL if support is None else support
+    wanted = (own.count() * step >= LONG_YEARS).sum() < LARGE_PANEL if support is None else support
     others = (
         builtin.drop(columns=list(set(countries) - {None}))
         if wanted and len(builtin) > 1
@@ -105,10 +107,12 @@ def data_cautions(data: xr.Dataset) -> list[str]:
             f"The data end before {origin} for {listing(early)}. Their paths start there, and are shown "
             f"after {origin}."
         )
-    if data.sizes["location"] + data.sizes["support_country"] < 5:
+    years = [(~np.isnan(data[name].values)).sum(axis=1) * data.attrs["step"] for name in ("tfr", "support")]
+    if (np.concatenate(years) >= LONG_YEARS).sum() < SMALL_POOL:
         cautions.append(
-            "There are too few series to pool, so the forecast rests largely on the priors. The built-in "
-            "countries, which start in 1950, help unless support=false."
+            f"There are too few series to pool: fewer than {SMALL_POOL} have {LONG_YEARS} years of data, so the "
+            "intervals may be too narrow. Give more years or locations. The built-in countries, which start "
+            "in 1950, join the pool unless the data hold them already or support=false."
         )
     return cautions
 

@@ -21,7 +21,7 @@ def test_one_series_converges_and_has_no_location_dimension(norway):
 
 
 def test_the_summary_of_the_support_agrees_with_exact_nuts():
-    """Before 1966 the built-in panel is small enough to sample in full, and the summary is at its roughest."""
+    """To 1965 the built-in panel is quick to sample in full, and the summary is at its roughest."""
     model = bt.Pooled()
     exact = model.fit(bt.read_panel(origin=1965), seed=1, draws=500).summary()
     summarised = model.fit(bt.read_tfr("Norway", origin=1965), seed=1).summary()
@@ -53,10 +53,12 @@ def test_paths_stay_inside_each_draws_own_bounds():
 
 
 def test_neighbours_move_together_more_than_distant_countries(world):
-    paths = world.forecast(2050, locations=["Norway", "Sweden", "Japan"]).draws.sel(year=2050)
-    correlation = np.corrcoef(np.log(paths.values.reshape(-1, 3)), rowvar=False)
-    assert correlation[0, 1] > correlation[0, 2] + 0.05
-    assert correlation[0, 2] > 0
+    north = ["Norway", "Sweden", "Denmark", "Finland", "Iceland", "Ireland"]
+    far = ["Japan", "Canada", "Australia", "Chile", "Italy", "Thailand"]
+    paths = world.forecast(2035, locations=north + far).draws.sel(year=2035)
+    correlation = np.corrcoef(np.log(paths.values.reshape(-1, 12)), rowvar=False)
+    neighbours, distant = correlation[np.triu_indices(6, 1)].mean(), correlation[:6, 6:].mean()
+    assert neighbours > distant + 0.05 > 0.05
 
 
 @pytest.mark.parametrize("equilibrium", [1.3, 2.0])

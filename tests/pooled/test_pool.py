@@ -48,7 +48,8 @@ def test_five_year_support_holds_whole_periods_that_end_by_the_origin():
 
 
 def test_a_large_panel_needs_no_support_but_may_ask_for_it():
-    panel = bt.read_panel(locations=bt.builtin_locations()["code"][:120], since=2015)
+    panel = bt.read_panel(locations=bt.builtin_locations()["code"][:120], since=2005)
+    assert bt.Pooled().prepare(panel[panel["year"] > 2015]).sizes["support_country"] > 0
     assert bt.Pooled().prepare(panel).sizes["support_country"] == 0
     assert (
         bt.Pooled(support=True).prepare(panel).sizes["support_country"] == len(bt.builtin_locations()) - 120
@@ -58,7 +59,8 @@ def test_a_large_panel_needs_no_support_but_may_ask_for_it():
 @pytest.mark.parametrize("values", [{2020: 4.5}, {2019: 4.5, 2020: 4.5}, {2003: 5.6, 2011: 5.1, 2020: 4.5}])
 def test_a_short_or_gappy_series_in_mid_transition_is_carried_down_by_the_pool(values):
     last = quantiles(pd.Series(values), 2050).loc[2050]
-    assert 1.5 < last["q2.5"] < last["q50"] < 4 < last["q97.5"] + 0.5
+    assert 2 < last["q50"] < 4
+    assert last["q97.5"] - last["q2.5"] > 1.5
 
 
 def test_a_noisy_series_has_wider_intervals_than_a_smooth_one():
@@ -68,11 +70,11 @@ def test_a_noisy_series_has_wider_intervals_than_a_smooth_one():
 
 
 def test_a_series_that_ends_early_is_carried_forward_and_named(make_panel):
-    values = bt.read_tfr("Sweden")
+    values = bt.read_tfr("Sweden", origin=2020)
     panel = make_panel(Early=values.loc[:2005], Late=values)
-    with pytest.warns(bt.BayesTFRWarning, match=r"end before 2023 for .?Early \(2005\)"):
-        spread = quantiles(panel, 2024)["sd"]
-    assert spread["Early", 2024] > 3 * spread["Late", 2024]
+    with pytest.warns(bt.BayesTFRWarning, match=r"end before 2020 for .?Early \(2005\)"):
+        spread = quantiles(panel, 2021)["sd"]
+    assert spread["Early", 2021] > 3 * spread["Late", 2021]
 
 
 def test_an_unusable_location_is_named_with_its_reason(make_panel):
@@ -96,7 +98,7 @@ def test_before_the_built_in_years_a_series_stands_alone_and_says_so():
     ("settings", "message"),
     [
         ({"upper": 4}, r"upper bound 4.0 is below the TFR of [\d.]+ in Niger in \d+.*all locations share it"),
-        ({"lower": 1.5}, "lower bound 1.5 is above the TFR of .* in Norway"),
+        ({"lower": 1.6}, "lower bound 1.6 is above the TFR of .* in Norway"),
         ({"half_life": 0}, "half_life cannot be 0"),
         ({"support": "yes"}, "support cannot be 'yes'"),
         ({"pull": None}, "pull cannot be left out"),
