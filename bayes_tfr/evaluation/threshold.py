@@ -3,30 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
-from itertools import product
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.errors import InputError, suggest, warn
+from bayes_tfr.evaluation.threshold_cases import check_walks, fitted_walks, stated_walks
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.seeds import check_seed
 from bayes_tfr.inference.summaries import QUANTILES, summarise
-from bayes_tfr.models.integrated_walk import IntegratedWalk
-from bayes_tfr.models.requests import MAX_HORIZON, forecast_years, whole_number
+from bayes_tfr.models.requests import forecast_years
 from bayes_tfr.models.walk import BoundedWalk
 from bayes_tfr.theory.thresholds import STATISTICS, Walks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# An integrated walk's exact threshold takes a simulation for each draw, so fewer draws are used.
-_SIMULATED_DRAWS = 200
-_STATED_PATHS = 200_000
-# Beyond this variance of the log, the free moments are many powers of ten and a threshold says nothing.
-_WIDEST = 100.0
+# A posterior is thinned to this many cases for curves.
+_CURVES = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,14 +71,14 @@ class Threshold:
         TFR's next change keeps its size. A posterior is thinned to at most 200 cases.
         """
         _check_choice("against", against, ("ceiling", "floor"))
+        walks = self._walks.thinned(_CURVES) if self.posterior else self._walks
         if against == "ceiling":
-            walks = self._walks.thinned(_SIMULATED_DRAWS)
             highest = self.draws["threshold"].quantile(0.9 if self.posterior else 1)
             top = walks.start + 1.5 * (highest - walks.start)
             grid = np.geomspace(walks.start, top, 61)[1:]
             moments = [walks.moments(value) for value in grid]
         else:
-            walks, grid = self._walks.thinned(_SIMULATED_DRAWS), np.linspace(0, 0.5 * self._walks.start, 11)
+            grid = np.linspace(0, 0.5 * walks.start, 11)
             moments = [
                 walks.with_floor(value).moments(np.inf if ceiling is None else ceiling) for value in grid
             ]
@@ -111,15 +108,16 @@ class Threshold:
 
     def _heading(self) -> str:
         where = f" for {self.location}" if self.location else ""
-        return " ".join(
-            [f"Ceilings{where} that leave {100 * self.share:g}% of the free value {self.when}.", *self.notes]
-        )
+        title = f"Ceilings{where} that leave {100 * self.share:g}% of the free value {self.when}."
+        return " ".join([title, *self.notes])
 
     def __repr__(self) -> str:
-        return f"{self._heading()}\n{self.summary().to_string(index=False, float_format='{:.4g}'.format)}"
+        table = self.summary().to_string(index=False, float_format="{:.4g}".format, na_rep="none")
+        return f"{self._heading()}\n\n{table}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{escape(self._heading())}</p>{self.summary().to_html(index=False, float_format='{:.4g}'.format)}"
+        table = self.summary().to_html(index=False, float_format="{:.4g}".format, na_rep="none")
+        return f"<p>{escape(self._heading())}</p>{table}"
 
 
 def threshold(
@@ -181,7 +179,7 @@ def threshold(
                 f"Stated values have no calendar, so until={until} means nothing. Give years ahead."
             )
         walks, when, notes = (
-            _stated(approximation, check_seed(seed or 0), **stated),
+            stated_walks(approximation, check_seed(seed or 0), **stated),
             f"after {years} years",
             [],
         )
@@ -192,9 +190,9 @@ def threshold(
             )
         fit = fit if isinstance(fit, Fit) else BoundedWalk().fit(fit, seed=seed)
         ahead = forecast_years(fit.origin, fit.data.attrs["step"], until)
-        walks, notes = _fitted(fit, len(ahead), approximation, seed)
+        walks, notes = fitted_walks(fit, len(ahead), approximation, seed)
         when = f"in {ahead[-1]}"
-    _check_walks(walks)
+    check_walks(walks, share)
     draws = pd.concat([_solve(walks, name, share) for name in statistics], ignore_index=True)
     posterior = fit is not None and fit.method == "bayes"
     absent = _explain_absent(draws, walks, share, posterior)
@@ -202,7 +200,12 @@ def threshold(
         raise InputError(" ".join(absent))
     for message in absent:
         warn(message)
-    notes = [_method_note(walks), *notes, *(f"Warning: {message}" for message in absent)]
+    if (lowest := draws.groupby("statistic")["threshold"].median().min()) > HIGHEST_TFR:
+        warn(
+            f"The threshold, about {lowest:.3g}, is above any possible TFR: every ceiling changes this "
+            "forecast. Choose a nearer year."
+        )
+    notes = [_method_note(walks), *notes]
     return Threshold(draws, share, posterior, when, "" if fit is None else fit.location, notes, walks)
 
 
@@ -217,76 +220,6 @@ def _statistics(statistic: str | None) -> tuple[str, ...]:
     if statistic is not None:
         _check_choice("statistic", statistic, STATISTICS)
     return STATISTICS if statistic is None else (statistic,)
-
-
-def _numbers(name: str, value: Any, *, positive: bool = False, several: bool = False) -> list[float]:
-    values = list(value) if several and np.ndim(value) == 1 and len(value) else [value]
-    for number in values:
-        if not isinstance(number, Real) or not np.isfinite(float(number)) or (positive and number <= 0):
-            raise InputError(
-                f"The {name} {number} is not a {'positive' if positive else 'finite'} number. Give one."
-            )
-    return [float(number) for number in values]
-
-
-def _stated(approximation: str | None, seed: int, **stated: Any) -> Walks:
-    if missing := [name for name in ("start", "variance", "years") if stated[name] is None]:
-        raise InputError(
-            f"A threshold needs data, or else start, variance and years, and {missing[0]} is missing. "
-            "Keilman (2002) has start 1.851, variance 0.0008 and years 50."
-        )
-    (start,), (floor,) = (
-        _numbers("start", stated["start"], positive=True),
-        _numbers("floor", stated["floor"] or 0),
-    )
-    if floor < 0:
-        raise InputError(f"The floor {floor:g} is negative, which no TFR is. Use 0 or more.")
-    integrated = stated["increment"] is not None
-    increments = _numbers("increment", stated["increment"], several=True) if integrated else [0.0]
-    variances = _numbers("variance", stated["variance"], positive=True, several=True)
-    variance, increment = np.array(list(product(variances, increments))).T
-    steps, floors = whole_number("years", stated["years"], 1, MAX_HORIZON), np.full_like(variance, floor)
-    paths = min(_STATED_PATHS, 10_000_000 // steps)
-    return Walks(
-        start, steps, variance, floors, increment if integrated else None, approximation, seed, paths
-    )
-
-
-def _fitted(fit: Fit, steps: int, approximation: str | None, seed: int | None) -> tuple[Walks, list[str]]:
-    model, values, notes = fit.model, fit.values(), []
-    if not isinstance(model, BoundedWalk | IntegratedWalk):
-        raise InputError(
-            f"Thresholds are for the models 'walk' and 'integrated-walk', not '{model.name}'. Fit one."
-        )
-    increment = model.filtered(values, fit.data).mean[1] if isinstance(model, IntegratedWalk) else None
-    if isinstance(model, BoundedWalk) and model.barrier == "yearly":
-        notes.append("The ceiling is watched continuously here, unlike in the fit's forecasts.")
-    start, seed = float(fit.data["tfr"][-1]), fit.seed if seed is None else check_seed(seed)
-    approximation = approximation or model.approximation
-    walks = Walks(start, steps, values["sigma"] ** 2, values["floor"], increment, approximation, seed)
-    if fit.method == "plugin":
-        return walks.thinned(1), notes
-    return walks.thinned(_SIMULATED_DRAWS) if walks.simulated else walks, notes
-
-
-def _check_walks(walks: Walks) -> None:
-    integrated, steps = walks.increment is not None, walks.steps
-    kind, printed = ("integrated walk", "recursion") if integrated else ("walk", "lognormal")
-    if walks.approximation not in (None, printed):
-        raise InputError(
-            f"The {kind} has no approximation {walks.approximation!r}. Use {printed}, or leave it out."
-        )
-    growth = steps * (steps + 1) * (2 * steps + 1) / 6 if walks.simulated else steps ** (1 + integrated)
-    if (widest := walks.variance.max() * growth) > _WIDEST:
-        raise InputError(
-            f"There is no useful threshold {steps} steps ahead: the free {kind}'s log has a variance of "
-            f"{widest:,.0f} there, so its moments rest on absurd TFRs. Choose a nearer year"
-            + (
-                ", or the paper's approximation, recursion."
-                if walks.simulated
-                else ", or a smaller variance."
-            )
-        )
 
 
 def _solve(walks: Walks, statistic: str, share: float) -> pd.DataFrame:
@@ -326,7 +259,7 @@ def _method_note(walks: Walks) -> str:
         return f"The moments are from the paper's {walks.approximation} approximation."
     if walks.simulated:
         return (
-            f"The moments are simulated, with {walks.paths:,} paths for each of {len(walks.variance)} case(s). "
+            f"The moments are from {walks.paths:,} paths for each of {len(walks.variance)} case(s). "
             "A free integrated walk's moments rest on its rare highest paths, so its thresholds are high."
         )
     return "The moments are exact, for paths that survive to that year."

@@ -99,7 +99,8 @@ class AgePattern:
         implied = (schedules.rates(index.to_numpy()) * people).sum(axis=1)
         for year in counts.index[~np.isclose(implied, counts, rtol=1e-6)][:1]:
             raise DataError(
-                f"No schedule of the log form gives the {counts[year]:,.0f} births of {year}. Use the linear form."
+                f"No schedule of the log form gives the {counts[year]:,.0f} births of {year}. Use the "
+                "linear form."
             )
         return self._tfr(index)
 

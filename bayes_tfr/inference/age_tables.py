@@ -95,7 +95,8 @@ def births_and_women(births: Any, women: Any, groups: pd.MultiIndex) -> tuple[pd
     totals, people = _by_year(births, "births"), _by_year(women, "women")
     if totals.shape[1] != 1:
         raise DataError(
-            f"The births have the columns {listing([str(name) for name in totals])}. Give one total for each year."
+            f"The births have the columns {listing([str(name) for name in totals])}. Give one total for "
+            "each year."
         )
     years = totals.index.intersection(people.index)
     if years.empty:
@@ -128,8 +129,8 @@ def _check_cells(table: pd.DataFrame, location: str) -> list[str]:
         )
     if ages[0] > CORE_AGES[0] + 1 or ends[-1] <= CORE_AGES[1]:
         raise DataError(
-            f"{location} has rates only at ages {ages[0]}-{ends[-1] - 1} in {table.index[-1]}, which do not add "
-            f"up to a TFR. Give all ages from {CORE_AGES[0]} to {CORE_AGES[1]}."
+            f"{location} has rates only at ages {ages[0]}-{ends[-1] - 1} in {table.index[-1]}, which do not "
+            f"add up to a TFR. Give all ages from {CORE_AGES[0]} to {CORE_AGES[1]}."
         )
     if not absent.any(axis=None):
         return []
@@ -178,8 +179,8 @@ def _regroup(women: pd.DataFrame, groups: pd.MultiIndex) -> pd.DataFrame:
         if [one for name in inside for one in spans[name]] != list(wanted):
             raise DataError(
                 f"The women's ages ({listing([str(name) for name in inside]) or 'none'}) do not make up age "
-                f"{age_label(age, width)} of the rates in {women.index[0]}. Give women by single age, or in the "
-                "rates' groups, without overlaps or gaps."
+                f"{age_label(age, width)} of the rates in {women.index[0]}. Give women by single age, or in "
+                "the rates' groups, without overlaps or gaps."
             )
         part = women[inside]
         regrouped[age, width] = part.where(np.isfinite(part) & (part > 0)).sum(axis=1, skipna=False)

@@ -62,7 +62,7 @@ class AgeForecast:
         return self.forecast.draws.copy(data=values).rename("mean_age")
 
     def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """A tidy table of the rates: ``location, model, method, year, age, width, mean, sd``, and quantiles."""
+        """A tidy table: ``location, model, method, year, age, width, mean, sd``, and quantiles."""
         years = (self.draws.isel(year=[at]) for at in range(self.draws.sizes["year"]))  # one copy at a time
         table = pd.concat(summary_table(year, quantiles) for year in years).reset_index()
         table.insert(2, "width", np.resize(widths_of(self.observed), len(table)))
@@ -179,8 +179,9 @@ def _tfr_paths(forecast: PeriodForecast) -> np.ndarray:
     unusable = ~(np.isfinite(tfr) & (tfr > 0))
     for year in forecast.draws["year"].values[unusable.any(axis=0)][:1]:
         raise InputError(
-            f"{unusable.any(axis=1).sum():,} paths have a TFR that is not a positive number, first in {year}, and "
-            "no rates add up to that. Give the model bounds, such as floor=0 or lower=0, or forecast fewer years."
+            f"{unusable.any(axis=1).sum():,} paths have a TFR that is not a positive number, first in "
+            f"{year}, and no rates add up to that. Give the model bounds, such as floor=0 or lower=0, or "
+            "forecast fewer years."
         )
     return tfr
 
@@ -221,12 +222,14 @@ def _notes(
     first, last = table.index[[0, -1]]
     notes = [
         f"The ages {PATTERNS[pattern]}, from the rates of {table.attrs['location']} in {first}-{last} "
-        f"({table.attrs['source']}). Intervals {'include' if pattern_error else 'leave out'} the pattern's own error.",
+        f"({table.attrs['source']}). Intervals {'include' if pattern_error else 'leave out'} the pattern's "
+        "own error.",
         *table.attrs["notes"],
     ]
     if forecast.origin - last > 5:
         notes.append(
-            f"Warning: the rates by age end {forecast.origin - last} years before the origin. Give newer ones."
+            f"Warning: the rates by age end {forecast.origin - last} years before the origin. Give newer "
+            "ones."
         )
     if pattern in FORMS and negative.any():
         notes.append(

@@ -64,8 +64,8 @@ class ARIMA(CeilingModel):
             )
         if self.order[1] and self.equilibrium not in (None, DEFAULT):
             raise PriorError(
-                f"A differenced series has no equilibrium, so equilibrium={self.equilibrium} cannot hold with the "
-                f"order {self.order}. Leave it out, or choose d = 0."
+                f"A differenced series has no equilibrium, so equilibrium={self.equilibrium} cannot hold "
+                f"with the order {self.order}. Leave it out, or choose d = 0."
             )
         if self.scale == "logit" and None in (self.floor, self.ceiling):
             raise PriorError("The logit scale needs a floor and a ceiling. Give both, or use scale=log.")
@@ -126,6 +126,7 @@ class ARIMA(CeilingModel):
         if self.scale != "logit" or self.order[1] == 0:
             return []
         return [
-            "A differenced series on the logit scale wanders without limit, so the forecast's mass will pile up "
-            "at the floor and the ceiling (Keilman 2002, section 2). Use scale=log, or the model 'lee'."
+            "A differenced series on the logit scale wanders without limit, so the forecast's mass will "
+            "pile up at the floor and the ceiling (Keilman 2002, section 2). Use scale=log, or the model "
+            "'lee'."
         ]

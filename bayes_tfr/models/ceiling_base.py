@@ -102,8 +102,8 @@ class CeilingModel(StateSpaceModel, ABC):
         ]
         if kept.rescued:
             notes.append(
-                f"For {kept.rescued:,} draws, {ATTEMPTS} attempts gave no surviving path. Each got one of its "
-                "own by Hamiltonian Monte Carlo, from the same distribution."
+                f"For {kept.rescued:,} draws, {ATTEMPTS} attempts gave no surviving path. Each got one of "
+                "its own by Hamiltonian Monte Carlo, from the same distribution."
             )
         return Paths(paths, notes + collapse_notes(paths, years))
 
@@ -126,7 +126,8 @@ def collapse_notes(paths: np.ndarray, years: np.ndarray) -> list[str]:
     """A warning if the median path falls to where no country has been."""
     median = np.median(paths, axis=0)
     return [
-        f"Warning: the median TFR falls below {_COLLAPSE} in {year}, lower than any country's has been. Nothing "
-        "in this model stops a fall, and a ceiling keeps the falling paths. Forecast fewer years, or set a floor."
+        f"Warning: the median TFR falls below {_COLLAPSE} in {year}, lower than any country's has been. "
+        "Nothing in this model stops a fall, and a ceiling keeps the falling paths. Forecast fewer years, "
+        "or set a floor."
         for year in years[(median < _COLLAPSE) & (median[0] >= _COLLAPSE)][:1]
     ]

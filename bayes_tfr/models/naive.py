@@ -46,8 +46,8 @@ class Naive(StateSpaceModel):
         first = data.attrs["origin"] + data.attrs["step"]
         if self.hold_after is not None and self.hold_after < first:
             raise PriorError(
-                f"hold_after={self.hold_after} is before the first forecast year, so the intervals would have no "
-                f"width. Give a calendar year from {first} on."
+                f"hold_after={self.hold_after} is before the first forecast year, so the intervals would "
+                f"have no width. Give a calendar year from {first} on."
             )
         return [Parameter("sigma", self.sigma, low=0)]
 

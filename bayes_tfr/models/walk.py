@@ -94,8 +94,8 @@ class BoundedWalk(CeilingModel):
         held = np.flatnonzero(data["tfr"].notnull().values & (years >= self.ceiling_since))
         if len(held) < 2:
             raise PriorError(
-                f"ceiling_since={self.ceiling_since} leaves no step of the history, which ends in {years[-1]}. "
-                "Choose an earlier year, or leave it out."
+                f"ceiling_since={self.ceiling_since} leaves no step of the history, which ends in "
+                f"{years[-1]}. Choose an earlier year, or leave it out."
             )
         return held
 
@@ -129,7 +129,7 @@ class BoundedWalk(CeilingModel):
         free = super().replicate(values, data, count, rng)
         if self.ceiling_since is None:
             return free
-        # A free replicate might be above the ceiling when that starts to hold, so it is tied to the data there.
+        # A free replicate might be over the ceiling when that starts to hold, so it meets the data there.
         link, first = self.link(values), self._held(data)[0]
         start, before = link.forward(data["tfr"].values[first]), link.forward(free.T[: first + 1])
         before += np.linspace(0, 1, first + 1)[:, None] * (start - before[-1])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogFormatter, StrMethodFormatter
 
 from bayes_tfr.evaluation.threshold import Threshold
 from bayes_tfr.output import style
@@ -31,7 +31,7 @@ def plot_curves(
         if result.posterior:
             low, median, high = np.quantile(wide, [0.025, 0.5, 0.975], axis=1)
             ax.fill_between(wide.index, low, high, color=colour, alpha=0.2, linewidth=0)
-            ax.plot(wide.index, median, dashes, color=colour, label=f"{name}median and 95% of the posterior")
+            ax.plot(wide.index, median, dashes, color=colour, label=f"{name}Posterior median and 95%")
             rows = rows[["threshold", "value"]].median().to_frame().T
         else:
             cases = result.draws.filter(["variance", "increment"]).iloc[: wide.shape[1]]
@@ -39,7 +39,7 @@ def plot_curves(
                 label = name + ", ".join(f"{key} {value:.3g}" for key, value in cases.iloc[case].items())
                 ax.plot(wide.index, wide[case], dashes if name else own, color=colour, label=label)
         if against == "ceiling" and rows["threshold"].notna().any():
-            label = None if marked else f"Threshold: {100 * result.share:g}% of the free value"
+            label = "" if marked else f"Threshold: {100 * result.share:g}% of the free value"
             ax.plot(rows["threshold"], rows["value"], "o", color=style.BLACK, markersize=4, label=label)
             marked = True
     if against == "ceiling":
@@ -92,4 +92,6 @@ def _log_if_wide(ax: Axes, axis: str, values: np.ndarray | pd.Series) -> None:
     known = np.asarray(values)[np.isfinite(values)]
     if known.size and known.max() > 20 and known.max() > 10 * known.min():
         ax.set(**{f"{axis}scale": "log"})
-        getattr(ax, f"{axis}axis").set_major_formatter(LogFormatter())
+        ticks = getattr(ax, f"{axis}axis")
+        ticks.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ticks.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))

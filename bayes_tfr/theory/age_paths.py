@@ -11,8 +11,6 @@ import numpy as np
 
 from bayes_tfr.theory.age_pattern import Array, Decomposition
 
-# Shares move on the scale of this power: nearly proportionally, as on the log scale, but zeros are allowed.
-POWER = 0.25
 # The years over which a trend is measured, and the years of history that tell how large trends are.
 TREND_YEARS = 5
 MEMORY_YEARS = 40
@@ -75,9 +73,12 @@ def from_shares(
     Shares drift, as when births are postponed, at a speed that is a stationary AR(1) with the size of
     past five-year trends. The first speed is unknown and centred on zero or, with `trend`, is the latest
     one observed. Year-to-year noise around the drift is added to the start and to each year.
+
+    All this happens to the shares' square roots. Those allow zeros, and give sampling noise the same size
+    at every age. On a log scale the noise at the rarest ages would pass for a trend, and swamp the rest.
     """
     recent = years >= min(years[-1] - MEMORY_YEARS, years[-3])
-    history, years = (rates / (rates @ widths)[:, None])[recent] ** POWER, years[recent]
+    history, years = np.sqrt(rates / (rates @ widths)[:, None])[recent], years[recent]
     lag = int(np.clip(round(TREND_YEARS / np.median(np.diff(years))), 1, len(years) - 2))
     trends = (history[lag:] - history[:-lag]) / (years[lag:] - years[:-lag])[:, None]
     weight = ((years[1:-1] - years[:-2]) / (years[2:] - years[:-2]))[:, None]
@@ -92,7 +93,7 @@ def from_shares(
         for _ in range(int(gap)):
             shape += speed
             speed = TREND_PERSISTENCE * speed + np.sqrt(1 - TREND_PERSISTENCE**2) * drift.draw()
-        yield np.maximum(shape + wobble.draw(), 0) ** (1 / POWER)
+        yield np.maximum(shape + wobble.draw(), 0) ** 2
 
 
 def scale_to_tfr(schedules: Array, widths: Array, tfr: Array, fallback: Array) -> Array:

@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtri
 
 from bayes_tfr.errors import SamplingError
 
@@ -110,9 +111,10 @@ def keep_inside(
 def moments_under_ceiling(mean: Array, factor: Array, levels: Array, normals: Array) -> tuple[Array, Array]:
     """The mean and standard deviation of exp(last step), given that no step exceeds each of `levels`.
 
-    Simulating exp(Z) directly fails when Z is wide, since a few paths carry its moments. Weighting a
-    Gaussian path by exp(kZ) only shifts its mean, so each moment is its free value times a ratio of
-    survival probabilities, and only those are simulated.
+    Simulating exp(Z) directly fails when Z is wide and the ceiling high, since a few paths carry its
+    moments. Weighting a Gaussian path by exp(kZ) only shifts its mean, so each moment is its free value
+    times a ratio of survival probabilities, and only those are simulated. Under a low ceiling, which
+    hardly any shifted path survives, the direct average is the better one.
 
     Parameters
     ----------
@@ -124,14 +126,21 @@ def moments_under_ceiling(mean: Array, factor: Array, levels: Array, normals: Ar
     Returns
     -------
     mean, sd
-        One value for each level. NaN where under 2% of the paths survive, too few to tell.
+        One value for each level. NaN where too few paths tell: where under 2% survive, and in any gap
+        between the ceilings that suit the two ways.
     """
-    paths = mean[:, None] + factor @ normals
-    tilt = factor @ factor[-1]
-    peaks = (np.sort((paths + power * tilt[:, None]).max(axis=0)) for power in range(3))
-    shares = np.linspace(0, 1, normals.shape[1])
-    plain, once, twice = (np.interp(levels, peak, shares) for peak in peaks)
-    plain = np.where(twice < 0.02, np.nan, plain)
-    first = np.exp(mean[-1] + tilt[-1] / 2) * once / plain
-    spread = np.exp(tilt[-1]) * twice * plain / np.maximum(once, 0.02) ** 2 - 1
-    return first, first * np.sqrt(np.where(spread > 0, spread, np.nan))
+    tilt, count = factor @ factor[-1], normals.shape[1]
+    paths, shares = factor @ normals, np.arange(1, count + 1) / count
+    # Moving the ends onto an even grid of quantiles keeps the law, and removes most of the noise.
+    ends = np.sqrt(tilt[-1]) * ndtri(shares - 0.5 / count)
+    paths += mean[:, None] + np.outer(tilt / tilt[-1], ends - paths[-1])
+    peaks = [(paths + power * tilt[:, None]).max(axis=0) for power in range(3)]
+    survival, *shifted = (np.interp(levels, np.sort(peak), shares) for peak in peaks)
+    order, low = np.argsort(peaks[0]), (survival < 0.99) & (shifted[1] < 0.7)
+    moments = []
+    for power, share in enumerate(shifted, start=1):
+        direct = np.interp(levels, peaks[0][order], np.exp(power * paths[-1, order]).cumsum()) / count
+        free = np.exp(power * mean[-1] + power**2 * tilt[-1] / 2)
+        total = np.select([survival < 0.02, low, share > 0.02], [np.nan, direct, free * share], np.nan)
+        moments.append(total / survival)
+    return moments[0], np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 0))

@@ -42,12 +42,18 @@ class Walks:
     increment: Array | None = None
     approximation: str | None = None
     seed: int = 0
-    paths: int = 20_000
+    paths: int = 4000
 
     @property
     def simulated(self) -> bool:
         """Whether the moments under a ceiling have no closed form."""
         return self.increment is not None and self.approximation is None
+
+    @property
+    def free_log_variance(self) -> Array:
+        """The variance of each walk's log without a ceiling, as the chosen formulas have it."""
+        weights = np.arange(1, self.steps + 1) ** (2 if self.simulated else int(self.increment is not None))
+        return self.variance * weights.sum()
 
     def moments(self, ceiling: Values) -> Moments:
         """Each walk's mean and standard deviation under one ceiling, or under one of its own."""
@@ -64,6 +70,10 @@ class Walks:
         if not self.simulated:
             level, spread = recursion(origin, barrier, self.increment, self.variance, self.steps)
             return recursion_moments(level[:, -1], spread[:, -1], self.floor)
+        if np.isinf(barrier).all():
+            spread = self.free_log_variance
+            mean = np.exp(origin + self.steps * self.increment + spread / 2)
+            return self.floor + mean, mean * np.sqrt(np.expm1(spread))
         rooms = zip(barrier - origin, self._tables, strict=True)
         mean, sd = np.array(
             [[np.interp(room, table[0], row) for row in table[1:]] for room, table in rooms]
@@ -96,7 +106,7 @@ class Walks:
 
     @cached_property
     def _tables(self) -> list[tuple[Array, Array, Array]]:
-        """For each integrated walk from 0: barriers on a grid, and the moments of its exponential under them."""
+        """For each integrated walk from 0: a grid of barriers, and its exponential's moments under them."""
         assert self.increment is not None
         ahead = np.arange(1.0, self.steps + 1)
         law = GaussianPaths.from_known_state(
@@ -104,9 +114,7 @@ class Walks:
         )
         normals = np.random.default_rng(self.seed).standard_normal((self.steps, self.paths))
         tables = []
-        for walk, mean in enumerate(law.mean):
-            factor = law.factor(walk)
-            spread = factor[-1] @ factor[-1]
+        for walk, (mean, spread) in enumerate(zip(law.mean, self.free_log_variance, strict=True)):
             rooms = np.linspace(0, 1, 400) ** 2 * (max(mean[-1], 0) + 2 * spread + 6 * np.sqrt(spread))
-            tables.append((rooms, *moments_under_ceiling(mean, factor, rooms, normals)))
+            tables.append((rooms, *moments_under_ceiling(mean, law.factor(walk), rooms, normals)))
         return tables
