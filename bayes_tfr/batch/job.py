@@ -162,20 +162,17 @@ def _add_details(job: Job, result: Result, forecasts: list[Any], check: Any) -> 
 
         figures = {"forecast": fan_figure(forecasts)}
 
-    def add_plot(name: str, drawn: Any) -> None:
-        figures[name], (ax,) = style.new_figure()
-        drawn.plot(ax=ax)
-
     if job.rates is not None:
         from bayes_tfr.inference.by_age import forecast_by_age
+        from bayes_tfr.output.age_plots import age_figure
 
-        parts: dict[str, list[pd.DataFrame]] = {"ages": [], "mean_age": []}
+        parts: dict[str, list[pd.DataFrame]] = {"by_age": [], "mean_age": []}
         for forecast in forecasts:  # one at a time: paths by single age are large
             by_age = forecast_by_age(forecast, _of(job.rates, first.location))
-            parts["ages"].append(by_age.summary())
+            parts["by_age"].append(by_age.summary())
             parts["mean_age"].append(by_age.mean_age_summary())
             if forecast is first:
-                add_plot("ages", by_age)
+                figures["by_age"] = age_figure(by_age)
                 result.record["notes"] += by_age.notes
             del by_age
         named |= {name: pd.concat(frames) for name, frames in parts.items()}
@@ -186,7 +183,8 @@ def _add_details(job: Job, result: Result, forecasts: list[Any], check: Any) -> 
         named["equilibrium"] = pd.concat(
             [tables.labelled(s.summary(), first.location, s.fit) for s in smoothed]
         )
-        add_plot("equilibrium", smoothed[0])
+        figures["equilibrium"], (ax,) = style.new_figure()
+        smoothed[0].plot(ax)
 
     result.add(first.location, named)
     pictures = {name: style.to_png(figure) for name, figure in figures.items()}

@@ -14,23 +14,18 @@ import xarray as xr
 from bayes_tfr.batch.folder import Folder, join_csv
 from bayes_tfr.batch.job import Job, Plan, file_stems, run_job
 from bayes_tfr.data import csv_safe, split_panel
-from bayes_tfr.errors import BayesTFRError, InputError, SamplingError, suggest
+from bayes_tfr.errors import BayesTFRError, InputError, SamplingError
 from bayes_tfr.inference.fit import Fit
-from bayes_tfr.inference.fitting import settings_for
+from bayes_tfr.inference.fitting import methods_for, settings_for
 from bayes_tfr.inference.seeds import check_seed
 from bayes_tfr.models import make_model
-from bayes_tfr.models.base import Method, Model
+from bayes_tfr.models.base import Model
 from bayes_tfr.models.requests import match_locations, whole_number
 from bayes_tfr.output.tables import csv_text
 from bayes_tfr.parallel import run_tasks
 
 DEFAULT_SEED = 1
 DEFAULT_TRAJECTORIES = 1000
-METHODS: dict[str, tuple[Method, ...]] = {
-    "both": ("bayes", "plugin"),
-    "bayes": ("bayes",),
-    "plugin": ("plugin",),
-}
 
 
 @dataclass
@@ -118,10 +113,6 @@ def _give_up(errors: Mapping[str, BayesTFRError]) -> BayesTFRError:
 def _plan(
     model: Model, saved: Fit | None, method: str, seed: Any, draws: Any, trajectories: Any, **rest: Any
 ) -> Plan:
-    if method not in METHODS:
-        raise InputError(
-            f"There is no method '{method}'.{suggest(method, METHODS)} Choose bayes, plugin or both."
-        )
     settings = settings_for(model, {"draws": saved.shape[1] if saved else draws})
     paths = settings.draws * min(settings.chains, saved.shape[0] if saved else settings.chains)
     if trajectories is not None and whole_number("--trajectories", trajectories, 1, 10**9) > paths:
@@ -130,7 +121,7 @@ def _plan(
         )
     seed = None if saved and seed is None else check_seed(DEFAULT_SEED if seed is None else seed)
     return Plan(
-        METHODS[method],
+        methods_for(method),
         seed=seed,
         draws=draws,
         trajectories=trajectories or min(DEFAULT_TRAJECTORIES, paths),

@@ -89,8 +89,11 @@ def show_batch(batch: "Batch", title: str, source: str, out: Path | None) -> Non
         for row in priors.drop_duplicates("parameter").itertuples():
             print(f"  {row.parameter:<{width}}  {row.prior}")
     notes = list(batch.notes.values())
-    if shared := [note for note in notes[0] if all(note in other for other in notes)]:
-        print("", *shared, sep="\n")
+    shared = [note for note in notes[0] if all(note in other for other in notes)]
+    if plain := [note for note in shared if "Warning:" not in note]:
+        print("", *plain, sep="\n")
+    for location, own in batch.notes.items():
+        say([note for note in own if "Warning:" in note], f"{location}: " * (len(notes) > 1))
 
     for location, warnings in batch.warnings.items():
         say(warnings, f"Warning: {location}: " if location and len(names) > 1 else "Warning: ")
@@ -101,7 +104,15 @@ def show_batch(batch: "Batch", title: str, source: str, out: Path | None) -> Non
     if out is not None:
         listed = sorted({name.partition("/")[0] + "/" * ("/" in name) for name in batch.files})
         say(f"Wrote to {out}: {', '.join(listed)}")
-        earlier = {"fit.nc", "forecast.png", "fits/", "plots/", "ages.csv", "equilibrium.csv", "failures.csv"}
+        earlier = {
+            "fit.nc",
+            "forecast.png",
+            "fits/",
+            "plots/",
+            "by_age.csv",
+            "equilibrium.csv",
+            "failures.csv",
+        }
         if left := sorted(name for name in earlier - set(listed) if (out / name).exists()):
             say(f"Left from an earlier run, and not part of this one: {', '.join(left)}")
     say([f"{location}: {reason}" for location, reason in batch.failures.items()], "Failed: ")

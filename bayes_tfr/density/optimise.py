@@ -66,7 +66,9 @@ def maximum_likelihood(
     def treat(p: Parameter) -> Parameter:
         if p.free and p.held:
             return replace(p, belief=medians[p.name], closed=True)
-        return replace(p, belief=Normal(0, 100)) if p.free and not (penalised or p.latent) else p
+        if p.free and not (penalised or p.latent):  # a stand-in that has no limits of its own
+            return replace(p, belief=Normal(float(np.mean(medians[p.name])), 100))
+        return p
 
     space = Space([treat(parameter) for parameter in parameters])
     if not space.free:

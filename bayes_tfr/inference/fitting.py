@@ -8,13 +8,27 @@ import xarray as xr
 
 from bayes_tfr.density.parameters import Space
 from bayes_tfr.density.posterior import laplace, log_posterior
-from bayes_tfr.errors import ConvergenceWarning, warn
+from bayes_tfr.errors import ConvergenceWarning, InputError, suggest, warn
 from bayes_tfr.inference import diagnostics
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.groups import label_values
 from bayes_tfr.inference.sampler import Settings, sample
 from bayes_tfr.inference.seeds import check_seed, stream
-from bayes_tfr.models.base import Model
+from bayes_tfr.models.base import Method, Model
+
+
+def methods_for(method: str) -> tuple[Method, ...]:
+    """The methods that ``"bayes"``, ``"plugin"`` or ``"both"`` stands for."""
+    choices: dict[str, tuple[Method, ...]] = {
+        "bayes": ("bayes",),
+        "plugin": ("plugin",),
+        "both": ("bayes", "plugin"),
+    }
+    if method not in choices:
+        raise InputError(
+            f"There is no method '{method}'.{suggest(method, choices)} Choose bayes, plugin or both."
+        )
+    return choices[method]
 
 
 def settings_for(model: Model, given: dict[str, Any]) -> Settings:
@@ -63,8 +77,11 @@ def _sample_until_converged(
         )
         if state.converged or too_short_to_judge:
             break
-        accept = 1 - (1 - settings.target_accept) / 4
-        settings = replace(settings, tune=round(settings.tune * 2.5), target_accept=accept)
+        accept = 1 - (1 - settings.target_accept) / (4 if state.divergences else 1.5)
+        slow = state.r_hat > diagnostics.MAX_R_HAT or state.ess_bulk < diagnostics.MIN_ESS
+        settings = replace(
+            settings, tune=settings.tune * 2, target_accept=accept, thin=settings.thin * (1 + slow)
+        )
     _, groups, used = min(
         tries, key=lambda t: (t[0].r_hat > 1.05, len(t[0].problems), t[0].divergences, t[0].r_hat)
     )

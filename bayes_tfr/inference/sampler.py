@@ -43,8 +43,11 @@ class Settings:
         chains start around the prior medians.
     adaptation
         nutpie's mass matrix: "diag" or "low_rank".
+    thin
+        Each chain is this many times longer than `draws`, and is thinned to that many.
     attempts
-        How often to sample at most, each time with more tuning and smaller steps, until convergence.
+        How often to sample at most, until convergence. Each further attempt has more tuning, and
+        smaller steps after divergences or else longer chains.
     """
 
     draws: int = 1000
@@ -53,6 +56,7 @@ class Settings:
     target_accept: float = 0.85
     whiten: bool = False
     adaptation: str = "low_rank"
+    thin: int = 1
     attempts: int = 3
 
     def __post_init__(self) -> None:
@@ -127,7 +131,7 @@ def sample(
     threads = (THREADS.get() or os.cpu_count() or 1) if isinstance(density, Tape) else 1
     running = nutpie.sample(
         _as_nutpie_model(density, len(centre), start),
-        draws=settings.draws,
+        draws=settings.draws * settings.thin,
         tune=settings.tune,
         chains=settings.chains,
         cores=min(threads, settings.chains),
@@ -151,10 +155,10 @@ def sample(
     def column(batches: list[Any], name: str) -> np.ndarray:
         import pyarrow
 
-        arrays = (pyarrow.array(batch.column(name))[-settings.draws :] for batch in batches)
+        arrays = (pyarrow.array(batch.column(name))[-settings.draws * settings.thin :] for batch in batches)
         return np.array([(a.flatten() if name == "z" else a).to_numpy(zero_copy_only=False) for a in arrays])
 
-    shape = (settings.chains, settings.draws, len(centre))
-    return column(draws, "z").reshape(shape), {
-        ours: column(statistics, name) for name, ours in _STATS.items()
-    }
+    z = column(draws, "z").reshape(settings.chains, -1, len(centre))[:, :: settings.thin]
+    kept = {ours: column(statistics, name).reshape(*z.shape[:2], -1) for name, ours in _STATS.items()}
+    # A divergence counts even if it led to a draw that is thinned away.
+    return z, {name: s.any(axis=2) if name == "diverging" else s[:, :, 0] for name, s in kept.items()}

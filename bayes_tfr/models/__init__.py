@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 # name: (kind, module, class). A model's module is imported when it is first used.
 MODELS = {
     "lee": ("period", "lee", "LeeARMA"),
+    "structural": ("period", "structural", "Structural"),
     "walk": ("period", "walk", "BoundedWalk"),
     "integrated-walk": ("period", "integrated_walk", "IntegratedWalk"),
     "arima": ("period", "arima", "ARIMA"),

@@ -1,16 +1,20 @@
-"""The fan chart of a period forecast."""
+"""Fan charts of the period TFR."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.output import style
+
+if TYPE_CHECKING:
+    from bayes_tfr.inference.equilibrium import Equilibrium
 
 
 def _from_history(forecast: PeriodForecast) -> pd.DataFrame:
@@ -21,14 +25,39 @@ def _from_history(forecast: PeriodForecast) -> pd.DataFrame:
     return table.sort_index()
 
 
+def _observed(ax: Axes, data: xr.Dataset) -> None:
+    ax.plot(data["year"], data["tfr"], ".-", color=style.BLACK, linewidth=1.3, markersize=3, label="Observed")
+
+
+def _bands(ax: Axes, table: pd.DataFrame, name: str, colour: str) -> None:
+    for low, high, alpha, mass in (("q10", "q90", 0.28, 80), ("q2.5", "q97.5", 0.14, 95)):
+        label = f"{name} {mass}% interval"
+        ax.fill_between(table.index, table[low], table[high], color=colour, alpha=alpha, lw=0, label=label)
+
+
+def _finish(ax: Axes, limits: tuple[float, float], *title: str) -> Axes:
+    bottom, top = limits
+    ax.set_ylim(min(0.0, bottom + 0.05 * (top - bottom)), 1.22 * top)  # with room for the legend
+    ax.margins(x=0.01)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    heading = ": ".join(filter(None, title))
+    return style.finish(
+        ax,
+        "Year",
+        style.TFR_LABEL,
+        heading,
+        loc="upper center",
+        ncols=int(np.clip(inches // 2.2, 1, 3)),
+        columnspacing=1.2,
+    )
+
+
 def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths: int = 3) -> Axes:
     """Draw the history, the first forecast's bands and some of its paths, and the outlines of the others."""
     ax, first = style.axes(ax), forecasts[0]
     one_model = len({forecast.model for forecast in forecasts}) == 1
-    observed = first.data["tfr"]
-    ax.plot(
-        observed["year"], observed, ".-", color=style.BLACK, linewidth=1.3, markersize=3, label="Observed"
-    )
+    _observed(ax, first.data)
     for i, forecast in enumerate(forecasts):
         table = _from_history(forecast)
         colour = style.PALETTE[i % len(style.PALETTE)]
@@ -36,25 +65,26 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
         line: dict[str, Any] = {"color": colour, "linestyle": style.DASHES[i % len(style.DASHES)]}
         ax.plot(table.index, table["q50"], linewidth=2, label=f"{name} median", zorder=4, **line)
         if i == 0:
-            for low, high, alpha, mass in (("q10", "q90", 0.28, 80), ("q2.5", "q97.5", 0.14, 95)):
-                label = f"{name} {mass}% interval"
-                ax.fill_between(
-                    table.index, table[low], table[high], color=colour, alpha=alpha, lw=0, label=label
-                )
+            _bands(ax, table, name, colour)
         else:
             ax.plot(table.index, table["q2.5"], linewidth=1, label=f"{name} 95% interval", **line)
             ax.plot(table.index, table["q97.5"], linewidth=1, **line)
-    bottom, top = ax.get_ylim()
+    limits = ax.get_ylim()  # a stray path does not stretch the axis
     drawn = first.draws.values.reshape(-1, first.draws.sizes["year"])
     for i, path in enumerate(drawn[np.linspace(0, len(drawn) - 1, paths).astype(int)]):
         ax.plot(
             first.draws["year"], path, color="#555555", linewidth=0.6, label=None if i else "Single paths"
         )
-    ax.set_ylim(min(0.0, bottom + 0.05 * (top - bottom)), 1.22 * top)  # room for the legend
-    ax.margins(x=0.01)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    title = ": ".join(filter(None, [first.location, first.fit.model.title if one_model else ""]))
-    return style.finish(ax, "Year", style.TFR_LABEL, title, loc="upper center", ncols=3, columnspacing=1.2)
+    return _finish(ax, limits, first.location, first.fit.model.title if one_model else "")
+
+
+def plot_equilibrium(equilibrium: "Equilibrium", ax: Axes | None = None) -> Axes:
+    """Draw the structural model's equilibrium, with its bands, under the observed TFR."""
+    ax, table = style.axes(ax), equilibrium.summary()
+    _observed(ax, equilibrium.fit.data)
+    ax.plot(table.index, table["q50"], color=style.GREEN, linewidth=2, label="Equilibrium")
+    _bands(ax, table, "Its", style.GREEN)
+    return _finish(ax, ax.get_ylim(), equilibrium.fit.location, "the moving equilibrium")
 
 
 def fan_figure(forecasts: Sequence[PeriodForecast]) -> Figure:
