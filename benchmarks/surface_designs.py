@@ -109,7 +109,7 @@ def pooled_at_each_origin() -> pd.DataFrame:
     for origin in ORIGINS:
         centre = {name: on_prior_scale(name, value) for name, value in pooled_estimate(origin).items()}
         priors = {name: bt.LogitNormal(mu, 0.3) for name, mu in centre.items() if name.endswith("damping")}
-        priors |= {name: bt.Normal(mu, 0.04) for name, mu in centre.items() if name.startswith("catch_up")}
+        priors |= {name: bt.Normal(mu, 0.12) for name, mu in centre.items() if name.startswith("catch_up")}
         cases = design_cases()[design_cases()["origin"] == origin]
         parts.append(score(bt.Surface(**priors), "plugin", (period_rates(), cases)))
     return pd.concat(parts)
@@ -132,6 +132,7 @@ def main() -> None:
         "surface, without catching up": bt.Surface(catch_up_early=0, catch_up_late=0),
         "surface, with vague priors: no other population informs it": bt.Surface(**vague),
         "surface, with normal shocks of constant variance": bt.Surface(tails=1000, volatility=0),
+        "surface, without the slow trend": bt.Surface(trend_gain=0),
         "surface, without recuperation": bt.Surface(recuperation=0),
         "surface": bt.Surface(),
     }

@@ -38,6 +38,7 @@ class RuleModel(RateModel, ABC):
     """
 
     years_needed: ClassVar[int]
+    sampling: ClassVar[dict[str, Any]] = {"whiten": True, "adaptation": "diag"}
 
     sigma: Belief = DEFAULT
     growth: Belief = DEFAULT

@@ -53,6 +53,8 @@ class Surface(RateModel):
         The degrees of freedom of the yearly surprises.
     volatility
         How strongly the size of a surprise moves the log-variance of the next shocks. 0 keeps it constant.
+    trend_gain
+        The share of each revision of a drift that enters a slow trend, which fades over decades.
     recuperation
         The share of a cohort's unforeseen future births, or lack of them, that it makes up later. It
         narrows the forecast of completed fertility, and the likelihood says nothing about it.
@@ -74,6 +76,7 @@ class Surface(RateModel):
     noise: Belief = DEFAULT
     tails: Belief = DEFAULT
     volatility: Belief = DEFAULT
+    trend_gain: Belief = DEFAULT
     recuperation: Belief = DEFAULT
 
     def prepare(self, data: Any, cohorts: Any = None, locations: Any = None, **select: Any) -> xr.Dataset:
@@ -95,6 +98,7 @@ class Surface(RateModel):
             Parameter("noise", self.noise, low=0, closed=True),
             Parameter("tails", self.tails, low=2),
             Parameter("volatility", self.volatility, low=0, high=1, closed=True),
+            Parameter("trend_gain", self.trend_gain, low=0, high=1, closed=True),
             Parameter("recuperation", self.recuperation, low=0, high=1, closed=True, held=True),
         ]
 
@@ -170,11 +174,11 @@ def _push(values: Values, early: Any, late: Any) -> Any:
 
 def _filters(values: Values) -> list[Filter]:
     """The filter of each pattern."""
-    noise, shared = values["noise"] * values["noise"], (values["tails"], values["volatility"])
+    shared = values["noise"] * values["noise"], values["tails"], values["volatility"], values["trend_gain"]
     level, period, shape = values["level_sigma"], values["period_sigma"], values["shape_sigma"]
-    filters = [Filter(values["level_damping"], level * level, noise + period * period, *shared)]
+    filters = [Filter(values["level_damping"], level * level, period * period, *shared)]
     for _ in PATTERNS[1:]:
-        filters.append(Filter(values["shape_damping"], shape * shape, noise, *shared))
+        filters.append(Filter(values["shape_damping"], shape * shape, 0.0 * period, *shared))
         shape = shape * values["shape_decay"]
     return filters
 

@@ -2,12 +2,12 @@
 
 ::
 
-    change[t]    = drift[t] + push[t] + blip[t] - blip[t - 1]
-    drift[t + 1] = damping * (drift[t] + push[t]) + shock[t]
+    change[t]    = drift[t] + trend[t] + push[t] + blip[t] - blip[t - 1]
+    drift[t + 1] = damping * (drift[t] + trend[t] + push[t]) + shock[t]
 
 The drift and the blip are integrated out by Kalman's recursions. Each surprise then has a Student t
-law, and its size moves the variance of the next shocks. The same lines serve the sampler's tape, PyTensor,
-and NumPy arrays of draws, so that the likelihood and the simulator cannot drift apart.
+law. Its size moves the variance of the next shocks, and a little of it stays in the slow trend. The same
+lines serve the sampler's tape, PyTensor and NumPy arrays of draws, so likelihood and simulator agree.
 """
 
 import math
@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 from bayes_tfr.density import ops
 
-TURBULENCE_MEMORY = 0.95
-"""The share of the log-variance's departure from its usual level that is left after a year."""
+SLOW_MEMORY = 0.95
+"""The share of the slow trend, and of the turbulence, that is left after a year."""
 
 
 class State(NamedTuple):
@@ -28,45 +28,56 @@ class State(NamedTuple):
     drift_variance: Any
     blip_variance: Any
     covariance: Any
+    trend: Any
     turbulence: Any
+    next_blip_variance: Any
 
 
 @dataclass(frozen=True)
 class Filter:
-    """One pattern's dynamics, or those of all patterns and draws at once."""
+    """One pattern's dynamics, or those of all patterns and draws at once.
+
+    A blip is noise, whose variance is constant, plus a passing period shock, whose variance is not.
+    """
 
     damping: Any
     shock_variance: Any
-    blip_variance: Any
+    period_variance: Any
+    noise_variance: Any
     tails: Any
     volatility: Any
+    trend_gain: Any
 
     def start(self) -> State:
         """The stationary state, in ordinary times."""
         drift_variance = self.shock_variance / (1 - self.damping * self.damping)
-        return State(0.0, 0.0, drift_variance, self.blip_variance, 0.0, 0.0)
+        blip_variance = self.noise_variance + self.period_variance
+        return State(0.0, 0.0, drift_variance, blip_variance, 0.0, 0.0, 0.0, blip_variance)
 
     def predict(self, state: State, push: Any) -> tuple[Any, Any]:
         """The centre and the squared scale of the year's change."""
-        variance = state.drift_variance + state.blip_variance - 2 * state.covariance + self.blip_variance
-        return state.drift + push - state.blip, variance
+        known = state.drift_variance + state.blip_variance - 2 * state.covariance
+        return state.drift + state.trend + push - state.blip, known + state.next_blip_variance
 
     def advance(self, state: State, push: Any, surprise: Any, variance: Any, seen: Any = 1.0) -> State:
         """The state a year later. With `seen` 0, the change is missing and `surprise` is ignored."""
         weight = seen / variance
         shared = state.drift_variance - state.covariance
-        drift_gain, blip_gain = shared * weight, self.blip_variance * weight
-        square = surprise * surprise * weight
+        drift_gain, blip_gain = shared * weight, state.next_blip_variance * weight
+        revision, square = drift_gain * surprise, surprise * surprise * weight
         excess = square * (self.tails + 1) / (self.tails + square) - seen  # the t law's score: its mean is 0
-        turbulence = TURBULENCE_MEMORY * state.turbulence + self.volatility * excess
+        turbulence = SLOW_MEMORY * state.turbulence + self.volatility * excess
+        ratio = ops.exp(turbulence)
         left = self.damping * self.damping * (state.drift_variance - drift_gain * shared)
         return State(
-            drift=self.damping * (state.drift + push + drift_gain * surprise),
+            drift=self.damping * (state.drift + state.trend + push + revision),
             blip=blip_gain * surprise,
-            drift_variance=left + self.shock_variance * ops.exp(turbulence),
-            blip_variance=self.blip_variance * (1 - blip_gain),
+            drift_variance=left + self.shock_variance * ratio,
+            blip_variance=state.next_blip_variance * (1 - blip_gain),
             covariance=-self.damping * shared * blip_gain,
+            trend=SLOW_MEMORY * state.trend + self.trend_gain * revision,
             turbulence=turbulence,
+            next_blip_variance=self.noise_variance + self.period_variance * ratio,
         )
 
     def log_kernel(self, surprise: Any, variance: Any) -> Any:
