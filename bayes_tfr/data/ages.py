@@ -11,6 +11,7 @@ CORE_AGES = (15, 44)
 
 _POWER = 0.2
 _ROUNDS = 40
+_LEAD_IN = 0.01  # the rate at 10-14, as a share of that at 15-19
 
 
 def age_label(age: int, width: int) -> str:
@@ -60,7 +61,7 @@ def missing_ages(rates: pd.DataFrame) -> pd.DataFrame:
     return found.drop_duplicates(["location", "time"])
 
 
-def sum_to_tfr(rates: pd.DataFrame, notes: list[str], *, required: bool = True) -> pd.DataFrame:
+def sum_to_tfr(rates: pd.DataFrame, doubts: list[str], *, required: bool = True) -> pd.DataFrame:
     """The TFR of each location and year whose rates cover the childbearing ages. One is `required`."""
     check_ages(rates, gaps=False)
     by_year = rates.assign(value=rates["value"] * rates["width"], end=rates["age"] + rates["width"])
@@ -78,14 +79,12 @@ def sum_to_tfr(rates: pd.DataFrame, notes: list[str], *, required: bool = True) 
             example = f"{location} has only ages {first}-{end - 1} in {year}"
         if partial.all() and required:
             raise DataError(f"The rates do not add up to a TFR: {example}. Give all ages from 15 to 44.")
-        notes.append(
-            f"Warning: no TFR for {counted(int(partial.sum()), 'year')} with ages missing: {example}."
-        )
+        doubts.append(f"No TFR for {counted(int(partial.sum()), 'year')} with ages missing: {example}.")
     tfr = tfr[~partial].reset_index()
     return tfr.assign(value=tfr["value"].round(12))[["location", "code", "time", "value"]]
 
 
-def split_groups(rates: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def split_groups(rates: np.ndarray, widths: np.ndarray, first_age: int | None = None) -> np.ndarray:
     """Split rates by age group into smooth rates by single age, keeping each group's total.
 
     The fifth root of a schedule is taken to be the curve with the least squared second differences
@@ -98,7 +97,11 @@ def split_groups(rates: np.ndarray, widths: np.ndarray) -> np.ndarray:
         Rates per year of age, shaped (schedule, group), for groups that follow each other.
     widths
         The number of ages in each group.
+    first_age
+        Where groups begin at 15, the curve is led in by a group of 10-14 with next to no births.
     """
+    if first_age == CORE_AGES[0]:
+        return split_groups(np.c_[_LEAD_IN * rates[:, 0], rates], np.r_[5, widths])[:, 5:]
     if len(widths) < 2:
         return np.repeat(rates, widths, axis=1)
     groups, ages = len(widths), int(widths.sum())
@@ -123,16 +126,16 @@ def single_ages(rates: pd.DataFrame) -> pd.DataFrame:
     before = rates.shift()
     follows = (rates["location"] == before["location"]) & (rates["time"] == before["time"])
     starts = np.flatnonzero(~(follows & (rates["age"] == before["age"] + before["width"])))
-    widths, values = rates["width"].to_numpy(), rates["value"].to_numpy()
+    ages, widths, values = (rates[name].to_numpy() for name in ("age", "width", "value"))
     offsets = np.cumsum(widths) - widths
     layouts: dict[tuple[int, ...], list[int]] = {}
     for start, run in zip(starts, np.split(widths, starts[1:]), strict=True):
-        layouts.setdefault(tuple(run.tolist()), []).append(start)
+        layouts.setdefault((ages[start], *run.tolist()), []).append(start)
     split = np.repeat(values, widths)
-    for layout, firsts in layouts.items():
+    for (first_age, *layout), firsts in layouts.items():
         if max(layout) > 1:
             rows = np.array(firsts)[:, None]
             groups = values[rows + np.arange(len(layout))]
-            split[offsets[rows] + np.arange(sum(layout))] = split_groups(groups, np.array(layout))
+            split[offsets[rows] + np.arange(sum(layout))] = split_groups(groups, np.array(layout), first_age)
     single = rates.loc[rates.index.repeat(widths)].reset_index(drop=True)
     return single.assign(age=single["age"] + single.index - np.repeat(offsets, widths), width=1, value=split)

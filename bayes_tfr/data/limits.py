@@ -8,6 +8,9 @@ FILE_BYTES = 2 * 10**9
 UNPACKED_BYTES = 4 * 10**9
 """The largest content of an archive or a workbook, once unpacked."""
 
+PACKING_RATIO = 250
+"""How many times its own size an archive may unpack to, beyond the first 100 MB. Tables reach about 30."""
+
 SHEET_CELLS = 100_000_000
 """The most cells in the rectangle that a sheet's content spans."""
 
@@ -40,3 +43,8 @@ def check_size(size: int, limit: int, what: str) -> None:
             f"{what} is larger than the limit of {limit / 1e6:,.0f} MB. "
             "Save the locations and the indicator that you need as a smaller file."
         )
+
+
+def check_unpacked(size: int, packed: int, name: str) -> None:
+    """Refuse an archive of `packed` bytes that holds `size`."""
+    check_size(size, min(UNPACKED_BYTES, max(10**8, PACKING_RATIO * packed)), f"Once unpacked, {name}")

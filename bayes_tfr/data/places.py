@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -19,8 +20,27 @@ _TOTAL = re.compile(
     r"|european (union|economic area|free trade)|euro (area|zone)|eurozone|lldc|sids|asean|brics|efta"
     r"|regions|member states)\b|^(eu|ea|eea|ue|g)( ?\d\d?\b.*)?$"
 )
+_DECORATION = re.compile(
+    r"^[A-Z][A-Z0-9_]+: ?(?=\w)|(?<=\w) ?([(\[](note )?\w[)\]]|\d\)|[¹²³⁴-⁹]+)$"
+)  # NO:Norway (1)
 # Countries that share their name with a part of another country.
 _ALSO_PARTS = {"georgia", "luxembourg", "mexico", "niger", "jersey", "guatemala", "panama", "djibouti"}
+_WHOLES = {
+    "world",
+    "total",
+    "all",
+    "whole country",
+    "insgesamt",
+    "totaal",
+    "totalt",
+    "hele landet",
+    "riket",
+    "全国",
+}
+
+
+class UnknownLocation(DataError):
+    """A table does not have the location that was asked for."""
 
 
 @cache
@@ -47,8 +67,8 @@ def builtin_locations() -> pd.DataFrame:
 
 def _key(name: object) -> str:
     """One spelling for the ways in which a name or a code is written."""
-    key = re.sub(r"^the |^0+(?=\d+$)", "", fold(str(name)))
-    return re.sub(r"\bst\b", "saint", key)
+    key = fold(_DECORATION.sub("", str(name))).removeprefix("the ")
+    return (key.lstrip("0") or "0") if key.isdigit() else f" {key} ".replace(" st ", " saint ").strip()
 
 
 def _without_brackets(name: str) -> str:
@@ -99,53 +119,53 @@ def nearest_country(name: str) -> str:
     return suggest(name, _spellings())
 
 
-def _is_total(name: str, code: str | None) -> bool:
-    if code is not None and code.isdigit() and len(code) <= 4:
-        return int(code) >= 900 and (identify(name) is None or _key(name) in _totals())
-    if identify(name) or identify(code):
+def _is_total(name: str, code: str | None, un_codes: bool) -> bool:
+    if un_codes and code is not None and code.isdecimal() and len(code) <= 4:
+        return int(code) >= 900
+    if identify(name) or (code and code.isalpha() and identify(code)):
         return False
     keys = {_key(name), _key(_without_brackets(name)), _key(code)}
     return bool(keys & _totals()) or bool(_TOTAL.search(_key(name)))
 
 
-def _lists_countries(places: pd.DataFrame, found: Sequence[str | None], totals: Sequence[bool]) -> bool:
-    """Whether the places are countries, and not states or districts that happen to be named like some."""
-    others = len(places) - sum(totals)
-    sure = [
-        name
-        for name, code, total in zip(places["location"], found, totals, strict=True)
-        if code and not total and (others == 1 or _key(name) not in _ALSO_PARTS)
+def _is_plainly_a_country(name: str) -> bool:
+    """Half of the US states' postal codes, and many a district's number, are also codes of countries."""
+    return len(name) > 3 and not name.isdigit() and _key(name) not in _ALSO_PARTS
+
+
+def _countries_and_totals(pairs: list[tuple[str, str | None]]) -> tuple[list[str | None], list[bool]]:
+    """Each place's UN code, and whether it is a total, given what the other places in the file are."""
+    named = [identify(name) for name, _ in pairs]
+    numbered = [
+        (un, code) for un, (_, code) in zip(named, pairs, strict=True) if un and code and code.isdigit()
     ]
-    # Half of the US states' postal codes, and many a district's number, are also codes of countries.
-    in_words = sum(len(name) > 2 and not name.isdigit() for name in sure)
-    if in_words:
-        return in_words >= 3 or 2 * len(sure) >= others
-    return sum(totals) >= 2 if not sure else len(sure) >= (0.95 if sure[0].isdigit() else 0.8) * others
+    un_codes = 2 * sum(un == _key(code) for un, code in numbered) > len(numbered)
+    totals = [_is_total(name, code, un_codes) for name, code in pairs]
+    coded = [
+        identify(code)
+        if code and (code.isdigit() and un_codes or code.isalpha() and len(code) == 3)
+        else None
+        for _, code in pairs
+    ]
+    found = [None if total else code or name for total, code, name in zip(totals, coded, named, strict=True)]
+    names = [name for (name, _), country in zip(pairs, found, strict=True) if country]
+    share = len(names) / max(len(pairs) - sum(totals), 1)
+    needed = 0.95 if all(map(str.isdigit, names)) else 0.8 if all(len(name) <= 2 for name in names) else 0.51
+    if share >= needed or (not names and all(totals)):
+        return found, totals
+    found = [un if _is_plainly_a_country(name) else None for (name, _), un in zip(pairs, named, strict=True)]
+    return found, [_key(name) in _WHOLES for name, _ in pairs]
 
 
 def describe(places: pd.DataFrame) -> pd.DataFrame:
-    """Add to a file's distinct ``location, code`` pairs their ``country`` (a UN code) and ``total`` flag."""
-    pairs = [(name, code if isinstance(code, str) and code else None) for name, code in places.to_numpy()]
-    totals = [_is_total(name, code) for name, code in pairs]
-    by_name = [None if total else identify(name) for (name, _), total in zip(pairs, totals, strict=True)]
-    by_letters = [identify(code) if code and code.isalpha() and len(code) == 3 else None for _, code in pairs]
-    if 2 * sum(code is not None for code in by_letters) > len(pairs) - sum(totals):
-        found = [letters or name for letters, name in zip(by_letters, by_name, strict=True)]
-    elif _lists_countries(places, by_name, totals):
-        found = by_name
-    else:  # a lone country among its own regions is still that country
-        found = [
-            code if len(name) > 3 and not name.isdigit() and _key(name) not in _ALSO_PARTS else None
-            for (name, _), code in zip(pairs, by_name, strict=True)
-        ]
-        totals = [_key(name) == "world" for name, _ in pairs]
-    claimed: dict[str, int] = {}
-    for country in filter(None, found):
-        claimed[country] = claimed.get(country, 0) + 1
-    codes = [
-        country if country and claimed[country] == 1 else own
-        for country, (_, own) in zip(found, pairs, strict=True)
-    ]
+    """Add to a file's distinct ``location, code`` pairs their ``country`` (a UN code) and ``total`` flag.
+
+    ``code`` becomes the UN's code where one place alone is that country, and ``own`` keeps the file's.
+    """
+    pairs = [(name, code or None) for name, code in places.to_numpy()]
+    found, totals = _countries_and_totals(pairs)
+    claims = Counter(found)
+    codes = [un if un and claims[un] == 1 else own for un, (_, own) in zip(found, pairs, strict=True)]
     columns = {"own": [own for _, own in pairs], "country": found, "code": codes}
     objects = {name: pd.Series(values, places.index, object) for name, values in columns.items()}
     return places.assign(**objects, total=totals)
@@ -175,7 +195,7 @@ def _find(places: pd.DataFrame, wanted: str, source: str) -> list[int]:
                 f"{shown(wanted)} could be {listing(names[hits])} in {source}. Give one of these with --location."
             )
     hint = suggest(wanted, names) or f" It has {listing(names)}."
-    raise DataError(f"There is no location {shown(wanted)} in {source}.{hint}")
+    raise UnknownLocation(f"There is no location {shown(wanted)} in {source}.{hint}")
 
 
 def choose(

@@ -1,5 +1,6 @@
 """The readers: from a country's name, a file, a URL or a table in memory to tidy data."""
 
+import datetime
 import os
 import re
 from collections.abc import Iterable
@@ -13,11 +14,12 @@ import pandas as pd
 from bayes_tfr.data.ages import check_ages, missing_ages, sum_to_tfr
 from bayes_tfr.data.builtin import read_builtin
 from bayes_tfr.data.cohorts import COLUMNS, to_cohorts
+from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.data.places import identify, nearest_country
 from bayes_tfr.data.series import check_values, split_panel
 from bayes_tfr.data.table import Request, Table
 from bayes_tfr.data.text import listing, shown
-from bayes_tfr.errors import DataError, InputError
+from bayes_tfr.errors import DataError, InputError, warn
 
 Locations = str | int | Iterable[str | int] | None
 
@@ -82,15 +84,26 @@ def load(source: Any, request: Request) -> Table:
         raise DataError(f"{flags} leaves no data: {table.source} covers {span.min()}-{span.max()}.")
     lost = set(table.frame["location"].unique()) - set(kept.frame["location"].unique())
     if lost and table.totals is None:
-        kept.notes.append(f"Warning: left out {listing(sorted(lost))}, with no data in the chosen years.")
+        kept.doubts.append(f"Left out {listing(sorted(lost))}, with no data in the chosen years.")
     return kept
 
 
 def _finish(frame: pd.DataFrame, table: Table, years: pd.Series, **attrs: Any) -> pd.DataFrame:
-    code = frame["code"].astype(object)
-    frame = frame.assign(code=code.where(code.notna(), None)).reset_index(drop=True)
+    frame = frame.reset_index(drop=True)
+    if frame["code"].dtype != object:
+        frame["code"] = frame["code"].astype(object).where(frame["code"].notna(), None)
     source = f"{table.source}, to {years.max()}"
-    frame.attrs = {"source": source, "notes": table.notes, **frame.attrs, **attrs}
+    frame.attrs = {"source": source, "notes": table.notes, "named": table.named, **frame.attrs, **attrs}
+    for name, reason in table.unread.items():
+        warn(f"Left out {name}. {reason}")
+    today = datetime.date.today().year
+    if years.max() > today and table.kind in ("tfr", "period rates"):
+        table.doubts.append(
+            f"The years in {table.source} run into the future, to {years.max()}, and nothing marks which are "
+            "projections. All were kept. Give the last observed year with --origin."
+        )
+    for doubt in dict.fromkeys(table.doubts):
+        warn(doubt)
     return frame
 
 
@@ -104,11 +117,11 @@ def _tfr_frame(table: Table) -> pd.DataFrame:
         )
     if table.totals is None or table.totals.empty:
         table.notes.append("The TFR is the sum of the rates by age.")
-        return sum_to_tfr(table.frame, table.notes)
+        return sum_to_tfr(table.frame, table.doubts)
     table.notes.append("The TFR is the file's own total, or else the sum of the rates by age.")
     keys = ["location", "time"]
     covered = pd.MultiIndex.from_frame(table.frame[keys]).isin(pd.MultiIndex.from_frame(table.totals[keys]))
-    parts = [table.totals, sum_to_tfr(table.frame[~covered], table.notes, required=False)]
+    parts = [table.totals, sum_to_tfr(table.frame[~covered], table.doubts, required=False)]
     both = pd.concat(parts, ignore_index=True)
     return both.iloc[np.lexsort((both["time"], pd.factorize(both["location"])[0]))]
 
@@ -137,10 +150,12 @@ def read_panel(
     pandas.DataFrame
         Columns ``location, code, year, tfr``, and ``attrs`` ``source``, ``notes`` and ``step``. One
         location's zero or negative values do not stop the read: a model refuses them when it is fitted.
+        A location with text for a value is left out with a warning, and ``attrs["unread"]`` has the reason.
     """
     table = load(source, Request("tfr", _names(locations), column, sheet, exposure, since, origin))
     panel = _tfr_frame(table).rename(columns={"time": "year", "value": "tfr"})
-    return _finish(panel[["location", "code", "year", "tfr"]], table, panel["year"], step=table.step)
+    panel = panel[["location", "code", "year", "tfr"]]
+    return _finish(panel, table, panel["year"], step=table.step, unread=table.unread)
 
 
 def read_tfr(
@@ -275,6 +290,37 @@ def read_cohorts(
     table = load(source, Request("cohorts", _names(location), column, sheet, exposure, since, origin))
     cohorts = to_cohorts(table, _whole(from_age, "--from-age"))
     return _finish(cohorts, table, cohorts["cohort"] + cohorts["age"])
+
+
+def read_tidy(
+    source: Any, locations: Locations, *, column: str | None, sheet: str | None, exposure: Any
+) -> pd.DataFrame:
+    """Whatever a source holds, as ``bayes-tfr read`` prints it: TFRs, period rates or cumulative values."""
+    table = load(source, Request("any", _names(locations), column, sheet, exposure))
+    frame, years = table.frame, table.frame["time"]
+    if table.kind == "tfr":
+        tidy = _finish(frame.rename(columns={"time": "year", "value": "tfr"}), table, years)
+        impossible = frame[(frame["value"] <= 0) | (frame["value"] > HIGHEST_TFR)]
+        try:
+            for location, rows in impossible.groupby("location", sort=False):
+                check_values(rows["time"].to_numpy(), rows["value"].to_numpy(), f" of {location}")
+        except DataError as error:
+            if frame["location"].nunique() == 1:
+                raise
+            warn(str(error))
+        return tidy[["location", "year", "tfr"]]
+    if table.kind != "period rates":
+        cohorts = _finish(to_cohorts(table), table, years + frame["age"]).dropna(subset="cumulative")
+        return cohorts[["location", "cohort", "age", "cumulative"]]
+    check_ages(frame, gaps=False)
+    for location, year, age in missing_ages(frame).head(1).to_numpy():
+        table.doubts.append(
+            f"Some years lack ages, and give no TFR: {location} has no rate at age {age} in {year}."
+        )
+    if (frame["width"] > 1).any():
+        table.notes.append("An age group is printed as its first age, with its rate per year of age.")
+    rates = _finish(frame.rename(columns={"time": "year", "value": "rate"}), table, years)
+    return rates[["location", "year", "age", "rate"]]
 
 
 def check_cohorts(frame: pd.DataFrame) -> pd.DataFrame:

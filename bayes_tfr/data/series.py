@@ -134,6 +134,7 @@ def split_panel(panel: pd.DataFrame) -> dict[str, pd.Series]:
     if absent:
         raise DataError(f"The panel has no column '{absent[0]}'. read_panel makes a panel from any table.")
     shared = {"source": "", "notes": [], **panel.attrs}
+    shared.pop("unread", None)
     panel = pd.DataFrame(panel).dropna(subset="tfr")
     years, values = panel["year"].to_numpy(np.int64), panel["tfr"].to_numpy(float)
     codes = panel["code"].to_numpy(object) if "code" in panel else np.full(len(panel), None)

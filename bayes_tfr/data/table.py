@@ -41,6 +41,12 @@ class Table:
         A file's bare name, or the credit for the built-in data.
     step
         5 if ``time`` labels five-year periods.
+    doubts
+        What the user is warned of, where ``notes`` are only recorded.
+    named
+        False if the one location has no name but the file's.
+    unread
+        Locations that were left out of a panel for a cell that is not a number, and the reason for each.
     totals
         The TFRs that a file prints beside its period rates, laid out like a frame of TFRs.
     """
@@ -52,3 +58,6 @@ class Table:
     step: int = 1
     quantity: Quantity = "fertility"
     totals: pd.DataFrame | None = None
+    doubts: list[str] = field(default_factory=list)
+    unread: dict[str, str] = field(default_factory=dict)
+    named: bool = True

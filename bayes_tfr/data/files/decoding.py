@@ -1,0 +1,113 @@
+"""From bytes in any usual encoding to UTF-8."""
+
+import codecs
+import re
+import unicodedata
+
+from bayes_tfr.data.files.grid import NoTable
+from bayes_tfr.data.files.vocabulary import says
+from bayes_tfr.data.places import is_known_place
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LATIN = ("cp1252", "cp1250", "cp1254", "cp1257", "mac_roman", "cp850")
+_OTHER = (
+    "cp1251",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "cp950",
+    "euc_jp",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "koi8_r",
+    "cp866",
+    "cp874",
+)
+_CHUNK = 1 << 22
+
+
+def _is_utf8(data: bytes) -> bool:
+    if data.isascii():
+        return True
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), _CHUNK):
+            decoder.decode(data[start : start + _CHUNK], final=start + _CHUNK >= len(data))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _known_words(cells: list[str]) -> int:
+    """How many cells are understood only thanks to their letters outside ASCII."""
+
+    def known(cell: str) -> bool:
+        concepts = ("tfr", "fertility", "year", "age", "location", "births", "total")
+        return is_known_place(cell) or says(cell, *concepts)
+
+    return sum(known(cell) and not known(re.sub(r"[^\x00-\x7f]", "q", cell)) for cell in cells)
+
+
+def _oddities(cells: list[str]) -> int:
+    """How often a wrong Latin code page shows: as a symbol inside a word, or a capital after a small letter."""
+    return sum(
+        unicodedata.category(letter) in ("Cc", "No", "Sc", "Sk", "So", "Sm", "Pi", "Pd", "Po", "Ps")
+        or (letter.isupper() and before.islower())
+        for cell in cells
+        for before, letter in re.findall(r"([A-Za-z])([^\x00-\x7f])(?=[^\W\d])", cell)
+    )
+
+
+def _code_page(data: bytes) -> str:
+    """The legacy code page in which most words are known, or else the likeliest by its letters."""
+    lines = [line for line in data[:_CHUNK].splitlines() if not line.isascii()]
+    found = dict.fromkeys(
+        cell for line in lines for cell in re.split(rb'[,;\t"]', line) if not cell.isascii()
+    )
+    sample = b"\n".join(cell[:200] for cell in list(found)[:200])
+    readings = {}
+    for page in (*_LATIN, *_OTHER):
+        try:
+            readings[page] = sample.decode(page).split("\n")
+        except UnicodeDecodeError:
+            continue
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
+    if 3 * in_runs <= len(re.findall(rb"[\x80-\xff]", sample)):  # single accents in Latin words
+        pages = [page for page in _LATIN if page in readings]
+        return max(pages, key=lambda page: _known_words(readings[page]) - _oddities(readings[page]))
+    scores = {page: _known_words(cells) for page, cells in readings.items()}
+    if any(scores.values()):
+        return max(scores, key=scores.__getitem__)
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(sample, cp_isolation=list(readings)).best()
+    return guess.encoding if guess else "cp1252"
+
+
+def to_utf8(data: bytes, name: str, notes: list[str]) -> bytes:
+    """Text as UTF-8 without a byte-order mark. A guessed encoding goes into `notes`."""
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    start = data[:4096]
+    if encoding is None and start.count(0) > len(start) // 5:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if encoding is not None:
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeError:
+            raise NoTable(f"{name} is damaged or is not text. Download or save it again.") from None
+    if re.search(rb"[\x00-\x08\x0e-\x19]", data[:65_536].rstrip(b"\x00")):
+        raise NoTable(
+            f"{name} is damaged, or is neither text nor a spreadsheet. Save the table as CSV or xlsx."
+        )
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if _is_utf8(data):
+        return data
+    page = _code_page(data)
+    notes.append(f"Text is not UTF-8, and was read as {page}. If names look wrong, save the file as UTF-8.")
+    return data.decode(page, errors="replace").encode()

@@ -1,0 +1,185 @@
+"""Which labels of a table are its locations, and which of those are asked for."""
+
+import re
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.data import places
+from bayes_tfr.data.files.grid import NoTable
+from bayes_tfr.data.files.layout import LEVELS, ROWS, Dimension, Layout
+from bayes_tfr.data.files.vocabulary import means, plain, says
+from bayes_tfr.data.table import Request
+from bayes_tfr.data.text import shown
+from bayes_tfr.errors import DataError
+
+
+UNNAMED = "(the file's name)"
+
+
+class NotHere(NoTable):
+    """The table is sound, but lacks the location or the column that was asked for."""
+
+
+def _known_share(labels: list[str]) -> float:
+    sample = [label for label in labels[:300] if not label[:1].isdigit()]
+    return sum(map(places.is_known_place, sample)) / max(len(sample), 1)
+
+
+def _are_codes(labels: list[str]) -> bool:
+    return all(re.fullmatch(r"[A-Z0-9_.-]{0,12}", label) for label in labels[:300])
+
+
+def _names_places(dimension: Dimension, labels: list[str]) -> bool:
+    if not any(labels) or says(dimension.name, "category", "variant"):
+        return False
+    if says(dimension.name, "location") or (
+        means(dimension.name, "name") and not says(" ".join(labels[:50]), "tfr")
+    ):
+        return True
+    return _known_share(labels) >= 0.5 and (len(labels) > 1 or len(labels[0]) > 2)
+
+
+def without_shared_words(dimension: Dimension) -> Dimension:
+    """The dimension as locations, less the words that begin or end all its labels: ``TFR Oslo``, ``TFR Bergen``."""
+    labels = dimension.used_labels()
+    words = [re.findall(r"[^\W_]+[\W_]*", label + " ") for label in labels]
+    ends = []
+    for side in (words, [label[::-1] for label in words]):
+        same = [len({plain(word) for word in column}) == 1 for column in zip(*side, strict=False)]
+        count = same.index(False) if False in same else 0
+        shared = "".join(words[0][:count] if side is words else words[0][len(words[0]) - count :])
+        ends.append(count if says(shared, "tfr", "fertility", "rate", "value", "total", "births") else 0)
+    if not any(ends):
+        return replace(dimension, role="location")
+    short = ["".join(label[ends[0] : len(label) - ends[1]]).strip(" _-,:;/(") for label in words]
+    names = dict(zip(labels, short, strict=True))
+    return dimension.relabelled(lambda label: names.get(label, label), "location")
+
+
+def find_locations(layout: Layout) -> Layout:
+    """Mark the dimension that names the locations, and the one that holds their codes."""
+    found = [(d, d.used_labels()) for d in layout.having("other", "section", "code")]
+    named = [(d, labels) for d, labels in found if d.role != "code" and _names_places(d, labels)]
+    coded = [(d, labels) for d, labels in found if d.role == "code" and any(labels)]
+    if not named:  # a code under a bare "id" may be only the row's number
+        named = [
+            (d, labels)
+            for d, labels in coded
+            if 2 * len(labels) <= len(d.codes)
+            or not layout.find("time")
+            or layout.find("time").axis != d.axis
+        ]
+    if not named:
+        return replace(
+            layout,
+            dimensions=[replace(d, role="remark") if d.role == "code" else d for d in layout.dimensions],
+        )
+    in_words = [(d, labels) for d, labels in named if not _are_codes(labels)]
+    location, names = max(in_words or named, key=lambda pair: (len(pair[1]), _known_share(pair[1])))
+    if location.role == "code":  # names under a header in an unknown language go with their codes
+        partners = [
+            (d, labels)
+            for d, labels in found
+            if d.role == "other"
+            and d.axis == location.axis
+            and len(labels) == len(names) > 1
+            and len(np.unique(d.codes.astype(np.int64) * len(location.labels) + location.codes)) == len(names)
+        ]
+        location, names = partners[0] if partners else (location, names)
+    codes = [
+        (d, labels)
+        for d, labels in coded + [pair for pair in named if _are_codes(pair[1]) and pair[0] is not location]
+        if d.axis == location.axis and 0.5 * len(names) <= len(labels) <= 2 * len(names)
+    ]
+    code = max(codes, key=lambda pair: len(pair[1]))[0] if codes else None
+    wider = [d for d, _ in in_words if d is not location and d.axis == location.axis]
+    dimensions = [_with_wider_areas(layout, location, code, wider)]
+    dimensions += [replace(code, role="code")] if code else []
+    for d in layout.dimensions:
+        if d is not location and d is not code:
+            dimensions.append(
+                replace(d, role="remark") if d.role == "code" or any(d is w for w in wider) else d
+            )
+    return replace(layout, dimensions=dimensions)
+
+
+def _with_wider_areas(
+    layout: Layout, location: Dimension, code: Dimension | None, wider: list[Dimension]
+) -> Dimension:
+    """The locations, with the wider area added to names that are blank or that occur in several areas."""
+    for area in wider if code is None else []:
+        codes, pairs = pd.factorize(location.codes.astype(np.int64) * len(area.labels) + area.codes)
+        names = pd.Series([location.labels[pair // len(area.labels)] for pair in pairs])
+        areas = pd.Series([area.labels[pair % len(area.labels)] for pair in pairs])
+        shared = (
+            names.duplicated(keep=False) & (areas != "") & (areas != "").groupby(names).transform("sum").gt(1)
+        )
+        names = names.mask(shared, names + ", " + areas).mask(names == "", areas)
+        location = replace(location, labels=names.tolist(), codes=codes).relabelled(str, "location")
+    return replace(location, role="location")
+
+
+def _place_in_title(layout: Layout) -> str | None:
+    """The one place that the title, the header or the sheet's name mentions."""
+    lines = [*layout.title, *layout.labels(), *re.findall(r"^sheet '(.*)' of ", layout.name)]
+    parts = (
+        part.strip(" #.") for line in lines for part in re.split(rf"[,;:()]| - |{LEVELS}| in | for ", line)
+    )
+    found = {part for part in parts if len(part) > 3 and not part.isdigit() and places.is_known_place(part)}
+    return found.pop() if len(found) == 1 else None
+
+
+def name_location(layout: Layout, source: str, request: Request, notes: list[str]) -> Layout:
+    """Give a table without locations its one location: from its title, the request, or the file's name."""
+    name = _place_in_title(layout)
+    if name is None and request.locations is not None and len(request.locations) == 1:
+        name = request.locations[0]
+        notes.append(f"The table names no location, so it is taken to be {shown(name)}.")
+    header = "" if name else UNNAMED
+    name = name or PurePath(re.sub(r"\.(gz|bz2|xz|zip)$", "", source)).stem or source
+    location = Dimension(header, [name], np.zeros(len(layout.rows), np.uint8), ROWS, "location")
+    return replace(layout, dimensions=[*layout.dimensions, location])
+
+
+def choose_locations(layout: Layout, request: Request, notes: list[str]) -> Layout:
+    """Keep the locations that are asked for. The meaning of each is then its rank and its code."""
+    location, code = layout.find("location"), layout.find("code")
+    assert location is not None
+    if code is None:
+        codes, pairs = pd.factorize(location.codes)
+        listed = [(location.labels[pair], "") for pair in pairs.tolist()]
+    else:
+        codes, pairs = pd.factorize(location.codes.astype(np.int64) * len(code.labels) + code.codes)
+        listed = [
+            (location.labels[pair // len(code.labels)], code.labels[pair % len(code.labels)])
+            for pair in pairs.tolist()
+        ]
+    own = {name: text for name, text in reversed(listed) if text}
+    listed = [(name or text, text or own.get(name, "")) for name, text in listed]
+    rank = {pair: at for at, pair in enumerate(dict.fromkeys(listed))}
+    codes = np.array([rank[pair] for pair in listed], np.int32)[codes]
+    known = places.describe(pd.DataFrame(list(rank), columns=["location", "code"], dtype=object))
+    repeated = known["location"].duplicated(keep=False) & (known["location"].duplicated() | ~known["total"])
+    known.loc[repeated, "location"] += " (" + known.loc[repeated, "own"].astype(str) + ")"
+    try:
+        chosen = places.choose(known, request.locations, layout.name, notes, totals=request.want == "any")
+    except places.UnknownLocation as error:
+        raise NotHere(str(error)) from None
+    if (chosen["location"] == "").any():
+        row = layout.rows[codes == known.index[known["location"] == ""][0]][0] if location.axis == ROWS else 0
+        raise DataError(f"Row {row + 1} of {layout.name} has values without a location. Fill in its name.")
+    order = np.full(len(known), -1, np.int32)
+    order[chosen.index] = np.arange(len(chosen))
+    kept = Dimension(
+        location.name,
+        chosen["location"].tolist(),
+        order[codes],
+        location.axis,
+        "location",
+        chosen["code"].tolist(),
+    )
+    layout = layout.swap(location, kept)
+    return (layout.swap(code) if code else layout).keep(location.axis, kept.codes >= 0)

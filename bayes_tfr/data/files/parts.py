@@ -1,0 +1,187 @@
+"""Choosing among the sheets, files and tables of one source."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.data.files.containers import Part, open_source
+from bayes_tfr.data.files.grid import Grid, NoTable
+from bayes_tfr.data.files.interpret import Reading, interpret, read_exposure
+from bayes_tfr.data.files.layout import Layout
+from bayes_tfr.data.files.locations import NotHere
+from bayes_tfr.data.files.tables import find_tables
+from bayes_tfr.data.files.vocabulary import says
+from bayes_tfr.data.table import Request, Table
+from bayes_tfr.data.text import counted, fold, listing, shown
+from bayes_tfr.errors import DataError, suggest
+
+_SUITS = {
+    "tfr": ("tfr", "period rates"),
+    "rates": ("period rates",),
+    "cohorts": ("period rates", "cohort rates", "cumulative"),
+}
+
+
+def _likeliest(errors: list[NoTable]) -> NoTable:
+    return next((error for error in errors if isinstance(error, NotHere)), errors[0])
+
+
+def _merge(tables: list[tuple[Layout, Table]], name: str) -> Table:
+    """Join tables that continue each other: the same kind of values for other years or locations."""
+    first = tables[0][1]
+    if len(tables) == 1:
+        return first
+    frame = pd.concat([table.frame for _, table in tables]).drop_duplicates()
+    keys = [key for key in ("location", "time", "age") if key in frame]
+    if len({(table.kind, table.step) for _, table in tables}) > 1 or frame.duplicated(keys).any():
+        titles = [
+            " ".join(layout.title[-1:] or layout.labels()) or f"from row {layout.rows[0] + 1}"
+            for layout, _ in tables
+        ]
+        raise DataError(
+            f"{name} has {len(tables)} tables with different values: {listing(titles)}. "
+            "Choose one by words of its title with --column, or save it on its own."
+        )
+    order = np.lexsort([*(frame[key] for key in keys[:0:-1]), pd.factorize(frame["location"])[0]])
+    notes = [note for _, table in tables for note in table.notes] + [
+        f"Joined {len(tables)} tables, one below the other."
+    ]
+    doubts = [doubt for _, table in tables for doubt in table.doubts]
+    unread = {location: why for _, table in tables for location, why in table.unread.items()}
+    return replace(
+        first,
+        frame=frame.iloc[order].reset_index(drop=True),
+        notes=notes,
+        doubts=doubts,
+        unread=unread,
+        totals=None,
+    )
+
+
+def _read_grid(
+    grid: Grid, name: str, source: str, request: Request, exposure: Callable[[], Reading] | None
+) -> Table:
+    tables, errors = [], []
+    try:
+        for layout in find_tables(grid, name, request.column):
+            try:
+                tables.append((layout, interpret(layout, source, request, exposure)))
+            except NoTable as error:
+                errors.append(error)
+    except NoTable as error:
+        errors.append(error)
+    if not tables:
+        raise _likeliest(errors)
+    table = _merge(tables, name)
+    others = [f"Left out {counted(len(errors), 'other table')}. {errors[0]}"] if errors else []
+    table.notes[:] = grid.notes + table.notes + others
+    return table
+
+
+def _named(parts: list[Part], sheet: str) -> Part | None:
+    for spelling in (
+        str,
+        fold,
+        lambda name: fold(PurePosixPath(name).name),
+        lambda name: fold(PurePosixPath(name).stem),
+    ):
+        found = [part for part in parts if spelling(part.name) == (sheet if spelling is str else fold(sheet))]
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
+def _choose[T](
+    content: Grid | list[Part], name: str, request: Request, read: Callable[[Grid, str], T], notes: list[str]
+) -> T:
+    """Read the part that is named, or else the only one that holds fertility data."""
+    sheet = request.sheet
+    if isinstance(content, Grid):
+        if sheet is not None:
+            raise DataError(f"{name} has no sheets, so there is no sheet {shown(sheet)}. Leave out --sheet.")
+        return read(content, name)
+    names = [part.name for part in content]
+
+    def read_part(part: Part, sheet: str | None, notes: list[str]) -> T:
+        notes.append(f"Sheet: {shown(part.name)}.")
+        where = f"sheet {shown(part.name)} of {name}"
+        return _choose(part.content(), where, replace(request, sheet=sheet), read, notes)
+
+    if sheet is not None:
+        if part := _named(content, sheet):
+            return read_part(part, None, notes)
+        workbooks = [part for part in content if part.name.lower().endswith((".xlsx", ".xls", ".ods"))]
+        if len(workbooks) == 1:
+            return read_part(workbooks[0], sheet, notes)
+        hint = "" if sheet.isdigit() else suggest(sheet, names)
+        raise DataError(
+            f"{name} has no sheet named {shown(sheet)}.{hint} Its sheets are {listing(names, 40)}."
+        )
+    if len(content) == 1:
+        return read_part(content[0], None, notes)
+    if request.locations and len(request.locations) == 1 and (part := _named(content, request.locations[0])):
+        return read_part(part, None, notes)
+    projected = [part.name for part in content if says(part.name, "projection", "variant", "variant_label")]
+    if not any(says(other, "estimate") for other in names if other not in projected):
+        projected = []
+    elif projected:
+        notes.append(f"Left out the sheets of projections: {listing(projected, 3)}.")
+    found: dict[str, tuple[T | DataError, list[str]]] = {}
+    errors = []
+    for part in (part for part in content if part.name not in projected):
+        own_notes: list[str] = []
+        try:
+            found[part.name] = read_part(part, None, own_notes), own_notes
+        except NoTable as error:
+            errors.append(error)
+        except DataError as error:
+            found[part.name] = error, own_notes
+    kinds = _SUITS.get(request.want)
+    found = {
+        key: pair
+        for key, pair in found.items()
+        if not (kinds and isinstance(pair[0], Table) and pair[0].kind not in kinds)
+    } or found
+    if len(found) > 1:
+        sound = sorted(found, key=lambda key: isinstance(found[key][0], DataError))
+        raise DataError(
+            f"{name} has several sheets that could be meant: {listing(sound, 40)}. Choose one with --sheet."
+        )
+    if not found:
+        telling = [
+            error for error in errors if " has no table " not in str(error) and " is empty" not in str(error)
+        ]
+        raise type(error_ := _likeliest(telling or errors))(
+            f"No sheet of {name} can be read; they are {listing(names, 12)}. For one, {error_}"
+        )
+    ((result, own_notes),) = found.values()
+    if isinstance(result, DataError):
+        raise result
+    notes += own_notes
+    return result
+
+
+def _read_exposure(source: Any, request: Request) -> Reading:
+    opened = open_source(source)
+
+    def read(grid: Grid, name: str) -> Reading:
+        return read_exposure(next(find_tables(grid, name, None)), opened.name, request)
+
+    return _choose(opened.content, opened.name, replace(request, sheet=None), read, [])
+
+
+def read_file(source: Any, request: Request) -> Table:
+    """Read a path, a URL, an open file, or a pandas or xarray object."""
+    opened = open_source(source)
+    exposure = None if request.exposure is None else cache(partial(_read_exposure, request.exposure, request))
+
+    def read(grid: Grid, name: str) -> Table:
+        return _read_grid(grid, name, opened.name, request, exposure)
+
+    table = _choose(opened.content, opened.name, request, read, opened.notes)
+    return replace(table, source=opened.name, notes=list(dict.fromkeys(opened.notes + table.notes)))

@@ -1,0 +1,106 @@
+"""From age labels as files have them to one run of ages for each location and year."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.data.ages import age_label
+from bayes_tfr.data.text import listing
+
+BROAD = 20
+"""A group of more ages than this is a total, not an age group."""
+
+
+def schedule_numbers(records: pd.DataFrame) -> np.ndarray:
+    """For sorted records, the running number of each one's location and year."""
+    place, time = records["place"].to_numpy(), records["time"].to_numpy()
+    return np.cumsum(np.r_[False, (place[1:] != place[:-1]) | (time[1:] != time[:-1])], dtype=np.int32)
+
+
+def _read_bare_ages(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Take 15, 20, 25 for the first ages of five-year groups, and 17, 22, 27 for their middles."""
+    age, schedule = records["age"].to_numpy(), schedule_numbers(records)
+    remainder = 2 if (age % 5 == 2).all() else 0
+    sizes = np.bincount(schedule)
+    grouped = (np.bincount(schedule, age % 5 != remainder) == 0) & (sizes >= 3)
+    grouped |= grouped.all(where=sizes >= 3) & grouped.any()
+    before_singles = (age == 10) & (np.roll(age, -1) == 15)
+    wide = grouped[schedule] | before_singles
+    if not wide.any():
+        return records
+    notes.append("Ages five years apart stand for five-year groups.")
+    return records.assign(
+        age=age - remainder * wide, width=np.where(wide, 5, 1).astype(np.int16), open=np.int8(0)
+    )
+
+
+def _close_open_groups(records: pd.DataFrame, labels: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Give "under 20" and "45+" the width of the group next to them, or drop them if they are subtotals."""
+    closed = labels[labels["open"] == 0]
+    if closed.empty or len(closed) == len(labels):
+        return records
+    age, width, side = (records[name].to_numpy().copy() for name in ("age", "width", "open"))
+    keep = np.ones(len(records), bool)
+    starts, ends = closed["age"], closed["age"] + closed["width"]
+    for direction, beyond in ((-1, labels["age"] < starts.min()), (1, labels["age"] >= ends.max())):
+        outer = labels.loc[beyond & (labels["open"] == direction), "age"]
+        if len(outer):
+            inner = outer.max() if direction < 0 else outer.min()
+            beside = closed.loc[
+                starts == starts.min() if direction < 0 else ends == ends.max(), "width"
+            ].min()
+            here = (side == direction) & (age == inner)
+            age[here], width[here], side[here] = inner - (beside - 1) * (direction < 0), beside, 0
+            notes.append(
+                f"The {'first' if direction < 0 else 'last'} age group is open, and is read as {age_label(age[here][0], beside)}."
+            )
+    keep &= side == 0
+    if not keep.all():
+        notes.append("Left out open age groups that other ages already cover.")
+    return records.assign(age=age, width=width)[keep]
+
+
+def _drop_subtotals(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Where a group comes with its parts, keep the parts if a year has them all, and else the group."""
+    labels = records[["age", "width"]].drop_duplicates().sort_values("width").to_numpy().tolist()
+    dropped = []
+    for first, span in (label for label in labels if label[1] > 1):
+        parts = [
+            (age, width) for age, width in labels if width < span and first <= age <= first + span - width
+        ]
+        if len({age + step for age, width in parts for step in range(width)}) < span:
+            continue
+        age, width, schedule = (
+            records["age"].to_numpy(),
+            records["width"].to_numpy(),
+            schedule_numbers(records),
+        )
+        whole, part = (
+            (age == first) & (width == span),
+            (width < span) & (age >= first) & (age + width <= first + span),
+        )
+        complete = (np.bincount(schedule, width * part) >= span)[schedule]
+        has_whole = (np.bincount(schedule, whole) > 0)[schedule]
+        records = records[~((whole & complete) | (part & has_whole & ~complete))]
+        dropped += [age_label(first, span)] * bool((whole & complete).any())
+    if dropped:
+        notes.append(
+            f"Left out age groups where their single ages or parts are given: {listing(dropped, 3)}."
+        )
+    return records
+
+
+def settle_ages(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Sorted records of rates or counts, with a first age and a width each, and without subtotals."""
+    labels = records[["age", "width", "open"]].drop_duplicates()
+    closed = labels[labels["open"] == 0]
+    if (closed["width"] == 1).all():
+        records = _read_bare_ages(records, notes)
+    elif len(closed) > 1 and (closed["width"] == 6).all() and (closed["age"] % 5 == 0).all():
+        notes.append("Age groups such as 15-20 end just before their second age.")
+        records = records.assign(width=records["width"].mask(records["open"] == 0, 5))
+    if records["open"].any():
+        records = _close_open_groups(records, records[["age", "width", "open"]].drop_duplicates(), notes)
+    records = records.drop(columns="open")
+    return (_drop_subtotals(records, notes) if (records["width"] > 1).any() else records).reset_index(
+        drop=True
+    )

@@ -1,0 +1,216 @@
+"""Whether values are per woman, per 100 or per 1,000, and whether they can be fertility at all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.data import limits
+from bayes_tfr.data.files.grid import NoTable
+from bayes_tfr.data.files.schedules import schedule_numbers
+from bayes_tfr.data.files.vocabulary import means, says, stated_base
+from bayes_tfr.data.table import Quantity
+from bayes_tfr.data.text import shown
+from bayes_tfr.errors import DataError
+
+USUAL_TFR = (0.5, 9.5)
+"""The range in which the median of a table's TFRs must lie."""
+
+USUAL_PEAK = 0.47
+"""The highest age's rate is below this in a typical year: in the UN's estimates it never passes 0.45."""
+
+
+@dataclass(frozen=True)
+class Wording:
+    """What a table says of its values: in their own labels, in its title, and in its footnotes."""
+
+    name: str
+    labels: list[str]
+    title: list[str]
+    footnotes: list[str]
+    chosen: bool
+
+    def label(self, *concepts: str) -> str | None:
+        """The first of the values' own labels with a word for one of the `concepts`."""
+        return next((label for label in self.labels if says(label, *concepts)), None)
+
+    def anywhere(self, *concepts: str) -> bool:
+        """Whether a label or the title has a word for one of the `concepts`."""
+        return any(says(text, *concepts) for text in self.labels + self.title)
+
+    @property
+    def base(self) -> int | None:
+        """100 or 1,000, if the values are said to be per so many."""
+        return next(filter(None, map(stated_base, self.labels + self.title + self.footnotes)), None)
+
+
+def _needs_exposure(wording: Wording, typical: float) -> NoTable:
+    return NoTable(
+        f"{wording.name} holds births or other counts (typically {typical:,.6g}), not rates per woman. "
+        "For births by age, give the women's exposures by year and age with --exposure FILE."
+    )
+
+
+def check_subject(wording: Wording, values: np.ndarray, *, by_age: bool) -> None:
+    """Refuse a table that says itself that it holds something other than fertility."""
+    crude = ("crude",) if by_age else ("crude", "crude_without_age")
+    ours = ("tfr", "fertility", "cumulative") if by_age else ("tfr", "fertility")
+    texts = [] if wording.label(*ours) else [line for line in wording.title if not wording.anywhere(*ours)]
+    own = [label for label in wording.labels if not says(label, "tfr")]
+    own = [label for label in own if says(label, "crude") or not wording.label(*ours)]
+    for text in own + texts:
+        if says(text, *crude):
+            raise NoTable(
+                f"{wording.name} holds {shown(text)}: a crude birth rate or another rate per head, which cannot "
+                "be a TFR. Give a table of births per woman, or choose that column with --column."
+            )
+        if says(text, "other_measure") and (text in own or not says(text, "births")) and not wording.chosen:
+            raise NoTable(
+                f"{wording.name} holds {shown(text)}, which cannot be a TFR or a fertility rate. "
+                "Give a table of births per woman, or choose that column with --column."
+            )
+    if not wording.anywhere("rate", *ours) and wording.base is None:
+        typical = float(np.median(values))
+        counted = wording.label("births") or (wording.anywhere("births") and values.max() > USUAL_TFR[1])
+        if counted:
+            raise _needs_exposure(wording, typical)
+
+
+def _say(base: int, stated: bool, notes: list[str]) -> int:
+    how = "" if stated or base == 1 else ", to judge by their size,"
+    notes.append(
+        "Values are per woman."
+        if base == 1
+        else f"Values are per {base:,} women{how} and were divided by {base:,}."
+    )
+    return base
+
+
+def tfr_base(values: np.ndarray, wording: Wording, notes: list[str]) -> int:
+    """The number of women that TFRs refer to."""
+    typical, (low, high) = float(np.median(values)), USUAL_TFR
+    named = wording.anywhere("tfr", "completed")
+    if (
+        typical <= high
+        and np.sum(values > 11) <= max(1, 0.2 * len(values))
+        and (typical >= low or named or wording.chosen)
+    ):
+        return _say(1, True, notes)
+    stated = wording.base
+    if stated and low <= typical / stated <= high and (named or wording.anywhere("fertility")):
+        return _say(stated, True, notes)
+    if named and 100 <= typical <= 1000 * high and not stated:
+        if 1000 * low <= typical <= 100 * high:
+            raise DataError(
+                f"The TFRs in {wording.name} are typically {typical:g}, which could be per 100 or per 1,000 women. "
+                "Write 'per 100 women' or 'per 1,000 women' in the header."
+            )
+        return _say(100 if typical < 1000 * low else 1000, False, notes)
+    if typical > 250:
+        raise _needs_exposure(wording, typical)
+    guess = (
+        "shares, or rates at one age" if typical < low else "a crude birth rate, or another rate per 1,000"
+    )
+    raise (DataError if wording.label("tfr") else NoTable)(
+        f"The values in {wording.name} cannot be a TFR: they are typically {typical:g}, and reach "
+        f"{values.max():g}. They look like {guess}. Give births per woman, or choose that column with --column."
+    )
+
+
+def rate_base(records: pd.DataFrame, wording: Wording, notes: list[str], doubts: list[str]) -> float:
+    """The number by which rates by age must be divided to be per woman and year of age."""
+    starts = np.flatnonzero(np.diff(schedule_numbers(records), prepend=-1))
+    value, age, width = (records[name].to_numpy() for name in ("value", "age", "width"))
+    full = (age[starts] <= 20) & (np.maximum.reduceat(age + width, starts) >= 40)
+    peaks, sums = np.maximum.reduceat(value, starts), np.add.reduceat(value * width, starts)
+    peak = float(np.median(peaks[full]) if full.any() else peaks.max())
+    grouped, stated = np.median(width) == 5, wording.base
+    shares = np.add.reduceat(value, starts)[full]
+    if len(shares) > 2 and any(np.allclose(shares, whole, rtol=0.003) for whole in (1, 100)):
+        raise NoTable(
+            f"The values in {wording.name} add up to {shares[0]:.0f} in every year, so they are an age distribution "
+            "and not rates. Give the rates by age, or choose their column with --column."
+        )
+    if peak > 5000 * USUAL_PEAK or (
+        peak > 1000 * USUAL_PEAK and not wording.anywhere("rate", "fertility") and not grouped
+    ):
+        raise _needs_exposure(wording, float(np.median(value)))
+    base = (
+        1 if peak <= 5 * USUAL_PEAK else stated or (1000 if peak > 100 * USUAL_PEAK or wording.chosen else 0)
+    )
+    if not base and grouped:
+        raise DataError(
+            f"The rates in {wording.name} peak at about {peak:.3g}, so their units are in doubt: per 100 women, or "
+            "per 1,000 and too low by a factor of 5. Write 'per 100 women' or 'per 1,000 women' in the header."
+        )
+    divisor = _say(base or 100, stated == base, notes)
+    total = float(np.median(sums[full])) / divisor if full.any() else np.nan
+    if peak / divisor > USUAL_PEAK or total > USUAL_TFR[1]:
+        if (
+            not grouped
+            or peak / divisor > 5 * USUAL_PEAK
+            or (divisor > 1 and not wording.anywhere("rate", "fertility") and (value % 1 == 0).all())
+        ):
+            raise DataError(
+                f"The rates in {wording.name} peak at about {peak / divisor:.3g} births per woman in one year, which "
+                "no population reaches. Check their units. If they are births, give --exposure FILE."
+            )
+        doubts.append(
+            "The rates are five times too high for one year of age. They were taken to be totals over each five-year group, and divided by 5."
+        )
+        return 5 * divisor
+    if total < 0.65 and not wording.chosen and not wording.anywhere("proportion", "derived"):
+        raise DataError(
+            f"The rates in {wording.name} add up to a TFR of about {total:.3g}, which is too low. Check their units: "
+            "they may be off by a factor of 5 or 1,000. Give births per woman and year of age."
+        )
+    return divisor
+
+
+def is_cumulative(records: pd.DataFrame, wording: Wording) -> bool:
+    """Whether values by age are running totals: by their labels, or else because they hardly ever fall."""
+    if wording.label("cumulative", "completed_only"):
+        return True
+    if any(means(label, "rate") for label in wording.labels):
+        return False
+    if any(says(line, "cumulative", "completed_only") for line in wording.title):
+        return True
+    late = (np.diff(schedule_numbers(records)) == 0) & (records["age"].to_numpy()[1:] > 35)
+    return bool(late.any()) and np.mean(np.diff(records["value"].to_numpy())[late] >= 0) > 0.9
+
+
+def quantity_of(wording: Wording, default: Quantity) -> Quantity:
+    """Whether a cohort table counts births, or the share of women to whom something has happened."""
+    for texts in (wording.labels, wording.title):
+        for concept, quantity in (
+            ("proportion", "proportion"),
+            ("fertility", "fertility"),
+            ("births", "fertility"),
+        ):
+            if any(says(text, concept) for text in texts):
+                return quantity  # type: ignore[return-value]
+    return default
+
+
+def cumulative_base(records: pd.DataFrame, wording: Wording, quantity: Quantity, notes: list[str]) -> int:
+    """The number of women that cumulative values refer to."""
+    highest = float(records.groupby(["place", "time"])["value"].max().quantile(0.9))
+    ceiling = 1.5 if quantity == "proportion" else limits.HIGHEST_TFR
+    if highest <= (ceiling if wording.base else limits.HIGHEST_TFR if quantity != "proportion" else 5):
+        return _say(1, True, notes)
+    fitting = [
+        base for base in (100, 1000) if highest / base <= (1.02 if quantity == "proportion" else USUAL_TFR[1])
+    ]
+    if wording.base in fitting:
+        return _say(wording.base, True, notes)
+    if not fitting:
+        raise _needs_exposure(wording, highest)
+    is_grown = records["age"].max() >= 30
+    if len(fitting) == 1 or (
+        is_grown and (quantity == "proportion" or (quantity == "fertility" and highest > 100))
+    ):
+        return _say(fitting[0], False, notes)
+    raise DataError(
+        f"The cumulative values in {wording.name} reach {records['value'].max():g}, so they look like per cent or "
+        "per 1,000. Write 'per cent' or 'per 1,000' in their header, or give them per woman."
+    )

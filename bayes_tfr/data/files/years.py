@@ -1,0 +1,158 @@
+"""Which years of a table are data: not averages, and not projections."""
+
+import datetime
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_tfr.data.files.cells import parse_time
+from bayes_tfr.data.files.grid import NoTable
+from bayes_tfr.data.files.layout import COLUMNS, ROWS, Dimension, Layout
+from bayes_tfr.data.files.numbers import read_numbers
+from bayes_tfr.data.files.vocabulary import means, says
+from bayes_tfr.data.text import counted, listing, shown
+from bayes_tfr.errors import DataError
+
+_RECENT = 15  # years: a table that begins within these and is called a projection holds no data
+
+
+def time_of(layout: Layout) -> Dimension:
+    """The calendar years of `layout`, or else its cohorts."""
+    time = layout.find("time") or layout.find("cohort")
+    if time is None:
+        names = [d.name for d in layout.dimensions if d.name] + layout.labels()
+        raise NoTable(
+            f"{layout.name} has no years, neither down a column nor across the header. Its columns are "
+            f"{listing(names)}. Add a column 'year', with years such as 2020."
+        )
+    return time
+
+
+def years_of(layout: Layout) -> np.ndarray:
+    """The year of each cell."""
+    time = time_of(layout)
+    return layout.spread(time, time.numbers(lambda when: when.year))
+
+
+def _what(layout: Layout, axis: int, mask: np.ndarray) -> str:
+    return counted(int(mask.sum()), "row" if axis == ROWS else "column")
+
+
+def keep_years(layout: Layout, notes: list[str]) -> tuple[Layout, int]:
+    """Drop the rows that are no single years, or else no five-year periods. Also gives the step."""
+    time = time_of(layout)
+    undated = time.where(lambda when: when is None, meaning=True)
+    if undated.any():
+        labels = replace(time, codes=time.codes[undated]).used_labels()
+        for label in (label for label in labels if not re.search(r"[^\W\d]{3}|[\u3040-\ud7af]{2}", label)):
+            row = layout.rows[time.where(label.__eq__)][0] + 1
+            raise DataError(
+                f"Row {row} of {layout.name} has a value, but its year is {shown(label) if label else 'blank'}. "
+                "Write the year in four digits, or delete the row."
+            )
+        notes.append(f"Left out {_what(layout, time.axis, undated)} without a year: {listing(labels, 3)}.")
+        layout = layout.keep(time.axis, ~undated)
+        time = time_of(layout)
+    spans = np.bincount([time.meanings[code].span for code in time.used()], minlength=6)
+    span = 1 if spans[1] >= 10 else int(spans.argmax())
+    other = time.where(lambda when: when.span != span, meaning=True)
+    if other.any():
+        labels = replace(time, codes=time.codes[other]).used_labels()
+        notes.append(f"Left out {listing(labels, 3)}: the other values each cover {counted(span, 'year')}.")
+    if span > 1 or any(re.fullmatch(r"\d{4}[-/]\d+", label) for label in time.used_labels()[:5]):
+        example = time.codes[~other][0]
+        notes.append(
+            f"Periods are labelled by one year: {time.labels[example]} is {time.meanings[example].year}."
+        )
+    return layout.keep(time.axis, ~other), 5 if span == 5 else 1
+
+
+def _first_years(layout: Layout, dimension: Dimension) -> dict[str, int]:
+    """The first year with a value under each label of `dimension`."""
+    time = time_of(layout)
+    if time.axis == dimension.axis:
+        firsts = time.numbers(lambda when: when.year)
+    else:
+        missing = np.isnan(read_numbers(layout.columns, layout.rows, [])[0])
+        firsts = np.where(missing, 9999, years_of(layout)).min(axis=1 - dimension.axis)
+    lowest = np.full(len(dimension.labels), 9999, np.int16)
+    np.minimum.at(lowest, dimension.codes, firsts.astype(np.int16))
+    return {dimension.labels[code]: int(lowest[code]) for code in dimension.used()}
+
+
+def _projected(layout: Layout, dimension: Dimension) -> tuple[list[str], list[str]]:
+    """The labels of `dimension` that name a projection, and those of them that mark one."""
+    labels = dimension.used_labels()
+    if len(labels) > 200:
+        return [], []
+    if dimension.role == "remark" and says(dimension.name, "flag") and {"f", "F"} & set(labels):
+        return ["f", "F"], ["f", "F"]
+    estimates = [label for label in labels if says(label, "estimate") and not says(label, "projection")]
+    are_variants = says(dimension.name, "variant")
+    named = [
+        label
+        for label in labels
+        if label not in estimates
+        and (
+            says(label, "projection", "variant")
+            or ((are_variants or estimates) and says(label, "variant_label"))
+            or (are_variants and label and not estimates and len(labels) > 1)
+        )
+    ]
+    if not named:
+        return [], []
+    firsts = _first_years(layout, dimension)
+    earliest, recent = min(firsts.values()), datetime.date.today().year - _RECENT
+    only_future = earliest >= recent and years_of(layout).max() > datetime.date.today().year
+    if len(named) == len(labels) and only_future:
+        return named, named
+    return named, [label for label in named if firsts[label] > earliest or (estimates and are_variants)]
+
+
+def _refuse_projection(layout: Layout, label: str) -> NoTable:
+    return NoTable(
+        f"{layout.name} holds only a projection ({shown(label)}), and projections are not data. "
+        "Give the file or the sheet with the estimates."
+    )
+
+
+def drop_projections(layout: Layout, chosen: str | None, notes: list[str]) -> Layout:
+    """Drop what the table marks as projected. A label that covers past years too marks nothing."""
+    time, today = time_of(layout), datetime.date.today().year
+    years = time.numbers(lambda when: when.year)
+    for line in layout.title + layout.caption:
+        if says(line, "projection", "variant") and years.min() >= today - _RECENT and years.max() > today:
+            raise _refuse_projection(layout, line)
+    marked = time.where(lambda label: says(label, "projection"))
+    if marked.any() and not marked.all():
+        notes.append(f"Left out {_what(layout, time.axis, marked)} whose year is marked as a projection.")
+        layout = layout.keep(time.axis, ~marked)
+    for at in range(len(layout.dimensions)):
+        dimension = layout.dimensions[at]
+        if dimension.role not in ("other", "remark", "section"):
+            continue
+        named, projected = _projected(layout, dimension)
+        marked = dimension.where(projected.__contains__)
+        if marked.all():
+            raise _refuse_projection(layout, projected[0])
+        if marked.any():
+            labels = replace(dimension, codes=dimension.codes[marked]).used_labels()
+            notes.append(
+                f"Left out {_what(layout, dimension.axis, marked)} of projections: {listing(labels, 3)}."
+            )
+        central = [label for label in named if label not in projected and means(label, "central_variant")]
+        if len(central) == 1 and len(named) - len(projected) > 1 and chosen is None:
+            notes.append(f"Of several variants that all cover past years, {shown(central[0])} is read.")
+            marked = ~dimension.where(central.__contains__)
+        layout = layout.keep(dimension.axis, ~marked)
+    return layout
+
+
+def after_last_observed(layout: Layout) -> np.ndarray | None:
+    """Whether each cell lies after its row's last observed year, if the table gives one."""
+    last = layout.find("last observed")
+    if last is None or last.axis == COLUMNS:
+        return None
+    years = np.array([when.year if (when := parse_time(label)) else 9999 for label in last.labels])
+    return years_of(layout) > layout.spread(last, years[last.codes])
