@@ -6,6 +6,7 @@ import typer
 
 from bayes_tfr.cli.forecast import cohort, forecast
 from bayes_tfr.cli.priors import priors
+from bayes_tfr.cli.read import read
 from bayes_tfr.cli.threshold import threshold
 from bayes_tfr.version import __version__
 
@@ -36,5 +37,6 @@ def _root(
 
 app.command()(forecast)
 app.command()(cohort)
+app.command()(read)
 app.command()(threshold)
 app.command()(priors)
