@@ -1,0 +1,1 @@
+"""Can a forecast be trusted? Checks, comparisons, backtests and calibration."""

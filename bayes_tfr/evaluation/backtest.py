@@ -1,0 +1,221 @@
+"""Forecast from past origins, and score the forecasts on what happened."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.data.series import check_values
+from bayes_tfr.errors import DataError, InputError, suggest, warn
+from bayes_tfr.evaluation import backtest_cases
+from bayes_tfr.evaluation.backtest_result import Backtest
+from bayes_tfr.evaluation.scores import SCORES, score_points
+from bayes_tfr.inference.fit import Fit
+from bayes_tfr.inference.fitting import settings_for
+from bayes_tfr.inference.seeds import check_seed
+from bayes_tfr.models import make_model
+from bayes_tfr.models.base import Model
+from bayes_tfr.models.cohort_base import CohortModel
+from bayes_tfr.models.requests import refuse_others
+from bayes_tfr.parallel import run_tasks
+
+BASELINES = {"period": "naive", "cohort": "freeze"}
+METHODS = ("bayes", "plugin")
+
+type Models = str | Model | Iterable[str | Model] | Mapping[str, str | Model]
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One fit. `past` is all that the model sees; `cases` are used only to score it."""
+
+    label: str
+    model: Model
+    method: str
+    past: Any
+    cases: pd.DataFrame
+    seed: int
+    draws: int | None
+
+
+def backtest(
+    data: Any = None,
+    models: Models = "lee",
+    *,
+    origins: int | Iterable[int] | None = None,
+    methods: str | Iterable[str] = "both",
+    locations: str | Iterable[str] | None = None,
+    horizon: int | None = None,
+    until_age: int | None = None,
+    ages: int | Iterable[int] | None = None,
+    cohorts: int | Iterable[int] | None = None,
+    seed: int | None = None,
+    draws: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Backtest:
+    """Fit at each origin on the data up to it, forecast, and score on the later data.
+
+    The plug-in of a baseline always runs too: ``naive`` for periods, and ``freeze`` for cohorts.
+
+    Parameters
+    ----------
+    data
+        A country, a file or a URL; or a series, a panel or a cohort table. By default the built-in data.
+    models
+        Names or models, all for periods or all for cohorts. A dict gives them labels of your own. A model
+        that pools is fitted once at each origin, to all locations of `data`.
+    origins
+        The last year that each fit sees. By default 20 and 10 years before the data end.
+    methods
+        ``"bayes"``, ``"plugin"`` or ``"both"``.
+    locations
+        Those to score. By default all.
+    horizon
+        The most years after an origin to score. By default all that were observed.
+    until_age, ages, cohorts
+        For cohort models: the age through which totals are scored, by default 44; and which cohorts, by
+        their ages at the origin (by default 24 and over) or by their birth years.
+    seed, draws
+        As in ``model.fit``.
+    jobs, scheduler, progress
+        The number of local processes, or the address of a Dask scheduler; and a function that is called
+        with the numbers of finished fits and of all.
+
+    Examples
+    --------
+    >>> result = backtest("Norway", "lee", origins=[2003, 2013], methods="plugin")
+    >>> result.summary(by=None)["cases"].tolist()
+    [30, 30]
+    """
+    labelled, chosen = _label(models), _methods(methods)
+    kind, seed = next(iter(labelled.values())).kind, check_seed(seed)
+    for label, model in labelled.items():
+        settings_for(model, {"draws": draws})
+        if kind == "period":
+            refuse_others(label, {"until_age": until_age, "ages": ages, "cohorts": cohorts}, "horizon")
+    baseline = BASELINES[kind]
+    runs = {(label, method): model for label, model in labelled.items() for method in chosen}
+    runs[baseline, "plugin"] = make_model(baseline)
+
+    table, names = backtest_cases.read(data, locations, kind, pool=any(m.pools for m in labelled.values()))
+    scored = table[table["location"].isin(names)]
+    cases = backtest_cases.find_cases(scored, origins, horizon, until_age, ages, cohorts)
+    tasks = list(_tasks(runs, table, cases, seed, draws))
+    parts = {}
+    for outcome in run_tasks(_fit_and_score, tasks, jobs=jobs, scheduler=scheduler, progress=progress):
+        task = tasks[outcome.index]
+        part = outcome.value if outcome.error is None else _unscored(task.cases, outcome.error)
+        parts[outcome.index] = part.assign(model=task.label, method=task.method)
+
+    rows = pd.concat([parts[index] for index in range(len(tasks))]).sort_index(kind="stable")
+    scores = cases.join(rows, how="right")
+    front = ["location", "model", "method"]
+    scores = scores[[*front, *scores.columns.drop(front)]].reset_index(drop=True)
+    result = Backtest(scores, kind, baseline, seed, table.attrs.get("source", ""))
+    if len(result.failures):
+        warn(f"{result.tally} The result's `failures` table gives the reasons.")
+    return result
+
+
+def _label(models: Models) -> dict[str, Model]:
+    """The models by label. A second model of the same name, or a changed baseline, gets a number."""
+    listed = list(models.values() if isinstance(models, Mapping) else _several(models))
+    if not listed:
+        raise InputError("No model was given. Name one or more, as in models=['lee', 'walk'].")
+    labelled: dict[str, Model] = {}
+    for i, given in enumerate(listed):
+        model = make_model(given) if isinstance(given, str) else given
+        if not isinstance(model, Model):
+            raise InputError(f"{given!r} is not a model. Give a name such as 'lee', or a model: LeeARMA().")
+        baseline = make_model(BASELINES[model.kind])
+        taken = {baseline.name: baseline, **labelled}
+        label = stem = str(list(models)[i]) if isinstance(models, Mapping) else model.name
+        number = 1
+        while taken.get(label, model) != model:
+            number += 1
+            label = f"{stem}-{number}"
+        labelled[label] = model
+    if len(kinds := {model.kind: label for label, model in labelled.items()}) > 1:
+        raise InputError(
+            f"'{kinds['period']}' forecasts periods and '{kinds['cohort']}' forecasts cohorts, so they "
+            "cannot be scored on the same cases. Run one backtest for each."
+        )
+    return labelled
+
+
+def _several(given: Any) -> Iterable[Any]:
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _methods(methods: str | Iterable[str]) -> list[str]:
+    asked, choices = list(_several(methods)), (*METHODS, "both")
+    for method in asked or [""]:
+        if method not in choices:
+            raise InputError(
+                f"There is no method {method!r}.{suggest(str(method), choices)} Choose bayes, plugin or both."
+            )
+    return [method for method in METHODS if method in asked or "both" in asked]
+
+
+def _tasks(
+    runs: dict[tuple[str, str], Model], table: pd.DataFrame, cases: pd.DataFrame, seed: int, draws: int | None
+) -> Iterator[_Task]:
+    for origin, at_origin in cases.groupby("origin"):
+        past = backtest_cases.known_at(table, int(origin))  # type: ignore[arg-type]
+        own = backtest_cases.by_location(past[past["location"].isin(at_origin["location"])])
+        apart = [(own[str(name)], part) for name, part in at_origin.groupby("location", sort=False)]
+        for (label, method), model in runs.items():
+            for seen, part in [(past, at_origin)] if model.pools else apart:
+                yield _Task(label, model, method, seen, part, seed, draws)
+
+
+def _unscored(cases: pd.DataFrame, reason: Any) -> pd.DataFrame:
+    return pd.DataFrame(np.nan, cases.index, SCORES).assign(status="failed", reason=reason)
+
+
+def _fit_and_score(task: _Task) -> pd.DataFrame:
+    """The scores of a task's cases, each with its ``status`` and, unless that is "ok", its ``reason``."""
+    fitter = task.model.fit if task.method == "bayes" else task.model.fit_plugin
+    fit = fitter(task.past, seed=task.seed, draws=task.draws)
+    reasons = _obstacles(fit, task.cases)
+    cases, result = task.cases[reasons == ""], _unscored(task.cases, reasons)
+    if cases.empty:
+        return result
+    request: dict[str, Any] = {"locations": list(cases["location"].unique())} if fit.model.pools else {}
+    if fit.model.kind == "period":
+        request["until"] = int(cases["year"].max())
+    else:
+        request |= {"until_age": int(cases["age"].max()), "cohorts": cases["cohort"].unique()}
+    scores = score_points(fit.forecast(**request), cases, cases["truth"].to_numpy())
+    finite = scores.index[np.isfinite(scores).all(axis=1)]
+    result.loc[cases.index, "reason"] = "The forecast is not finite."
+    result.loc[finite, SCORES] = scores.loc[finite]
+    state = ("ok", "") if fit.converged else ("unconverged", f"{'; '.join(fit.convergence.problems)}.")
+    result.loc[finite, ["status", "reason"]] = state
+    return result
+
+
+def _obstacles(fit: Fit, cases: pd.DataFrame) -> pd.Series:
+    """For each case, why this fit cannot be scored on it, or ""."""
+    reasons = pd.Series("", cases.index)
+    if isinstance(fit.model, CohortModel):
+        for cohort, reason in fit.model.unusable(fit.data).items():
+            reasons[cases["cohort"] == cohort] = f"Cohort left out: {reason}."
+        reasons[~cases["cohort"].isin(fit.data["cohort"].values)] = "The model left the cohort out."
+    else:
+        off_grid = (cases["year"] - fit.origin) % fit.data.attrs["step"] != 0
+        reasons[off_grid] = "The data up to the origin step by five years, and this year lies between steps."
+        for name, part in cases.groupby("location"):
+            try:
+                check_values(part["year"].to_numpy(), part["truth"].to_numpy(), f" of {name}" if name else "")
+            except DataError as error:
+                reasons[part.index] = str(error)
+    if fit.model.pools:
+        for name in set(cases["location"]) - set(fit.data["location"].values):
+            reason = fit.data.attrs.get("left_out", {}).get(name, "The model left the location out.")
+            reasons[cases["location"] == name] = reason
+    return reasons

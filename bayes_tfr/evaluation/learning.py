@@ -1,0 +1,101 @@
+"""What did the data teach? Prior against posterior, and sensitivity to the prior by power scaling."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.density.parameters import Space, Values
+from bayes_tfr.inference.fit import Fit
+
+PRIOR_DRAWS = 4000
+WIDE, NEAR = 0.7, 0.5
+"""A posterior is mostly its prior if it keeps 70% of the width, so half of the variance, and its median
+has moved by less than half of the prior's standard deviation."""
+SENSITIVE = 0.05
+"""The threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024), which ArviZ uses too."""
+_POWERS = (0.99, 1.01)
+_WIDTH_IN_SD = 2.563  # of a normal law's central 80%
+
+BOUNDS = ("lower", "upper", "floor", "ceiling")
+EQUILIBRIUM = "equilibrium"
+PLAIN_NAMES = {
+    "lower": "the lower bound",
+    "upper": "the upper bound",
+    "floor": "the floor",
+    "ceiling": "the ceiling",
+    EQUILIBRIUM: "the long-run level F*",
+}
+COLUMNS = [
+    *(f"{side}_{level}" for side in ("prior", "posterior") for level in ("q2.5", "q50", "q97.5")),
+    *("width_ratio", "shift", "mostly_prior", "prior_sensitivity", "likelihood_sensitivity", "conflict"),
+]
+
+
+def by_element(space: Space, values: Values) -> dict[str, np.ndarray]:
+    """The draws of each free parameter that is not latent, with vectors' elements named like ``ar[0]``."""
+    elements = {}
+    for parameter in (parameter for parameter in space.free if not parameter.latent):
+        draws = values[parameter.name].reshape(-1, parameter.size)
+        for at, label in enumerate(product(*parameter.dims.values())):
+            name = f"{parameter.name}[{', '.join(map(str, label))}]" if label else parameter.name
+            elements[name] = draws[:, at]
+    return elements
+
+
+def stated_prior(fit: Fit, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Draws from the prior as it was stated, before the range of the data cuts it."""
+    space = Space(fit.model.parameters(fit.data), with_data=False)
+    return by_element(space, space.draw(PRIOR_DRAWS, rng))
+
+
+def log_likelihood(fit: Fit) -> np.ndarray:
+    """Each draw's whole log-likelihood: the sampler's log-density, less the prior and the Jacobian.
+
+    The pointwise densities would not do for a model that weighs its years, or learns from other series.
+    """
+    space, values = fit.space, fit.values()
+    total = fit.groups["sample_stats"]["lp"].values.ravel() - sum(space.log_prior(values).values())
+    for parameter in space.free:
+        ends = [end for end in space.limits(parameter, values) if end is not None]
+        for end in ends:
+            distance = np.maximum(np.abs(values[parameter.name] - end), 1e-300)
+            total = total - np.log(distance).reshape(len(total), -1).sum(axis=1)
+        if len(ends) == 2:
+            total = total + parameter.size * np.log(ends[1] - ends[0])
+    return total
+
+
+def _sensitivity(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+    """How far each row of `draws` moves when a part of the posterior is raised to a power near 1."""
+    from arviz_stats.base import array_stats
+
+    centred = np.clip(log_density - np.median(log_density), -100, 100)
+    lower, upper = (np.broadcast_to(np.exp((power - 1) * centred), draws.shape) for power in _POWERS)
+    with np.errstate(all="ignore"):  # a chain that never moved
+        return array_stats.power_scale_sense(draws[:, None], lower[:, None], upper[:, None], *_POWERS)
+
+
+def compare_with_prior(fit: Fit, prior: dict[str, np.ndarray]) -> pd.DataFrame:
+    """One row for each parameter in `prior`, with the `COLUMNS` that `Check` describes."""
+    if not prior:
+        return pd.DataFrame(columns=COLUMNS, index=pd.Index([], name="parameter", dtype=str))
+    space, values, columns = fit.space, fit.values(), {}
+    posterior, widths = np.array(list(by_element(space, values).values())), []
+    for side, draws in (("prior", np.array(list(prior.values()))), ("posterior", posterior)):
+        low, q10, median, q90, high = np.quantile(draws, [0.025, 0.1, 0.5, 0.9, 0.975], axis=1)
+        columns |= {f"{side}_q2.5": low, f"{side}_q50": median, f"{side}_q97.5": high}
+        widths.append(q90 - q10)
+    ratio = widths[1] / widths[0]
+    shift = (columns["posterior_q50"] - columns["prior_q50"]) / (widths[0] / _WIDTH_IN_SD)
+    stated = sum(log for name, log in space.log_prior(values).items() if not space.parameters[name].latent)
+    to_prior, to_data = _sensitivity(posterior, stated), _sensitivity(posterior, log_likelihood(fit))
+    columns |= {
+        "width_ratio": ratio,
+        "shift": shift,
+        "mostly_prior": (ratio > WIDE) & (np.abs(shift) < NEAR),
+        "prior_sensitivity": to_prior,
+        "likelihood_sensitivity": to_data,
+        "conflict": (to_prior >= SENSITIVE) & (to_data >= SENSITIVE),
+    }
+    return pd.DataFrame(columns, index=pd.Index(list(prior), name="parameter"))

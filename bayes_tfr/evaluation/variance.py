@@ -1,0 +1,98 @@
+"""Split a forecast's variance into future shocks and uncertainty about the parameters."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.density.parameters import Values
+from bayes_tfr.errors import InputError
+from bayes_tfr.evaluation.check import spread
+from bayes_tfr.evaluation.learning import BOUNDS, EQUILIBRIUM
+from bayes_tfr.inference.fit import Fit
+from bayes_tfr.inference.groups import in_chunks
+from bayes_tfr.inference.seeds import check_seed, stream
+from bayes_tfr.models.base import Target
+
+DRAWS, REPEATS = 2000, 8
+_FEWEST_DRAWS = 500
+_WORK = 20_000_000  # simulated values, beyond which fewer draws are used
+
+
+def split_variance(
+    fit: Fit,
+    until: int | None = None,
+    *,
+    until_age: int | None = None,
+    cohorts: Any = None,
+    locations: Any = None,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Where a Bayesian forecast's uncertainty comes from. The arguments are those of ``fit.forecast``.
+
+    Var(y) = E[Var(y | θ)] + Var(E[y | θ]), by simulating several paths for each posterior draw θ.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By year, or by cohort and unobserved age: the ``variance``, and the shares of it from future
+        ``shocks`` and from the ``parameters``, which add up to 1. The latter is split into
+        ``equilibrium``, what knowing F* would remove; ``bounds``, what knowing them as well would remove;
+        and ``other``.
+    """
+    if not isinstance(fit, Fit) or fit.method != "bayes":
+        raise InputError("Only a Bayesian fit has uncertain parameters. Pass the result of model.fit(data).")
+    request = {"until": until, "until_age": until_age, "cohorts": cohorts, "locations": locations}
+    target = fit.model.target(fit.data, **{key: value for key, value in request.items() if value is not None})
+    table = variance_shares(fit, target, fit.seed if seed is None else check_seed(seed))
+    one = "location" in target and (isinstance(locations, str) or fit.data.attrs.get("single"))
+    return (table.droplevel("location") if one else table).dropna()
+
+
+def variance_shares(fit: Fit, target: Target, seed: int, most: int = DRAWS) -> pd.DataFrame:
+    """The table of `split_variance` at every point of `target`, with NaN shares where nothing varies."""
+    size = int(np.prod([len(coordinate) for coordinate in target.values()]))
+    count = min(most, fit.shape[0] * fit.shape[1], max(_WORK // (REPEATS * size), _FEWEST_DRAWS))
+    values, rng = spread(fit, count), stream(seed, fit.data, "variance")
+    parts, within = [], np.zeros(size)
+    with np.errstate(all="ignore"):
+        for part, n in in_chunks(values, count, size * REPEATS // 4):
+            repeated = {name: np.repeat(value, REPEATS, axis=0) for name, value in part.items()}
+            # Some simulators mirror their shocks in pairs. Shuffling keeps a pair from sharing a draw.
+            order = rng.permutation(n * REPEATS)
+            shuffled = {name: value[order] for name, value in repeated.items()}
+            paths = fit.model.simulate(shuffled, fit.data, target, len(order), rng, "bayes").values
+            paths = paths[np.argsort(order)].reshape(n, REPEATS, size)
+            parts.append(paths.mean(axis=1))
+            within += (paths - paths[:, :1]).var(axis=1, ddof=1).sum(axis=0) / count
+        means = np.concatenate(parts)
+        means = means - means[0]
+        between = np.maximum(means.var(axis=0, ddof=1) - within / REPEATS, 0) * bool(fit.space.free)
+        free = {parameter.name for parameter in fit.space.free}
+        level, both = (
+            _explained(means, values, [name for name in names if name in free])
+            for names in ([EQUILIBRIUM], [EQUILIBRIUM, *BOUNDS])
+        )
+        level = np.clip(level, 0, between)
+        both, total = np.clip(both, level, between), within + between
+        parts = [within, between, level, both - level, between - both]
+        shares = dict(
+            zip(["shocks", "parameters", "equilibrium", "bounds", "other"], parts / total, strict=True)
+        )
+    index = pd.MultiIndex.from_product(list(target.values()), names=list(target))
+    return pd.DataFrame(
+        {"variance": total, **shares}, index if len(target) > 1 else index.get_level_values(0)
+    )
+
+
+def _explained(means: np.ndarray, values: Values, names: list[str]) -> np.ndarray:
+    """The variance of the conditional `means` that smooth functions of some parameters account for."""
+    count, columns = len(means), [np.ones(len(means))]
+    for name in names:
+        rank = 2 * values[name].argsort().argsort() / count - 1
+        columns += [values[name] - values[name].mean(), rank, rank**2, rank**3]
+    if not names or count <= 2 * len(columns):
+        return np.zeros(means.shape[1])
+    basis = np.linalg.qr(np.column_stack(columns))[0]
+    residual = ((means - basis @ (basis.T @ means)) ** 2).sum(axis=0) / (count - len(columns))
+    return means.var(axis=0, ddof=1) - residual

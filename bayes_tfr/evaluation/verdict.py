@@ -1,0 +1,88 @@
+"""The outcome of the checks in plain words."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from bayes_tfr.evaluation.learning import PLAIN_NAMES
+from bayes_tfr.inference.fit import Fit
+
+# What the data do, against the replicates: when the statistic is too low, and when it is too high.
+_MISFITS = {
+    "range": ("span a narrower range", "span a wider range"),
+    "largest swing": ("have smaller swings", "have a larger swing"),
+    "volatility": ("are less volatile", "are more volatile"),
+    "autocorrelation": ("reverse their changes more", "have more persistent changes"),
+    "turning points": ("change direction less often", "change direction more often"),
+}
+_ERRORS = {
+    "PIT uniformity": "The one-step errors do not have the spread or the shape that the model expects.",
+    "Ljung-Box": "The one-step errors are correlated over time, so the model misses a pattern.",
+}
+
+
+def joined(words: Iterable[str], most: int = 6) -> str:
+    """``a, b and c``, cut short after `most`."""
+    listed = list(words)
+    if len(listed) > most:
+        listed = [*listed[: most - 1], f"{len(listed) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(listed[:-1]), *listed[-1:]]))
+
+
+def failed(table: pd.DataFrame, *groups: str) -> pd.DataFrame:
+    """The rows of these groups that did not pass, by statistic."""
+    return table[table.index.isin(groups, level="group") & ~table["passed"]].droplevel("group")
+
+
+def _misfits(rows: pd.DataFrame) -> str:
+    return joined(_MISFITS[str(name)][bool(row["observed"] > row["q50"])] for name, row in rows.iterrows())
+
+
+def of_checks(fit: Fit, table: pd.DataFrame) -> list[str]:
+    """Sentences on convergence and on the predictive checks. The first is the headline."""
+    made = int((~table.index.isin(["prior"], level="group")).sum())
+    misfits, errors = failed(table, "posterior"), failed(table, "one step")
+    if not made:
+        sentences = ["The data are too few for any check of the model."]
+    elif misfits.empty and errors.empty:
+        sentences = [f"The model passed all {made} checks against the data."]
+    else:
+        sentences = [f"The model failed {len(misfits) + len(errors)} of {made} checks against the data."]
+        if len(misfits):
+            sentences.append(f"The data {_misfits(misfits)} than series drawn from the model.")
+        sentences += [_ERRORS[name] for name in errors.index]
+        remedy = (
+            "other models, or with a later start (--since)" if fit.model.kind == "period" else "other models"
+        )
+        sentences.append(f"Read the intervals with care, and compare with {remedy}.")
+    if not fit.converged:
+        sentences.insert(0, str(fit.convergence))
+    if len(unexpected := failed(table, "prior").drop(misfits.index, errors="ignore")):
+        sentences.append(f"The priors alone did not expect data like these ({joined(unexpected.index)}).")
+    return sentences
+
+
+def of_parameters(parameters: pd.DataFrame) -> list[str]:
+    """Sentences on what is still mostly the prior, and on where the prior and the data disagree."""
+
+    def names(flag: str) -> list[str]:
+        stems = [str(name).partition("[")[0] for name in parameters.index]
+        counts = parameters[flag].groupby(stems, sort=False).agg(["sum", "size"])
+        counts = counts.sort_index(key=lambda index: ~index.isin(list(PLAIN_NAMES)), kind="stable")
+        return [
+            ("part of " if flagged < size else "") + PLAIN_NAMES.get(name, name)
+            for name, flagged, size in counts.itertuples()
+            if flagged
+        ]
+
+    if parameters.empty:
+        return []
+    sentences = ["The data taught something about every parameter."]
+    if assumed := names("mostly_prior"):
+        subject = "it is" if len(assumed) == 1 else "they are"
+        sentences = [f"The data say little about {joined(assumed)}: {subject} still mostly the prior."]
+    if torn := names("conflict"):
+        sentences.append(
+            f"Both the priors and the data pull on {joined(torn, 4)}, so other priors would move the result."
+        )
+    return sentences
