@@ -20,6 +20,7 @@ import pandas as pd
 
 import bayes_tfr as bt
 from bayes_tfr.data.ages import split_groups
+from bayes_tfr.evaluation.scores import crps
 from benchmarks import cohort_cases
 from benchmarks.cohort_cases import FIRST_AGE, LAST_AGE, cohort_table, find_cases
 from benchmarks.common import markdown, shared_data
@@ -64,10 +65,8 @@ PANELS: dict[str, Callable[[], Panel]] = {
 
 def score_draws(draws: np.ndarray, truth: float) -> dict[str, float]:
     """The median, the CRPS and the PIT value of one case."""
-    draws, count = np.sort(draws), len(draws)
-    spread = (2 * np.arange(count) - count + 1) @ draws / (count * (count - 1))
-    crps = np.abs(draws - truth).mean() - spread
-    return {"median": float(np.median(draws)), "crps": float(crps), "pit": float((draws < truth).mean())}
+    scores = {"median": np.median(draws), "crps": crps(draws, np.array(truth)), "pit": (draws < truth).mean()}
+    return {name: float(value) for name, value in scores.items()}
 
 
 def score(model: bt.Model, method: str, panel: Panel) -> pd.DataFrame:

@@ -31,7 +31,7 @@ class Surface(RateModel):
     A year's change in the square roots of the rates is split into four patterns: level, timing, spread
     and skew. Each has a hidden, damped drift with heavy-tailed shocks. A cohort that trails the one
     before it pushes the drift up at its present age. The forecast's ``extras`` hold, from the same
-    draws, ``rate`` by year and age, the period ``tfr`` and the ``mean_age`` at childbearing.
+    draws, ``period_rates`` by year and age, the period ``tfr`` and the ``mean_age`` at childbearing.
 
     Each parameter takes a number, which fixes it, or a prior. What is not given comes from `priors`.
 

@@ -58,7 +58,7 @@ def period_measures(future: np.ndarray, years: np.ndarray, ages: np.ndarray) -> 
     middles = ages + 0.5
     mean_age = np.divide(rates @ middles, tfr, out=np.full_like(tfr, middles.mean()), where=tfr > 0)
     return {
-        "rate": xr.DataArray(rates, {"year": years, "age": ages}, ("sample", "year", "age")),
+        "period_rates": xr.DataArray(rates, {"year": years, "age": ages}, ("sample", "year", "age")),
         "tfr": xr.DataArray(tfr, {"year": years}, ("sample", "year")),
         "mean_age": xr.DataArray(mean_age, {"year": years}, ("sample", "year")),
     }
