@@ -6,6 +6,7 @@ from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from bayes_tfr.data.text import counted
@@ -109,6 +110,12 @@ class Backtest:
         from bayes_tfr.output.backtest_plots import plot_backtest
 
         return plot_backtest(self, ax, score)
+
+    @property
+    def _main_horizons(self) -> list[int]:
+        """The scored horizons that are nearest to round ones, and the last."""
+        scored = np.unique(self.scores["horizon"])
+        return sorted({int(scored[np.abs(scored - h).argmin()]) for h in (1, 5, 10, 20, 30, 50, scored[-1])})
 
     def _heading(self) -> str:
         places, origins = self.scores["location"].unique(), sorted(self.scores["origin"].unique())

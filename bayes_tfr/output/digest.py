@@ -1,0 +1,174 @@
+"""What a forecast says, in a few numbers and sentences."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.evaluation.check import Check
+from bayes_tfr.evaluation.verdict import failed, joined
+from bayes_tfr.inference.cohort_forecast import CohortForecast
+from bayes_tfr.inference.forecast import Forecast
+from bayes_tfr.inference.summaries import QUANTILES, quantile_names
+
+LEVELS = quantile_names(QUANTILES)
+REPLACEMENT = 2.1
+HEADLINE_AGE = 30
+"""The cohort that leads a report is the youngest that had reached this age, so that it has much to go on."""
+_HISTORY_POINTS, _FAN_POINTS = 38, 12
+
+
+def number(value: Any, digits: int = 2) -> str:
+    """A number with fixed decimals, a true minus sign and no negative zero; a dash if it is missing."""
+    if pd.isna(value):
+        return "–"
+    return (f"{value:z,.{digits}f}" if abs(value) < 1e6 else f"{value:.2g}").replace("-", "−")
+
+
+def percent(share: Any) -> str:
+    """A share as a whole percentage."""
+    return "–" if pd.isna(share) else f"{share:z.0%}"
+
+
+def chance(probability: float) -> str:
+    """A probability that is never rounded to certainty."""
+    return "under 1%" if probability < 0.01 else "over 99%" if probability > 0.99 else percent(probability)
+
+
+def evenly(items: Any, most: int) -> Any:
+    """At most `most` rows of a table, evenly spaced from the first to the last."""
+    return items.iloc[np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
+
+
+def outlook(forecast: Forecast) -> tuple[pd.Series, pd.DataFrame]:
+    """What was observed and what is forecast: the TFR by year, or the total at the last age by cohort."""
+    if not isinstance(forecast, CohortForecast):
+        return forecast.data["tfr"].to_series().dropna(), forecast.summary()
+    observed = forecast.history.isel(age=-1).to_series().dropna()
+    return observed, forecast.completed().drop(observed.index)
+
+
+def headline_point(forecast: Forecast, future: pd.DataFrame) -> int:
+    """The year or the cohort that a report leads with."""
+    if not isinstance(forecast, CohortForecast):
+        return int(future.index[-1])
+    mature = future.index[future.index <= forecast.origin - HEADLINE_AGE]
+    return int(mature[-1] if len(mature) else future.index[0])
+
+
+def measure(forecast: Forecast) -> str:
+    """What the forecast's numbers are."""
+    if not isinstance(forecast, CohortForecast):
+        return "Total fertility rate"
+    what = {"fertility": "Children per woman", "proportion": "Proportion"}.get(forecast.quantity, "Total")
+    return f"{what} through age {forecast.draws['age'].values[-1]}"
+
+
+def lead(forecast: Any, observed: pd.Series, future: pd.DataFrame) -> list[str]:
+    """A few sentences on what a forecast says."""
+    if future.empty:
+        return ["These cohorts were observed at every age that was asked for, so nothing had to be forecast."]
+    point = headline_point(forecast, future)
+    low, q10, median, q90, high = (number(value) for value in future.loc[point, LEVELS])
+    odds = f"The model gives an 80% chance of {q10} to {q90}, and a 95% chance of {low} to {high}."
+    if isinstance(forecast, CohortForecast):
+        what, so_far = measure(forecast).lower(), forecast.history.sel(cohort=point).to_series().dropna()
+        start = (
+            f" It stood at {number(so_far.iloc[-1])} through age {so_far.index[-1]}." if len(so_far) else ""
+        )
+        sentences = [
+            f"For the cohort born in {point}, the central forecast of the {what} is {median}.{start}",
+            odds,
+        ]
+        if len(observed):
+            sentences.append(
+                f"The cohort of {observed.index[-1]}, the latest that is complete, reached "
+                f"{number(observed.iloc[-1])}."
+            )
+        return sentences
+    last, year = observed.iloc[-1], observed.index[-1]
+    lower, below = (chance(forecast.probability(below=level, year=point)) for level in (last, REPLACEMENT))
+    return [
+        f"The total fertility rate was {number(last)} births per woman in {year}. "
+        f"The central forecast for {point} is {median}.",
+        odds,
+        f"The chance that fertility is then lower than in {year} is {lower}, and that it is below "
+        f"replacement level ({REPLACEMENT}), {below}.",
+    ]
+
+
+def _is_warning(note: str) -> bool:
+    return note.startswith("Warning")
+
+
+def cautions(forecasts: Sequence[Forecast]) -> list[str]:
+    """The model's warnings about these data and forecasts. Those of a pool are about others too."""
+    first = forecasts[0]
+    alone = first.fit.data.sizes.get("location", 1) == 1
+    own = [text for text in first.fit.cautions if alone and not text.startswith("Left out")]
+    warned = [note for forecast in forecasts for note in forecast.notes if _is_warning(note)]
+    texts = [text.removeprefix("Warning: ") for text in dict.fromkeys([*own, *warned[:1]])]
+    return [text[:1].upper() + text[1:] for text in texts]
+
+
+def flags(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, str]:
+    """The reasons to doubt a forecast: a label that locations share, and the details for this one."""
+    found, fit = {}, forecasts[0].fit
+    if not fit.converged:
+        found["Not converged"] = f"{'; '.join(fit.convergence.problems)}."
+    if check is not None and len(misses := failed(check.table, "posterior", "one step")):
+        found["Failed checks"] = f"{joined(misses.index, 7)}."
+    if warnings := cautions(forecasts):
+        found["Caution"] = " ".join(warnings)
+    return found
+
+
+def was_checked(check: Check | None) -> bool:
+    """Whether any check against the data was made."""
+    return check is not None and bool(len(check.table))
+
+
+def digest(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any]:
+    """One location's entry in `overview_report`, as JSON data.
+
+    Parameters
+    ----------
+    forecasts
+        The location's forecasts, the Bayesian first.
+    check
+        The checks of the first one's fit, if they were made.
+    """
+    first, fit = forecasts[0], forecasts[0].fit
+    observed, future = outlook(first)
+    headline, ratio = None, None
+    if len(future):
+        point = headline_point(first, future)
+        low, median, high = np.nan_to_num(future.loc[point, ["q2.5", "q50", "q97.5"]].to_numpy()).tolist()
+        headline = {"point": point, "low": low, "median": median, "high": high}
+        for other in forecasts[1:2]:
+            theirs = outlook(other)[1].reindex([point])
+            width = float((theirs["q97.5"] - theirs["q2.5"]).iloc[0])
+            ratio = (high - low) / width if width > 0 else None
+
+    history, fan = evenly(observed, _HISTORY_POINTS), evenly(future[LEVELS], _FAN_POINTS)
+    if len(history) and len(fan) and history.index[-1] < fan.index[0]:
+        fan = pd.concat([pd.DataFrame(history.iloc[-1], history.index[-1:], LEVELS), fan])
+    shared = fit.cautions if fit.data.sizes.get("location", 1) > 1 else []
+    return {
+        "location": first.location,
+        "kind": fit.model.kind,
+        "model": fit.model.title,
+        "method": first.method,
+        "origin": int(first.origin),
+        "source": fit.data.attrs["source"],
+        "notes": [*fit.data.attrs["notes"], *shared],
+        "priors": fit.priors["prior"].to_dict(),
+        "measure": measure(first),
+        "headline": headline,
+        "width_ratio": ratio,
+        "checked": was_checked(check),
+        "flags": flags(forecasts, check),
+        "history": {"x": history.index.tolist(), "y": history.round(4).tolist()},
+        "future": {"x": fan.index.tolist()} | {q: np.nan_to_num(fan[q]).round(4).tolist() for q in LEVELS},
+    }

@@ -1,0 +1,171 @@
+"""The contents of each section of one location's report, as data for its template."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.evaluation.check import Check
+from bayes_tfr.evaluation.compare import compare_forecasts
+from bayes_tfr.evaluation.learning import PLAIN_NAMES
+from bayes_tfr.evaluation.variance import variance_shares
+from bayes_tfr.evaluation.verdict import joined, of_parameters
+from bayes_tfr.inference.forecast import Forecast
+from bayes_tfr.output import check_plots, svg
+from bayes_tfr.output.digest import evenly, headline_point, number, percent
+
+MOST_ROWS = 7
+MOST_PARAMETERS = 30
+_VARIANCE_DRAWS = 1000
+_SOURCES = {
+    "shocks": "Future shocks",
+    "equilibrium": "The long-run level F*",
+    "bounds": "The bounds",
+    "other": "Other parameters",
+}
+_CHECKS = {
+    "range": "Highest less lowest value",
+    "largest swing": "Largest rise or fall within ten years",
+    "volatility": "Typical size of a change",
+    "autocorrelation": "Whether a change carries on",
+    "turning points": "Changes of direction",
+    "PIT uniformity": "Whether one-step errors have the right spread",
+    "Ljung-Box": "Whether one-step errors have a pattern",
+}
+
+
+def shown_points(forecast: Forecast, future: pd.DataFrame) -> list[int]:
+    """The few years or cohorts that the tables show: round ones, the first, the last and the headline's."""
+    points = future.index
+    if len(points) <= MOST_ROWS:
+        return points.tolist()
+    chosen = next(found for gap in (5, 10, 20, 50, 100, 500) if len(found := points[points % gap == 0]) < 7)
+    chosen = chosen if len(chosen) > 1 else evenly(future, MOST_ROWS - 1).index
+    return sorted({*chosen, points[0], points[-1], headline_point(forecast, future)})
+
+
+def _at(table: pd.DataFrame, forecast: Forecast, points: list[int]) -> pd.DataFrame:
+    """The rows of `points` in a table of one location, by year or by cohort and age."""
+    if "location" in table.index.names:
+        table = table.droplevel("location")
+    if "age" in table.index.names:
+        table = table[table.index.get_level_values("age") == forecast.draws["age"].values[-1]].droplevel(
+            "age"
+        )
+    return table[table.index.isin(points)]
+
+
+def _when(forecast: Forecast, point: int) -> str:
+    return f"In {point}" if forecast.fit.model.kind == "period" else f"For the cohort of {point}"
+
+
+def comparison(forecasts: Sequence[Forecast], points: list[int], point: int) -> dict[str, Any] | None:
+    """The Bayesian intervals against the plug-in's, if both methods ran."""
+    if [forecast.method for forecast in forecasts] != ["bayes", "plugin"]:
+        return None
+    table = _at(compare_forecasts(*forecasts[:2]), forecasts[0], points)  # type: ignore[call-arg]
+    if point not in table.index or not np.isfinite((row := table.loc[point])["ratio"]):
+        return None
+    change = abs(row["ratio"] - 1)
+    how = f"{percent(change)} {'wider' if row['ratio'] > 1 else 'narrower'} than"
+    how = (
+        "about as wide as"
+        if change < 0.025
+        else f"{row['ratio']:.1f} times as wide as"
+        if change > 1
+        else how
+    )
+    sentence = (
+        f"{_when(forecasts[0], point)}, the Bayesian 95% interval is {how} the plug-in's, and it gives the "
+        f"plug-in's interval a probability of {percent(row['inside_plugin'])}."
+    )
+    return {"sentence": sentence, "rows": table.to_dict("index")}
+
+
+def variance(forecast: Forecast, points: list[int], point: int) -> dict[str, Any] | None:
+    """Where the uncertainty comes from, if any parameter is uncertain."""
+    fit = forecast.fit
+    if fit.method != "bayes" or not fit.space.free:
+        return None
+    target = {"location": np.array([forecast.location])} if fit.model.pools else {}
+    target |= {str(dim): forecast.draws[dim].values for dim in forecast.draws.dims[2:]}
+    if "cohort" in target:
+        target["cohort"] = np.array(points)
+    table = _at(variance_shares(fit, target, fit.seed, _VARIANCE_DRAWS), forecast, points).dropna()
+    if point not in table.index:
+        return None
+    names = {name: label for name, label in _SOURCES.items() if name == "shocks" or table[name].any()}
+    row, rows = table.loc[point], {}
+    for at, parts in table[list(names)].iterrows():
+        label = ", ".join(f"{names[str(name)]} {percent(share)}" for name, share in parts.items())
+        rows[at] = {"bar": svg.shares(parts.to_dict(), label), "parameters": 1 - parts["shocks"]}
+    named = {"equilibrium": "the long-run level", "bounds": "the bounds"}
+    key = [f"{percent(row[name])} from {text}" for name, text in named.items() if name in names]
+    sentence = (
+        f"{_when(forecast, point)}, about {percent(row['shocks'])} of the forecast's variance comes from future "
+        f"shocks, and {percent(row['parameters'])} from not knowing the parameters"
+        f"{f' ({joined(key)})' if key else ''}."
+    )
+    return {"sentence": sentence, "legend": names, "rows": rows}
+
+
+def figure(value: Any) -> str:
+    """A number to three significant digits or so, without an exponent unless it is extreme."""
+    if pd.isna(value) or not value or not np.isfinite(value):
+        return number(value, 0)
+    return number(value, int(np.clip(2 - np.floor(np.log10(abs(value))), 0, 4)))
+
+
+def priors(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any]:
+    """Each uncertain parameter's prior and estimates, and the values that were fixed."""
+    fit, estimates = forecasts[0].fit, {forecast.method: forecast.fit.summary() for forecast in forecasts}
+    learned = pd.DataFrame() if check is None else check.parameters
+    stated, rows = fit.priors["prior"], []
+    for name in estimates[fit.method].index:
+        stem = name.partition("[")[0]
+        if stem not in stated or not fit.space.parameters[stem].free:
+            continue
+        row = {method: table.loc[name] for method, table in estimates.items() if name in table.index}
+        row |= {"name": name, "meaning": PLAIN_NAMES.get(name, ""), "prior": stated[stem]}
+        if name in learned.index:
+            found = row["learned"] = learned.loc[name]
+            ends = ([found[f"{side}_q{q}"] for q in (2.5, 50, 97.5)] for side in ("prior", "posterior"))
+            row["picture"] = svg.intervals(*ends, f"Prior and posterior of {name}")  # type: ignore[call-arg]
+        rows.append(row)
+    return {
+        "rows": rows[:MOST_PARAMETERS],
+        "more": max(len(rows) - MOST_PARAMETERS, 0),
+        "methods": list(estimates),
+        "learned": bool(len(learned)),
+        "fixed": [
+            f"{name} is {text}" for name, text in stated.items() if not fit.space.parameters[str(name)].free
+        ],
+        "sentences": of_parameters(learned),
+    }
+
+
+def checks(check: Check) -> dict[str, Any]:
+    """The table of checks, and its charts with their captions."""
+    table, rows, charts = check.table, [], []
+    for (group, name), row in table.drop("prior", errors="ignore").iterrows():  # type: ignore[misc]
+        prior = table.loc["prior", name] if ("prior", name) in table.index else None
+        rows.append({"name": name[0].upper() + name[1:], "meaning": _CHECKS[name], "prior": prior, **row})
+        rows[-1]["whole"] = name == "turning points" and group == "posterior" and not row["observed"] % 1
+    if "posterior" in check._series:
+        times, observed, drawn, which = check_plots.shown_series(check, "posterior")
+        across, what = check_plots.series_labels(check)
+        caption = (
+            f"{what}{f' of {which}' if which else ''}, by {across.lower()}: the data (black) among series "
+            "drawn from the fitted model (blue). They should look alike."
+        )
+        charts.append(
+            (svg.replicates(times, observed, drawn, check_plots.view(observed, drawn), caption), caption)
+        )
+    if (counts := check_plots.pit_counts(check)).any():
+        caption = (
+            "Where each observation fell in the forecast made one step before, from lowest (0) to highest "
+            "(1). The bars should be about level."
+        )
+        charts.append((svg.histogram(counts, caption), caption))
+    return {"rows": rows, "charts": charts, "has_prior": "prior" in check._series}
