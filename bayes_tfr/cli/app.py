@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from bayes_tfr.cli.backtest import backtest
 from bayes_tfr.cli.forecast import cohort, forecast
 from bayes_tfr.cli.priors import priors
 from bayes_tfr.cli.read import read
@@ -37,6 +38,7 @@ def _root(
 
 app.command()(forecast)
 app.command()(cohort)
+app.command()(backtest)
 app.command()(read)
 app.command()(threshold)
 app.command()(priors)

@@ -37,17 +37,6 @@ def _saved_fit(source: str | None, kind: str, model: str | None, **unwanted: Any
     return fit
 
 
-def _names(table: "pd.DataFrame", asked: list[str] | None, everywhere: bool) -> list[str]:
-    """The locations that were read, after refusing several where none was chosen."""
-    names = [str(name) for name in table["location"].unique()]
-    if len(names) > 1 and not asked and not everywhere:
-        some = ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
-        raise InputError(
-            f"The data have {len(names)} locations: {some}. Choose with --location, or take them all with --all."
-        )
-    return names
-
-
 def _rates(file: str | None, names: list[str], **reading: Any) -> "pd.DataFrame":
     """Age rates for the locations, under the same names: from `file`, or else built in."""
     import pandas as pd
@@ -134,7 +123,7 @@ def forecast(
 
         chosen = o.build_model(model or "lee", "period", priors, settings)
         data = read_panel(source, location, **reading)
-        names, asked = _names(data, location, everywhere), None
+        names, asked = o.chosen_locations(data, location, everywhere), None
         if chosen.pools and location and source is not None and identify(source) is None:
             whole, asked = read_panel(source, **reading), names  # it learns from the rest of the file too
             data = pd.concat([whole, data[~data["location"].isin(whole["location"])]], ignore_index=True)
@@ -204,7 +193,7 @@ def cohort(
         from bayes_tfr.models.choice import choose_cohort_model
 
         data = read_cohorts(source, location, origin=origin, **reading)
-        _names(data, location, everywhere)
+        o.chosen_locations(data, location, everywhere)
         if model is None:
             model, reason = choose_cohort_model(data)
             say(f"Model: {model}. {reason}")

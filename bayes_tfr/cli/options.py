@@ -10,6 +10,8 @@ from typer import Argument, Option
 from bayes_tfr.errors import InputError, PriorError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayes_tfr.models.base import Model
 
 Source = Annotated[
@@ -74,14 +76,27 @@ def build_model(name: str, kind: str | None, priors: str | None, settings: list[
     return model
 
 
-def check_choice_of_locations(source: str | None, locations: list[str] | None, everywhere: bool) -> None:
+def check_choice_of_locations(
+    source: str | None, locations: list[str] | None, everywhere: bool, command: str = "forecast"
+) -> None:
     """Refuse a command that names no data, or that asks both for some locations and for all."""
     if locations and everywhere:
         raise InputError("--all and --location contradict each other. Give one of them.")
     if source is None and not locations and not everywhere:
         raise InputError(
-            "Name a country or a file, as in `bayes-tfr forecast Norway`, or take every country with --all."
+            f"Name a country or a file, as in `bayes-tfr {command} Norway`, or take every country with --all."
         )
+
+
+def chosen_locations(table: "pd.DataFrame", asked: list[str] | None, everywhere: bool) -> list[str]:
+    """The locations that were read, after refusing several where none was chosen."""
+    names = [str(name) for name in table["location"].unique()]
+    if len(names) > 1 and not asked and not everywhere:
+        some = ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
+        raise InputError(
+            f"The data have {len(names)} locations: {some}. Choose with --location, or take them all with --all."
+        )
+    return names
 
 
 def parse_years(text: str, flag: str) -> list[int]:

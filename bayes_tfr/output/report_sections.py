@@ -42,7 +42,8 @@ def shown_points(forecast: Forecast, future: pd.DataFrame) -> list[int]:
         return points.tolist()
     chosen = next(found for gap in (5, 10, 20, 50, 100, 500) if len(found := points[points % gap == 0]) < 7)
     chosen = chosen if len(chosen) > 1 else evenly(future, MOST_ROWS - 1).index
-    return sorted({*chosen, points[0], points[-1], headline_point(forecast, future)})
+    ends = [points[0], points[-1], headline_point(forecast, future)]
+    return sorted({*ends, *(point for point in chosen if all(abs(point - end) > 1 for end in ends))})
 
 
 def _at(table: pd.DataFrame, forecast: Forecast, points: list[int]) -> pd.DataFrame:

@@ -1,0 +1,193 @@
+"""The ``backtest`` command."""
+
+import tempfile
+import warnings
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from bayes_tfr import files
+from bayes_tfr.cli import options as o
+from bayes_tfr.cli.display import progress_bar, say
+from bayes_tfr.errors import BayesTFRWarning, InputError
+from bayes_tfr.models import model_class, model_names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayes_tfr.evaluation.backtest_result import Backtest
+    from bayes_tfr.models.base import Model
+
+
+def _models(names: list[str], priors: str | None, settings: list[str]) -> "list[Model]":
+    """The models, each with the ``--set`` and ``--priors`` that concern it. What concerns none is refused."""
+    from bayes_tfr.priors import load_priors, parse_setting
+
+    known = {name: {field.name for field in fields(model_class(name))} for name in names}
+    keys = {text: parse_setting(text)[0] for text in settings}
+    with_table = [name for name in names if priors is not None and name in load_priors(priors).tables]
+    return [
+        o.build_model(
+            name,
+            None,
+            priors if name in with_table or not with_table else None,
+            [t for t in settings if keys[t] in known[name] or not any(keys[t] in k for k in known.values())],
+        )
+        for name in names
+    ]
+
+
+def _read(
+    source: str | None, asked: list[str] | None, everywhere: bool, models: "list[Model]", **reading: Any
+) -> "tuple[pd.DataFrame, list[str]]":
+    """The data, and the locations in them to score."""
+    from bayes_tfr.data import identify, read_cohorts, read_panel
+    from bayes_tfr.evaluation.backtest_cases import with_others
+
+    reader: Any = read_cohorts
+    if models[0].kind == "period":
+        reader = read_panel
+        if reading.pop("from_age") is not None:
+            raise InputError(
+                f"--from-age is for cohort models, and '{models[0].name}' is not one. Leave it out."
+            )
+    table = reader(source, asked, **reading)
+    names = o.chosen_locations(table, asked, everywhere)
+    if asked and source is not None and identify(source) is None and any(model.pools for model in models):
+        table = with_others(table, reader(source, **reading))  # it learns from the rest of the file too
+    return table, names
+
+
+def _make_folder(out: Path) -> None:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise files.unwritable(out, error) from None
+
+
+def _write(result: "Backtest", out: Path) -> None:
+    from bayes_tfr.output.backtest_plots import backtest_figure
+    from bayes_tfr.output.report import backtest_report
+    from bayes_tfr.output.style import to_png
+    from bayes_tfr.output.tables import csv_text
+
+    contents: dict[str, str | bytes] = {
+        "summary.csv": csv_text(result.summary(None).reset_index()),
+        "by_horizon.csv": csv_text(result.summary().reset_index()),
+        "scores.csv": csv_text(result.scores),
+        "failures.csv": csv_text(result.failures),
+        "backtest.png": to_png(backtest_figure(result)),
+        "report.html": backtest_report(result, o.command_line()),
+    }
+    for name, content in contents.items():
+        files.write(out / name, content)
+    say(f"Wrote to {out}: {', '.join(contents)}")
+
+
+def _show(result: "Backtest") -> None:
+    """Print the scores overall and at a few horizons, then each failure."""
+    overall = result.summary(None).reset_index().assign(horizon="all")
+    by_horizon = result.summary().reset_index().sort_values("horizon", kind="stable")
+    columns = ["horizon", *overall.columns.drop(["horizon", "unconverged", "mape", "mae_ratio"])]
+    print(f"{result._heading()}\nData: {result.source}")
+    for table in (by_horizon[by_horizon["horizon"].isin(result._main_horizons)], overall):
+        print(f"\n{table[columns].to_string(index=False, float_format='{:.3f}'.format, na_rep='-')}")
+    for row in result.failures.to_dict("records"):
+        which = ", ".join(str(row[key]) for key in ("location", "model", "method", "origin"))
+        say(f"{'Failed' if row['status'] == 'failed' else 'Not converged'}: {which}: {row['reason']}")
+
+
+def backtest(
+    source: o.Source = None,
+    location: o.Locations = None,
+    everywhere: o.All = False,
+    column: o.Column = None,
+    sheet: o.Sheet = None,
+    exposure: o.Exposure = None,
+    model: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help=f"{', '.join(model_names())}. Repeat for more. Default: lee."),
+    ] = None,
+    method: o.Method = None,
+    since: o.Since = None,
+    origins: Annotated[
+        list[str] | None,
+        Option(
+            "--origins",
+            "--origin",
+            metavar="YEARS",
+            help="The last year of each fit, as 2003,2013 or 1990-2010. Default: 20 and 10 years before the end.",
+        ),
+    ] = None,
+    every: Annotated[int, Option(metavar="N", min=1, help="Take every Nth of the --origins.")] = 1,
+    horizon: Annotated[
+        int | None, Option(metavar="N", help="The most years after an origin to score. Default: all.")
+    ] = None,
+    from_age: Annotated[
+        int | None, Option(metavar="N", help="Cohorts: the first age that is cumulated.")
+    ] = None,
+    until_age: Annotated[
+        int | None, Option(metavar="N", help="Cohorts: the age through which totals are scored. Default: 44.")
+    ] = None,
+    ages: Annotated[
+        str | None,
+        Option("--ages", metavar="AGES", help="Cohorts: ages at the origin, as 24,30. Default: 24 and over."),
+    ] = None,
+    cohorts: Annotated[
+        str | None, Option(metavar="YEARS", help="Cohorts: birth years, as 1960-1977.")
+    ] = None,
+    priors: o.Priors = None,
+    settings: o.Settings = None,
+    draws: o.Draws = None,
+    seed: o.Seed = None,
+    jobs: o.Jobs = 1,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+) -> None:
+    """Forecast from past years, and score the forecasts beside a baseline."""
+    from bayes_tfr.evaluation.backtest import backtest as run
+
+    o.check_choice_of_locations(source, location, everywhere, "backtest")
+    if every > 1 and not origins:
+        raise InputError("--every thins a range of origins. Give one, as in --origins 1990-2010.")
+    years = o.parse_years(",".join(origins), "--origins")[::every] if origins else None
+    names = list(dict.fromkeys(name.strip() for name in ",".join(model or ["lee"]).split(",")))
+    models = _models(names, priors, settings or [])
+    reading = {"column": column, "sheet": sheet, "exposure": exposure, "since": since, "from_age": from_age}
+    data, locations = _read(source, location, everywhere, models, **reading)
+
+    with progress_bar("Backtesting") as progress, warnings.catch_warnings():
+
+        def on_fits(done: int, total: int) -> None:
+            if out is not None and not done:  # after the input has been checked, and before the work
+                _make_folder(out)
+            progress(done, total)
+
+        warnings.simplefilter("ignore", BayesTFRWarning)  # each failure is listed below
+        result = run(
+            data,
+            models,
+            origins=years,
+            methods=method or "both",
+            locations=locations,
+            horizon=horizon,
+            until_age=until_age,
+            ages=None if ages is None else o.parse_years(ages, "--ages"),
+            cohorts=None if cohorts is None else o.parse_years(cohorts, "--cohorts"),
+            seed=1 if seed is None else seed,
+            draws=draws,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=on_fits,
+        )
+    say(data.attrs.get("notes", []))
+    _show(result)
+    unread = {} if location else data.attrs.get("unread", {})
+    say([f"{name}: {reason}" for name, reason in unread.items()], "Failed: ")
+    if out is not None:
+        _write(result, out)
+    if unread or (result.failures["status"] == "failed").any():
+        raise Exit(1)
