@@ -5,10 +5,9 @@ Each step is predicted from the steps before it, so no effect of an age or of a 
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
-from typing import Any
+from itertools import accumulate
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,35 +39,62 @@ def cohort_drifts(values: Values) -> Any:
     return ops.stack([values["drift"]]) + ops.stack([values["drift_spread"]]) * values["drift_offset"]
 
 
-def lessons(values: Values) -> Iterator[tuple[Any, Any, Any]]:
+@dataclass(frozen=True)
+class Learning:
     """The Kalman filter of one age's drift, which is a random walk from cohort to cohort.
 
-    Yields, for the first cohort at that age, the second, and so on: the weight of its step in the next
-    cohort's drift; the scale of its shock; and the further variance that is not shared within the year.
-    The last two are relative to sigma. The weight tends to ``borrowing``, and the scale to 1.
+    It is the same at every age, and has a closed form: that of the innovations of an MA(1) whose
+    coefficient is ``borrowing - 1``. The last axis runs over the cohorts, in the order they reach the age.
+
+    Attributes
+    ----------
+    weight
+        The weight of a cohort's step in the next cohort's drift. It tends to ``borrowing``.
+    scale
+        The standard deviation of a cohort's error, relative to sigma. It tends to 1.
+    product
+        The running product of the squared scales.
+    doubt
+        The further variance, relative to sigma², of the first cohort's error. It has no last axis.
     """
-    borrowing = values["borrowing"]
-    doubt = (values["drift_spread"] / values["sigma"]) ** 2
-    weight = doubt / (1 + doubt)
-    yield weight, 1.0, doubt
-    while True:
-        doubt = weight * (1 - borrowing) + borrowing**2
-        variance = 1 - borrowing + doubt
-        weight = doubt / variance
-        yield weight, ops.sqrt(variance), 0.0
+
+    weight: Any
+    scale: Any
+    product: Any
+    doubt: Any
+
+    @classmethod
+    def of(cls, values: Values, cohorts: int) -> Self:
+        places, doubt = np.arange(cohorts), (values["drift_spread"] / values["sigma"]) ** 2
+        kept, first_weight = ops.stack([1 - values["borrowing"]]), ops.stack([doubt / (1 + doubt)])
+        powers = kept ** (2 * places)
+        product = 1 + kept * (first_weight + kept - 1) * (powers.cumsum(axis=-1) - powers)
+        variance = product / product[..., np.maximum(places - 1, 0)]
+        weight = first_weight * (places == 0) + (1 - kept / variance) * (places > 0)
+        return cls(weight, ops.sqrt(variance), product, doubt)
 
 
-def age_drifts(values: Values, steps: Steps, form: Form, observed: Any) -> list[Any]:
-    """The drift expected at each observed age: at first, and after each cohort that reaches it."""
+def age_drifts(values: Values, steps: Steps, form: Form, observed: Any) -> Any:
+    """The drift expected at each observed age (rows): at first, and after each cohort that reaches it."""
     queues = Queues.of(steps.column, steps.row)
-    changes, filled = _padded(observed)[queues.table], queues.table < steps.row.size
+    cohorts = queues.table.shape[1]
+    learning = Learning.of(values, cohorts)
+    weight, product = learning.weight[..., None, :], learning.product[..., None, :]
     ages = steps.ages[np.unique(steps.column)]
-    drifts = [ops.stack([values["drift"]]) * form.multipliers(values, ages)]
-    for place, (weight, _, _) in enumerate(islice(lessons(values), filled.shape[1])):
-        drifts.append(
-            drifts[-1] + ops.stack([weight]) * (filled[:, place] * (changes[:, place] - drifts[-1]))
-        )
-    return drifts
+    start = (ops.stack([values["drift"]]) * form.multipliers(values, ages))[..., None]
+    news = (
+        weight * product * _padded(observed)[queues.table] + (1 - weight) * (np.arange(cohorts) == 0) * start
+    )
+    return ops.concatenate([start, _decaying_sums(news, 1 - values["borrowing"], cohorts) / product])
+
+
+def _decaying_sums(x: Any, kept: Any, size: int) -> Any:
+    """y[n] = kept y[n - 1] + x[n] along the last axis."""
+    if ops.is_symbolic(x, kept):  # PyTensor compiles one product much faster than a long chain
+        lags = np.arange(size) - np.arange(size)[:, None]
+        return x @ (kept ** np.maximum(lags, 0) * (lags >= 0))
+    factor = ops.stack([kept])
+    return ops.stack(list(accumulate(ops.unstack(x, size), lambda total, new: factor * total + new)))
 
 
 def _padded(x: Any) -> Any:
@@ -78,14 +104,14 @@ def _padded(x: Any) -> Any:
 
 def _errors_by_age(values: Values, steps: Steps, form: Form, observed: Any) -> tuple[Any, Any, Any]:
     queues = Queues.of(steps.column, steps.row)
-    error = observed - ops.stack(age_drifts(values, steps, form, observed))[queues.group, queues.place]
+    error = observed - age_drifts(values, steps, form, observed)[queues.group, queues.place]
     if steps.catches_up:
         error = error - (values["reversion"] * steps.g_gap + values["catch_up"] * steps.value_gap)
-    _, scales, further = zip(*islice(lessons(values), queues.table.shape[1]), strict=True)
+    learning = Learning.of(values, queues.table.shape[1])
     sigma = values["sigma"] * np.ones(steps.ages.size)
     if "sigma_shape" in values:
         sigma = sigma * ops.exp((values["sigma_shape"] * steps.shape_basis(steps.ages)).sum(axis=1))
-    return error, sigma[steps.column] * ops.stack(scales)[queues.place], further[0] * (queues.place == 0)
+    return error, sigma[steps.column] * learning.scale[queues.place], learning.doubt * (queues.place == 0)
 
 
 def _errors_by_cohort(values: Values, steps: Steps, form: Form, observed: Any) -> tuple[Any, Any, Any]:

@@ -125,8 +125,8 @@ class DiffusionModel(CohortModel, ABC):
             raise PriorError("midpoint corrects the paper's prediction equations. Add linearisation=central.")
         if self.approximation and (p or q or self.level == "age"):
             raise PriorError(
-                f"approximation={self.approximation} holds for a random walk with one drift, not for an ARIMA "
-                "process or level=age. Leave it out, and the intervals are simulated."
+                f"approximation={self.approximation} holds for a random walk with one drift, not for an "
+                "ARIMA process or level=age. Leave it out, and the intervals are simulated."
             )
         if (p or q) and self.level == "age":
             raise PriorError(
@@ -173,7 +173,8 @@ class DiffusionModel(CohortModel, ABC):
     @property
     def sampling(self) -> dict[str, Any]:  # type: ignore[override]
         # With a drift for each cohort, the joint mode lies far from the bulk of the posterior.
-        return {"whiten": self.with_defaults()._choose_level(2) == "age"}
+        whiten = self.with_defaults()._choose_level(2) == "age"
+        return {"whiten": True, "adaptation": "diag"} if whiten else {}
 
     @property
     def _corrected(self) -> bool:
@@ -241,15 +242,22 @@ class DiffusionModel(CohortModel, ABC):
         if steps.level == "shared":
             found["cohort_drift"] = {"cohort": steps.cohorts[steps.fitted]}, likelihood.cohort_drifts(values)
         if steps.level == "age":
-            latest = likelihood.age_drifts(values, steps, self._form, steps.change)[-1]
-            found["expected_drift"] = {"age": steps.ages[np.unique(steps.column)]}, latest
+            columns, counts = np.unique(steps.column, return_counts=True)
+            drifts = likelihood.age_drifts(values, steps, self._form, steps.change)
+            found["expected_drift"] = (
+                {"age": steps.ages[columns]},
+                drifts[..., np.arange(columns.size), counts],
+            )
         return found
 
     def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
-        return likelihood.log_likelihood(values, Steps.of(data), self._form, observed)
+        jacobian = float(data["log_slope"].values[np.isfinite(data["step"].values)].sum())
+        return likelihood.log_likelihood(values, Steps.of(data), self._form, observed) + jacobian
 
     def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
-        return recursion.score(values, Steps.of(data), self._form, count)
+        log_density, pit = recursion.score(values, Steps.of(data), self._form, count)
+        log_density += data["log_slope"].values  # so that curves can be compared, on the cumulative scale
+        return log_density, pit
 
     def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
         def shocks() -> np.ndarray:

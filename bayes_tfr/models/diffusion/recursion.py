@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayes_tfr.density.parameters import Values
-from bayes_tfr.models.diffusion.likelihood import Form, arma_mean, cohort_drifts, lessons, shock_log_density
+from bayes_tfr.models.diffusion.likelihood import Form, Learning, arma_mean, cohort_drifts, shock_log_density
 from bayes_tfr.models.diffusion.steps import Steps
 from bayes_tfr.theory.diffusion_curves import Array
 
@@ -43,7 +43,7 @@ class Recursion:
             self.sigmas = values["sigma"] * np.ones((ages.size, 1))
             if "sigma_shape" in values:
                 self.sigmas *= np.exp(steps.shape_basis(ages) @ values["sigma_shape"].T)
-            self.lessons = [lesson for lesson, _ in zip(lessons(values), steps.cohorts, strict=False)]
+            self.learning = Learning.of(values, steps.cohorts.size)
             self.reached: dict[int, list[int]] = defaultdict(list)
         else:
             drift = cohort_drifts(values) if steps.level == "shared" else values["drift"]
@@ -74,7 +74,7 @@ class Recursion:
 
     def _by_age(self, row: int, column: int, gaps: Any) -> tuple[Any, Any, Any, Callable[[Any], None]]:
         reached, mean = self.reached[column], self.drifts[column].copy()
-        weight, scale, further = self.lessons[len(reached)]
+        weight, scale = self.learning.weight[:, len(reached)], self.learning.scale[:, len(reached)]
         if self.steps.catches_up and gaps is not None:
             mean += self.values["reversion"] * gaps[0] + self.values["catch_up"] * gaps[1]
 
@@ -83,7 +83,7 @@ class Recursion:
                 self.drifts[column] += weight * (change - self.drifts[column])
                 reached.append(row)
 
-        return mean, self.sigmas[column] * scale, further, learn
+        return mean, self.sigmas[column] * scale, 0.0 if reached else self.learning.doubt, learn
 
     def _by_cohort(self, row: int, column: int, span: int) -> tuple[Any, Any, Any, Callable[[Any], None]]:
         member, (deviations, shocks) = np.searchsorted(self.steps.fitted, row), self.pasts[row]

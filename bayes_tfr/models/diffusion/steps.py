@@ -20,17 +20,23 @@ _TAIL_SHARE = 0.005
 
 
 def add_process(data: xr.Dataset, curve: Curve, linearisation: Linearisation, left_out: Any) -> xr.Dataset:
-    """Add ``g``, and ``rounding``, the variance that rounding of the data gives it."""
+    """Add ``g``; ``rounding``, the variance that rounding gives it; and ``log_slope``, its log-Jacobian."""
     values = np.where(np.isin(data["cohort"], list(left_out))[:, None], np.nan, data["cumulative"].values)
+    years = 2 if linearisation == "central" else 1
     g, unit = curve.linearise(values, linearisation), rounding_unit(values)
     with np.errstate(invalid="ignore"):
         rise = (
             np.exp(g) * curve.scale(values) if linearisation == "central" else np.diff(values, prepend=np.nan)
         )
         g[~(rise > FLAT * values)] = np.nan
-    rise = np.where(np.isfinite(g), rise * (2 if linearisation == "central" else 1), np.inf)
+    rise = np.where(np.isfinite(g), rise * years, np.inf)
     rounding = (unit / rise) ** 2 / 6  # a rise is the difference of two values, each with variance unit² / 12
-    added = data.assign(g=(GRID, g), rounding=(GRID, np.where(rounding > _NEGLIGIBLE, rounding, 0.0)))
+    log_slope = -g - np.log(np.where(np.isfinite(g), curve.scale(values), np.nan) * years)
+    added = data.assign(
+        log_slope=(GRID, log_slope),
+        g=(GRID, g),
+        rounding=(GRID, np.where(rounding > _NEGLIGIBLE, rounding, 0.0)),
+    )
     return added.assign_attrs(unit=unit, linearisation=linearisation)
 
 
