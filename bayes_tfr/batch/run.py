@@ -14,7 +14,7 @@ import xarray as xr
 from bayes_tfr.batch.folder import Folder, join_csv
 from bayes_tfr.batch.job import Job, Plan, file_stems, run_job
 from bayes_tfr.data import csv_safe, split_panel
-from bayes_tfr.errors import BayesTFRError, InputError, SamplingError
+from bayes_tfr.errors import BayesTFRError, DataError, InputError, SamplingError
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.fitting import methods_for, settings_for
 from bayes_tfr.inference.seeds import check_seed
@@ -77,15 +77,19 @@ def _units(
         )
     known = [str(name) for name in data["location"].unique()]
     names = known if locations is None else match_locations(locations, known)
+    unread = {} if locations is not None else data.attrs.get("unread", {})
+    refused: dict[str, BayesTFRError] = {name: DataError(reason) for name, reason in unread.items()}
     if model.pools:
         resolved, prepared = model.setup(data, locations=None if locations is None else names, **select)
         cautions, kept = resolved.cautions(prepared), set(prepared["location"].values)
         reasons = {
             n: next((c for c in cautions if n in c), "It cannot be used.") for n in names if n not in kept
         }
-        return [(resolved, prepared)], {name: InputError(reason) for name, reason in reasons.items()}
+        return [(resolved, prepared)], refused | {
+            name: InputError(reason) for name, reason in reasons.items()
+        }
     split = split_panel(data) if model.kind == "period" else dict(list(data.groupby("location", sort=False)))
-    units, refused = [], {}
+    units = []
     for name in sorted(names):
         try:
             if name not in split:
@@ -312,11 +316,12 @@ def _overview(
     folder: Folder, work: list[Job], records: Iterable[dict[str, Any]], failures: dict[str, str], command: str
 ) -> dict[str, Iterable[bytes]]:
     """The report and the list of failures, for a run of several locations."""
-    from bayes_tfr.output.report import overview_report
+    from bayes_tfr.output.report import MOST_FIGURES, overview_report
 
     digests = dict(sorted(pair for record in records for pair in record["digests"].items()))
     stems = {name: stem for job in work for name, stem in job.stems.items()}
-    figures = {name: (folder.path / f"plots/{stems[name]}.png").read_bytes() for name in digests}
+    shown = digests if len(digests) <= MOST_FIGURES else ()
+    figures = {name: (folder.path / f"plots/{stems[name]}.png").read_bytes() for name in shown}
     listed = pd.DataFrame(list(failures.items()), columns=["location", "reason"])
     page = overview_report(list(digests.values()), failures, command, figures)
     return {"report.html": [page.encode()], "failures.csv": [csv_text(listed).encode()]}
