@@ -130,8 +130,8 @@ def main() -> None:
         [scores_of(model, method, asked.keep) for model in asked.models for method in asked.methods]
     )
     print(
-        f"{scores['code'].nunique()} countries. 'Low' is a TFR of at most {LOW} at the origin. Failures count "
-        f"countries and origins. {PEER}'s chain was shorter than its default."
+        f"{scores['code'].nunique()} countries. 'Low' is a TFR of at most {LOW} at the origin. Failures "
+        f"count countries and origins. {PEER}'s chain was shorter than its default."
     )
     for title, table in tables(scores).items():
         print(f"\n{title}\n\n{markdown(table)}")

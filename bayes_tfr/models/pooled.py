@@ -20,9 +20,10 @@ from bayes_tfr.models.pooled_likelihood import Likelihood
 from bayes_tfr.models.pooled_paths import forecast_paths, replicate_paths
 from bayes_tfr.models.pooled_regression import Pool, coefficients, recent_equilibrium
 from bayes_tfr.models.requests import refuse_others
-from bayes_tfr.priors import DEFAULT, Belief
+from bayes_tfr.priors import DEFAULT, Belief, Between, Prior
 from bayes_tfr.priors.distributions import Normal
 
+_MARGIN = 0.02  # between an uncertain bound and the data
 _TAPE_ROWS = 300  # beyond this, the hand-written gradient is faster than the tape
 _BLOCK = 200_000  # values in each working array of the one-step densities
 
@@ -126,7 +127,7 @@ class Pooled(PeriodModel):
         bound: dict[str, Any] = {"low": 0, "closed": True, "held": True}
         share: dict[str, Any] = {"low": 0, "high": 0.99, "closed": True}
         series = {"series": ["smooth", "rough"]}
-        lowest, highest = _extremes(data)
+        lowest, highest = _extreme(data, "lowest", self.lower), _extreme(data, "highest", self.upper)
         return [
             Parameter("equilibrium", self.equilibrium, low=0),
             Parameter(
@@ -207,15 +208,18 @@ class Pooled(PeriodModel):
         return Paths(forecast_paths(Pool.of(data), values, places, len(target["year"]), rng))
 
 
-def _extremes(data: xr.Dataset) -> list[Limit]:
-    """The lowest and the highest TFR of the user's locations, as limits of the bounds."""
-    tfr, limits = data["tfr"].values, []
-    for find, move in ((np.nanargmin, "Lower"), (np.nanargmax, "Raise")):
-        place, year = np.unravel_index(find(tfr), tfr.shape)
-        name = str(data["location"].values[place])
-        what = (
-            f"the TFR of {tfr[place, year]:.4g} in {name + ' in ' if name else ''}{data['year'].values[year]}"
-        )
-        shared = ": all locations share it" if len(tfr) > 1 else ""
-        limits.append(Limit(float(tfr[place, year]), what, f"{move} it{shared}."))
-    return limits
+def _extreme(data: xr.Dataset, side: str, belief: Belief) -> Limit:
+    """The ``"lowest"`` or ``"highest"`` TFR of the user's locations, as the limit of a bound.
+
+    An uncertain bound keeps a margin. The density of a value grows without limit as a bound closes in on
+    it, so two equal extremes, which rounding often makes, would leave the posterior improper.
+    """
+    tfr, lowest = data["tfr"].values, side == "lowest"
+    place, year = np.unravel_index((np.nanargmin if lowest else np.nanargmax)(tfr), tfr.shape)
+    value, name = float(tfr[place, year]), str(data["location"].values[place])
+    what = f"the TFR of {value:.4g} in {name + ' in ' if name else ''}{data['year'].values[year]}"
+    if isinstance(belief, Prior | Between):
+        value *= 1 - _MARGIN if lowest else 1 + _MARGIN
+        what = f"{value:.4g}, which is {_MARGIN:.0%} beyond {what}"
+    shared = ": all locations share it" if len(tfr) > 1 else ""
+    return Limit(value, what, f"{'Lower' if lowest else 'Raise'} it{shared}.")

@@ -110,9 +110,9 @@ def data_cautions(data: xr.Dataset) -> list[str]:
     years = [(~np.isnan(data[name].values)).sum(axis=1) * data.attrs["step"] for name in ("tfr", "support")]
     if (np.concatenate(years) >= LONG_YEARS).sum() < SMALL_POOL:
         cautions.append(
-            f"There are too few series to pool: fewer than {SMALL_POOL} have {LONG_YEARS} years of data, so the "
-            "intervals may be too narrow. Give more years or locations. The built-in countries, which start "
-            "in 1950, join the pool unless the data hold them already or support=false."
+            f"There are too few series to pool: fewer than {SMALL_POOL} have {LONG_YEARS} years of data, "
+            "so the intervals may be too narrow. Give more years or locations. The built-in countries, which "
+            "start in 1950, join the pool unless the data hold them already or support=false."
         )
     return cautions
 

@@ -96,3 +96,12 @@ def test_the_pymc_graph_of_a_gappy_panel_has_the_same_likelihood():
     graph = pm.logp(built["tfr"], data["tfr"].to_series().dropna().to_numpy())
     value = graph.eval({rv: point[rv.name] for rv in built.free_RVs}, mode="FAST_COMPILE")
     assert value == pytest.approx(model.likelihood(data)(point))
+
+
+def test_equal_lowest_values_do_not_trap_the_lower_bound():
+    series = bt.read_tfr("South Korea", since=2000, origin=2018)
+    series.iloc[-3:] = [0.66, 0.7, 0.66]
+    series.iloc[:-3] *= 0.6
+    fit = bt.Pooled().fit(series.clip(lower=0.66), seed=1)
+    assert fit.converged
+    assert fit.summary().loc["lower", "sd"] > 0.02
