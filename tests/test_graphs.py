@@ -75,3 +75,8 @@ def test_pymc_samples_the_graph_and_finds_our_posterior():
         assert float(idata["posterior"][name].mean()) == pytest.approx(
             ours.loc[name, "mean"], abs=0.25 * ours.loc[name, "sd"]
         )
+    adopted = model.adopt(tfr, idata, seed=1)
+    assert adopted.summary().loc["ar", "mean"] == pytest.approx(float(idata["posterior"]["ar"].mean()))
+    assert adopted.forecast(2030).draws.shape == (2, 500, 9)
+    with pytest.raises(bt.InputError, match="no usable draws of 'ma'"):
+        bt.LeeARMA(lower=0).adopt(tfr, idata)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_tfr.density.parameters import Space
+from bayes_tfr.density.parameters import Space, Values
 from bayes_tfr.density.posterior import laplace, log_posterior
 from bayes_tfr.errors import ConvergenceWarning, InputError, suggest, warn
 from bayes_tfr.inference import diagnostics
@@ -43,6 +43,25 @@ def _cautions(model: Model, data: xr.Dataset) -> list[str]:
     return cautions
 
 
+def _sampled_groups(
+    model: Model, data: xr.Dataset, space: Space, free: Values, statistics: dict[str, np.ndarray]
+) -> dict[str, xr.Dataset]:
+    chains, draws = statistics["diverging"].shape
+    posterior = label_values(model, data, space, free, (chains, draws))
+    stats = {name: (("chain", "draw"), array) for name, array in statistics.items()}
+    return {
+        "posterior": posterior,
+        "sample_stats": xr.Dataset(stats, {"chain": posterior["chain"], "draw": posterior["draw"]}),
+        "diagnostics": diagnostics.measure(posterior),
+    }
+
+
+def _flagged(fit: Fit) -> Fit:
+    if not fit.converged:
+        warn(str(fit.convergence), ConvergenceWarning)
+    return fit
+
+
 def _sample_until_converged(
     model: Model, data: xr.Dataset, space: Space, settings: Settings, seed: int
 ) -> tuple[dict[str, xr.Dataset], Settings]:
@@ -62,15 +81,8 @@ def _sample_until_converged(
         z = z.reshape(-1, space.size)
         values = space.constrain(z if whitening is None else whitening.centre + z @ whitening.matrix.T)[0]
         free = {parameter.name: values[parameter.name] for parameter in space.free}
-        posterior = label_values(model, data, space, free, (settings.chains, settings.draws))
-        measured = diagnostics.measure(posterior)
-        stats = {name: (("chain", "draw"), array) for name, array in statistics.items()}
-        groups = {
-            "posterior": posterior,
-            "sample_stats": xr.Dataset(stats, {"chain": posterior["chain"], "draw": posterior["draw"]}),
-            "diagnostics": measured,
-        }
-        state = diagnostics.worst(measured, statistics["diverging"])
+        groups = _sampled_groups(model, data, space, free, statistics)
+        state = diagnostics.worst(groups["diagnostics"], statistics["diverging"])
         tries.append((state, groups, settings))
         too_short_to_judge = (
             state.draws < 2 * diagnostics.MIN_ESS and state.r_hat < 1.1 and not state.divergences
@@ -99,10 +111,30 @@ def fit_bayes(model: Model, data: xr.Dataset, seed: int | None, given: dict[str,
         groups = {
             "posterior": label_values(model, data, space, space.complete({}, shape[0] * shape[1]), shape)
         }
-    fit = Fit(model, data, "bayes", seed, asdict(settings), groups, cautions)
-    if not fit.converged:
-        warn(str(fit.convergence), ConvergenceWarning)
-    return fit
+    return _flagged(Fit(model, data, "bayes", seed, asdict(settings), groups, cautions))
+
+
+def adopt(model: Model, data: xr.Dataset, idata: xr.DataTree, seed: int | None) -> Fit:
+    """Wrap a posterior that was sampled elsewhere."""
+    space = Space(model.parameters(data))
+    if "posterior" not in getattr(idata, "children", ()) or not space.free:
+        raise InputError("adopt needs the result of pm.sample, for a model with at least one prior.")
+    posterior, free = idata["posterior"], {}
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"])
+    for parameter in space.free:
+        low, high = space.ranges[parameter.name]
+        drawn = posterior[parameter.name].values if parameter.name in posterior else np.empty(0)
+        if drawn.shape != shape + parameter.shape or not ((low <= drawn) & (drawn <= high)).all():
+            raise InputError(
+                f"The posterior has no usable draws of '{parameter.name}'. "
+                "Sample the graph that this model builds from the same data."
+            )
+        free[parameter.name] = drawn.reshape(-1, *parameter.shape)
+    stats = idata["sample_stats"] if "sample_stats" in idata.children else {}
+    diverging = np.asarray(stats["diverging"]) if "diverging" in stats else np.zeros(shape, bool)
+    groups = _sampled_groups(model, data, space, free, {"diverging": diverging})
+    settings = {"chains": shape[0], "draws": shape[1]}
+    return _flagged(Fit(model, data, "bayes", check_seed(seed), settings, groups, _cautions(model, data)))
 
 
 def fit_plugin(model: Model, data: xr.Dataset, seed: int | None, draws: int | None) -> Fit:

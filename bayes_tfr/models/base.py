@@ -246,3 +246,13 @@ class Model(Specification, ABC):
         from bayes_tfr.inference.fitting import fit_plugin
 
         return fit_plugin(*self.setup(data, **select), seed, draws)
+
+    def adopt(self, data: Any, idata: xr.DataTree, *, seed: int | None = None, **select: Any) -> "Fit":
+        """Make a fit from draws that you sampled yourself, from the graph of `build` or an extension of it.
+
+        Only this model's own parameters are kept. The fit's checks and pointwise densities know nothing
+        of what you added.
+        """
+        from bayes_tfr.inference.fitting import adopt
+
+        return adopt(*self.setup(data, **select), idata, seed)

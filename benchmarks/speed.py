@@ -1,0 +1,156 @@
+"""Speed and memory, as ratios within one run. Takes about ten minutes, on a machine that is otherwise idle.
+
+The peer is installed into ``.venv-peer`` on first use. ``--only demo commands`` runs some parts.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+import bayes_tfr as bt
+from benchmarks.common import ROOT, markdown, shared_data
+
+JOBS = str(ROOT / "benchmarks" / "speed_jobs.py")
+COMMAND = [str(Path(sys.executable).with_name("bayes-tfr"))]
+Row = tuple[str, str, str, str, str]
+
+
+def run(words: list, *, cold: bool = False, watch: bool = False) -> tuple[float, str, float]:
+    """Wall time, output and, if watched, the peak memory in MB of the largest process."""
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as output:
+        empty = {"NUMBA_CACHE_DIR": scratch, "PYTENSOR_FLAGS": f"base_compiledir={scratch}"} if cold else {}
+        words, peak, before = [str(word).replace("OUT", scratch) for word in words], 0, time.perf_counter()
+        process = psutil.Popen(words, stdout=output, stderr=subprocess.DEVNULL, env=os.environ | empty)
+        while watch and process.poll() is None:
+            try:
+                peak = max(peak, *(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
+            except psutil.Error:
+                continue
+            time.sleep(0.1)
+        if process.wait() != 0:
+            sys.exit(f"This failed: {' '.join(words)}")
+        seconds = time.perf_counter() - before
+        output.seek(0)
+        return seconds, output.read(), peak / 1e6
+
+
+def warm(words: list) -> float:
+    """The median of three runs, after one that warms the caches."""
+    return sorted([run(words)[0] for _ in range(4)][1:])[1]
+
+
+def job(name: str, *arguments: object, python: object = sys.executable, cold: bool = False) -> dict:
+    return json.loads(run([python, JOBS, name, *arguments], cold=cold)[1].splitlines()[-1])
+
+
+def demo(_yardstick: float) -> list[Row]:
+    rows = []
+    for caches, cold in (("empty", True), ("warm", False)):
+        seconds, _, peak = run(
+            [*COMMAND, "forecast", "Norway", "--until", 2070, "--out", "OUT"], cold=cold, watch=True
+        )
+        parts = ", ".join(f"{name} {value:.1f} s" for name, value in job("phases", "OUT", cold=cold).items())
+        rows.append(
+            (f"The demo, {caches} caches", f"{seconds:.1f} s, {peak:.0f} MB", "", "30 s, 1 GB", parts)
+        )
+    return rows
+
+
+def peer(_yardstick: float) -> list[Row]:
+    python = ROOT / ".venv-peer" / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", python.parent.parent], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", "pymc-extras", "nutpie"], check=True)
+    with tempfile.NamedTemporaryFile(suffix=".csv") as file:
+        bt.read_tfr(shared_data() / "reference" / "usa_tfr.csv", origin=1989).rename("tfr").to_csv(file.name)
+        theirs, ours = job("peer", file.name, python=python, cold=True), job("ours", file.name, cold=True)
+    if abs(theirs["ar"] - ours["ar"]) > 0.005:
+        sys.exit(f"The two posteriors differ: ar is {theirs['ar']} and {ours['ar']}.")
+    rates, firsts = (
+        f"{ours['rate']:,.0f} and {theirs['rate']:,.0f}",
+        f"{theirs['first']:.0f} s and {ours['first']:.1f} s",
+    )
+    return [
+        (
+            "Effective draws per CPU second, over the peer's",
+            f"{ours['rate'] / theirs['rate']:.0f}×",
+            "30×",
+            "100×",
+            rates,
+        ),
+        (
+            "First result with empty caches, the peer's over ours",
+            f"{theirs['first'] / ours['first']:.0f}×",
+            "5×",
+            "10×",
+            firsts,
+        ),
+    ]
+
+
+def refits(_yardstick: float) -> list[Row]:
+    rows = []
+    for caches, cold in (("empty", True), ("warm", False)):
+        times = job("second_fit", cold=cold)
+        both, ratio = f"{times['second']:.2f} s and {times['first']:.1f} s", times["first"] / times["second"]
+        rows.append((f"A second fit over the first, {caches} caches", f"1/{ratio:.0f}", "1/5", "1/20", both))
+    return rows + [
+        (f"Ten times the {name}", f"{ratio:.1f}×", "12×", "", "") for name, ratio in job("scaling").items()
+    ]
+
+
+def commands(yardstick: float) -> list[Row]:
+    rows = []
+    for words, must, aim in (
+        ("forecast Norway --out OUT", "2.5×", "1×"),
+        ("forecast Norway --method plugin", "1/2", "1/4"),
+        ("--help", "1/10", "1/20"),
+        ("priors", "1/10", "1/20"),
+    ):
+        seconds = warm([*COMMAND, *words.split()])
+        ratio = f"{seconds / yardstick:.2f}×" if "×" in must else f"1/{yardstick / seconds:.1f}"
+        rows.append(
+            (f"`{words.removesuffix(' OUT')}`, over the yardstick", ratio, must, aim, f"{seconds:.2f} s")
+        )
+    return rows
+
+
+def world(yardstick: float) -> list[Row]:
+    words = [*COMMAND, "forecast", shared_data() / "panels" / "wpp2024_tfr.csv", "--jobs", 2, "--out"]
+    names = bt.read_panel(words[2])["location"].unique()
+    few = run([*words, "OUT", *(word for name in names[:24] for word in ("--location", name))], watch=True)[2]
+    with tempfile.TemporaryDirectory() as out:
+        seconds, _, peak = run([*words, out, "--all"], watch=True)
+        r_hat = pd.read_csv(Path(out) / "parameters.csv").groupby("location")["r_hat"].max()
+    return [
+        (
+            f"{len(names)} countries, `--jobs 2 --out`, over the yardstick",
+            f"{seconds / yardstick:.1f}×",
+            "25×",
+            "12×",
+            f"{seconds:.0f} s",
+        ),
+        ("Its peak memory in one process", f"{peak:.0f} MB", "1.5 GB", "", f"{few:.0f} MB for 24 countries"),
+        ("Its countries with R-hat at most 1.01", str((r_hat <= 1.01).sum()), "230", "", ""),
+    ]
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (peer, refits, commands, world, demo)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    chosen = parser.parse_args().only
+    unit = warm([sys.executable, JOBS, "yardstick"])
+    table = [
+        ("The yardstick", f"{unit:.1f} s", "", "", ""),
+        *(row for name in chosen for row in parts[name](unit)),
+    ]
+    print(markdown(pd.DataFrame(table, columns=["Measure", "Measured", "Target", "Aim", "From"])))
