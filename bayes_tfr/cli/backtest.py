@@ -119,7 +119,7 @@ def backtest(
             "--origins",
             "--origin",
             metavar="YEARS",
-            help="The last year of each fit, as 2003,2013 or 1990-2010. Default: 20 and 10 years before the end.",
+            help="Each fit's last year, as 2003,2013 or 1990-2010. Default: 20 and 10 years back.",
         ),
     ] = None,
     every: Annotated[int, Option(metavar="N", min=1, help="Take every Nth of the --origins.")] = 1,

@@ -115,7 +115,8 @@ class Backtest:
     def _main_horizons(self) -> list[int]:
         """The scored horizons that are nearest to round ones, and the last."""
         scored = np.unique(self.scores["horizon"])
-        return sorted({int(scored[np.abs(scored - h).argmin()]) for h in (1, 5, 10, 20, 30, 50, scored[-1])})
+        wanted = [1, *(horizon for horizon in (5, 10, 20, 30, 50) if horizon < scored[-1] - 2), scored[-1]]
+        return sorted({int(scored[np.abs(scored - horizon).argmin()]) for horizon in wanted})
 
     def _heading(self) -> str:
         places, origins = self.scores["location"].unique(), sorted(self.scores["origin"].unique())

@@ -176,7 +176,8 @@ def _without_lone_location(array: xr.DataArray) -> xr.DataArray:
 def _log_densities(fit: Fit) -> tuple[dict[Any, int], np.ndarray]:
     """The column of each scored observation, by its labels, and the densities shaped (draw, column)."""
     observed = fit.model.observed(fit.data)
-    cells, parts, scored = _without_lone_location(observed).to_series().index, [], np.zeros(0, bool)
+    cells = _without_lone_location(observed).to_series().index
+    parts, scored = list[np.ndarray](), np.zeros(0, bool)
     for part, count in in_chunks(fit.values(), fit.shape[0] * fit.shape[1], observed.size):
         density = fit.model.one_step(part, fit.data, count)[0].reshape(count, -1)
         scored = scored if parts else ~np.isnan(density[0])

@@ -80,7 +80,7 @@ def compare_with_prior(fit: Fit, prior: dict[str, np.ndarray]) -> pd.DataFrame:
     """One row for each parameter in `prior`, with the `COLUMNS` that `Check` describes."""
     if not prior:
         return pd.DataFrame(columns=COLUMNS, index=pd.Index([], name="parameter", dtype=str))
-    space, values, columns = fit.space, fit.values(), {}
+    space, values, columns = fit.space, fit.values(), dict[str, np.ndarray]()
     posterior, widths = np.array(list(by_element(space, values).values())), []
     for side, draws in (("prior", np.array(list(prior.values()))), ("posterior", posterior)):
         low, q10, median, q90, high = np.quantile(draws, [0.025, 0.1, 0.5, 0.9, 0.975], axis=1)
@@ -88,7 +88,8 @@ def compare_with_prior(fit: Fit, prior: dict[str, np.ndarray]) -> pd.DataFrame:
         widths.append(q90 - q10)
     ratio = widths[1] / widths[0]
     shift = (columns["posterior_q50"] - columns["prior_q50"]) / (widths[0] / _WIDTH_IN_SD)
-    stated = sum(log for name, log in space.log_prior(values).items() if not space.parameters[name].latent)
+    logs = space.log_prior(values)
+    stated = np.sum([logs[parameter.name] for parameter in space.free if not parameter.latent], axis=0)
     to_prior, to_data = _sensitivity(posterior, stated), _sensitivity(posterior, log_likelihood(fit))
     columns |= {
         "width_ratio": ratio,

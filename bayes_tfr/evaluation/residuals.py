@@ -56,7 +56,7 @@ def ljung_box(pit: np.ndarray) -> tuple[float, float]:
     """
     scores, seen = _normal_scores(pit), ~np.isnan(pit)
     count, squares, terms = seen.sum(), (scores * scores).sum(), []
-    for lag in range(1, min(MOST_LAGS, max(seen.any(axis=0).sum() // 5, 1)) + 1):
+    for lag in range(1, min(MOST_LAGS, max(int(seen.any(axis=0).sum()) // 5, 1)) + 1):
         if squares and (pairs := (seen[:, lag:] & seen[:, :-lag]).sum()):
             terms.append(((scores[:, lag:] * scores[:, :-lag]).sum() / squares) ** 2 / pairs)
     if not terms:

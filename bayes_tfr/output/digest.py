@@ -73,14 +73,18 @@ def lead(forecast: Any, observed: pd.Series, future: pd.DataFrame) -> list[str]:
     low, q10, median, q90, high = (number(value) for value in future.loc[point, LEVELS])
     odds = f"The model gives an 80% chance of {q10} to {q90}, and a 95% chance of {low} to {high}."
     if isinstance(forecast, CohortForecast):
-        what, so_far = measure(forecast).lower(), forecast.history.sel(cohort=point).to_series().dropna()
-        start = (
-            f" It stood at {number(so_far.iloc[-1])} through age {so_far.index[-1]}." if len(so_far) else ""
+        age, so_far = (
+            forecast.draws["age"].values[-1],
+            forecast.history.sel(cohort=point).to_series().dropna(),
         )
+        amount = {"fertility": f"{median} children per woman", "proportion": f"a proportion of {median}"}
         sentences = [
-            f"For the cohort born in {point}, the central forecast of the {what} is {median}.{start}",
+            f"The central forecast for the cohort born in {point} is {amount.get(forecast.quantity, median)} "
+            f"through age {age}.",
             odds,
         ]
+        if len(so_far):
+            sentences.append(f"It had reached {number(so_far.iloc[-1])} through age {so_far.index[-1]}.")
         if len(observed):
             sentences.append(
                 f"The cohort of {observed.index[-1]}, the latest that is complete, reached "

@@ -1,6 +1,7 @@
 """``report.html``: one file, with its figures inside it, that needs no network."""
 
 import base64
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
@@ -124,6 +125,7 @@ def overview_report(
     for i, entry in enumerate(entries):
         label = f"{entry['measure']}, {entry['location']}"
         entry |= {"anchor": f"place-{i}", "chart": svg.fan(entry["history"], entry["future"], label)}
+        entry["caution"] = re.sub(r"[\d.,]+", "", entry["flags"].get("Caution", ""))  # to group those alike
         for flag in entry["flags"]:
             doubts[flag].append(entry)
     names = _distinct(name for entry in entries for name in entry["priors"])

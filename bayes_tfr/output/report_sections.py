@@ -65,7 +65,7 @@ def comparison(forecasts: Sequence[Forecast], points: list[int], point: int) -> 
     """The Bayesian intervals against the plug-in's, if both methods ran."""
     if [forecast.method for forecast in forecasts] != ["bayes", "plugin"]:
         return None
-    table = _at(compare_forecasts(*forecasts[:2]), forecasts[0], points)  # type: ignore[call-arg]
+    table = _at(compare_forecasts(forecasts[0], forecasts[1]), forecasts[0], points)
     if point not in table.index or not np.isfinite((row := table.loc[point])["ratio"]):
         return None
     change = abs(row["ratio"] - 1)
@@ -104,8 +104,8 @@ def variance(forecast: Forecast, points: list[int], point: int) -> dict[str, Any
     named = {"equilibrium": "the long-run level", "bounds": "the bounds"}
     key = [f"{percent(row[name])} from {text}" for name, text in named.items() if name in names]
     sentence = (
-        f"{_when(forecast, point)}, about {percent(row['shocks'])} of the forecast's variance comes from future "
-        f"shocks, and {percent(row['parameters'])} from not knowing the parameters"
+        f"{_when(forecast, point)}, about {percent(row['shocks'])} of the forecast's variance comes "
+        f"from future shocks, and {percent(row['parameters'])} from not knowing the parameters"
         f"{f' ({joined(key)})' if key else ''}."
     )
     return {"sentence": sentence, "legend": names, "rows": rows}
@@ -127,12 +127,12 @@ def priors(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any]
         stem = name.partition("[")[0]
         if stem not in stated or not fit.space.parameters[stem].free:
             continue
-        row = {method: table.loc[name] for method, table in estimates.items() if name in table.index}
-        row |= {"name": name, "meaning": PLAIN_NAMES.get(name, ""), "prior": stated[stem]}
+        row: dict[str, Any] = {"name": name, "meaning": PLAIN_NAMES.get(name, ""), "prior": stated[stem]}
+        row |= {str(method): table.loc[name] for method, table in estimates.items() if name in table.index}
         if name in learned.index:
             found = row["learned"] = learned.loc[name]
-            ends = ([found[f"{side}_q{q}"] for q in (2.5, 50, 97.5)] for side in ("prior", "posterior"))
-            row["picture"] = svg.intervals(*ends, f"Prior and posterior of {name}")  # type: ignore[call-arg]
+            before, after = (found.filter(regex=f"^{side}_q").tolist() for side in ("prior", "posterior"))
+            row["picture"] = svg.intervals(before, after, f"Prior and posterior of {name}")
         rows.append(row)
     return {
         "rows": rows[:MOST_PARAMETERS],
