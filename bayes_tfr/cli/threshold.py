@@ -137,7 +137,7 @@ def _fit(
 
 
 def _write(result: "Threshold", out: Path) -> None:
-    from bayes_tfr.files import replacing, unwritable
+    from bayes_tfr.files import unwritable, write
     from bayes_tfr.output.style import to_png
     from bayes_tfr.output.tables import csv_text
     from bayes_tfr.output.threshold_plots import threshold_figure
@@ -151,6 +151,5 @@ def _write(result: "Threshold", out: Path) -> None:
     except OSError as error:
         raise unwritable(out, error) from None
     for name, content in files.items():
-        with replacing(out / name) as temporary:
-            temporary.write_bytes(content)
+        write(out / name, content)
     say(f"Wrote to {out}: {', '.join(files)}")

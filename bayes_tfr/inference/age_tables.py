@@ -14,8 +14,6 @@ from bayes_tfr.errors import DataError
 from bayes_tfr.models.requests import match_locations
 
 MIN_YEARS = 3
-# No population's TFR has stayed under this for years, but rates that were divided by 5 once too often do.
-_LOWEST_TFR = 0.6
 
 
 def rate_table(
@@ -23,8 +21,8 @@ def rate_table(
 ) -> pd.DataFrame:
     """One location's rates per woman, with years as rows and (age, width) as columns.
 
-    ``attrs`` has ``location``, ``code``, ``source`` and ``notes``. If no `location` is named and the
-    source has several, the `preferred` one is taken.
+    ``attrs`` has ``location``, ``code``, ``named``, ``source`` and ``notes``. If no `location` is named
+    and the source has several, the `preferred` one is taken.
     """
     rates = read_rates(source, location, since=since, origin=origin)
     names = list(rates["location"].unique())
@@ -41,18 +39,21 @@ def rate_table(
             f"{names[0]} has rates by age only in {listing([str(year) for year in table.index])}. "
             f"An age pattern needs at least {MIN_YEARS} years, so give more."
         )
-    notes = [*rates.attrs["notes"], *_check_cells(table, names[0])]
+    # A table that was read before knows where it came from, and how it was read.
+    read_before = isinstance(source, pd.DataFrame) and {"source", "notes"} <= source.attrs.keys()
+    attrs = source.attrs if read_before else rates.attrs
+    notes = [*attrs["notes"], *_check_cells(table, names[0])]
     table = table.fillna(0.0)
     tfr = table @ widths_of(table)
-    if tfr.max() < _LOWEST_TFR or tfr.min() <= 0:
+    if tfr.min() <= 0:
         raise DataError(
-            f"The rates of {names[0]} add up to a TFR of {tfr.min():.3g} in {tfr.idxmin()}. "
-            "Give births per woman (or per 1,000 women) and year of age, at all childbearing ages."
+            f"The rates of {names[0]} are 0 at every age in {tfr.idxmin()}. Correct or drop that year."
         )
     table.attrs = {
         "location": names[0],
         "code": rates["code"].iloc[0],
-        "source": rates.attrs["source"],
+        "named": attrs.get("named", True),
+        "source": f"{attrs['source'].rsplit(', to ', 1)[0]}, to {table.index[-1]}",
         "notes": notes,
     }
     return table

@@ -204,7 +204,7 @@ def _history(forecast: PeriodForecast, rates: Any, location: str | None, since: 
     else:
         named = location or (own if rates is None else None)
         table = rate_table(rates, named, since, forecast.origin, preferred=forecast.location)
-    theirs = identify(table.attrs["location"])
+    theirs = identify(table.attrs["location"]) if table.attrs["named"] else None
     if None in (own, theirs) or own == theirs:
         check_same_level(
             (table @ widths_of(table)).iloc[-5:],
