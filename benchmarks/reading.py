@@ -1,6 +1,7 @@
 """The time and memory of reading a long CSV, beside ``pandas.read_csv``.
 
-Each reading runs in a fresh process. Time is CPU time after the imports, and memory is the process's peak.
+Each reading runs in a fresh process, and the best of three counts.
+ Time is CPU time after the imports, and memory is the process's peak.
 The targets: at 100 MB, within three times pandas in both, and ten times the rows at about ten times the cost.
 """
 
@@ -16,6 +17,7 @@ import pandas as pd
 from benchmarks.common import markdown, peak_megabytes
 
 YEARS = np.arange(1950, 2024)
+REPEATS = 3
 AGES = np.arange(15, 50)
 
 
@@ -54,7 +56,8 @@ def measure(reader: str, path: str) -> None:
 
 def cost(reader: str, path: Path) -> np.ndarray:
     command = [sys.executable, "-m", "benchmarks.reading", reader, str(path)]
-    return np.array(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split(), float)
+    runs = [subprocess.run(command, capture_output=True, text=True, check=True) for _ in range(REPEATS)]
+    return np.array([run.stdout.split() for run in runs], float).min(axis=0)
 
 
 def main() -> None:

@@ -19,69 +19,93 @@ def age_label(age: int, width: int) -> str:
     return f"{age}" if width == 1 else f"{age}-{age + width - 1}"
 
 
+def _follows(rates: pd.DataFrame) -> np.ndarray:
+    """Whether each row of a sorted frame has the location and the year of the row before."""
+    location, time = rates["location"].array, rates["time"].to_numpy()
+    follows = np.zeros(len(rates), bool)
+    follows[1:] = np.asarray(location[1:] == location[:-1]) & (time[1:] == time[:-1])
+    return follows
+
+
+def _spans(rates: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's first age, and the age after its last."""
+    age = rates["age"].to_numpy(np.int16)
+    return age, age + rates["width"].to_numpy(np.int16)
+
+
 def check_ages(rates: pd.DataFrame, *, gaps: bool = True) -> None:
-    """Refuse negative rates, and ages that overlap or (if `gaps`) leave a gap, in a sorted frame of rates."""
-    rates = rates.reset_index(drop=True)
-    before = rates.shift()
-    follows = (rates["location"] == before["location"]) & (rates["time"] == before["time"])
-    end = before["age"] + before["width"]
-    for row in rates[rates["value"] < 0].head(1).itertuples():
+    """Refuse negative rates, and ages that overlap or leave `gaps`, in a sorted frame of rates."""
+    follows, (age, end) = _follows(rates), _spans(rates)
+    due = np.roll(end, 1)
+    faults = (rates["value"].to_numpy() < 0) | (follows & ((age != due) if gaps else (age < due)))
+    if not faults.any():
+        return
+    at = int(faults.argmax())
+    location, year, value = rates[["location", "time", "value"]].iloc[at]
+    ages = age_label(age[at], end[at] - age[at])
+    if value < 0:
         raise DataError(
-            f"The rate of {row.location} in {row.time} at age {age_label(row.age, row.width)} is negative "
-            f"({row.value:g}). Correct it in the file."
+            f"The rate of {location} in {year} at age {ages} is negative ({value:g}). Correct it."
         )
-    for row in rates[follows & (rates["age"] < end)].head(1).itertuples():
-        earlier = age_label(*rates.loc[row.Index - 1, ["age", "width"]])
+    if age[at] < due[at]:
         raise DataError(
-            f"Ages {earlier} and {age_label(row.age, row.width)} of {row.location} overlap in {row.time}. "
+            f"Ages {age_label(age[at - 1], due[at] - age[at - 1])} and {ages} of {location} overlap in "
+            f"{year}. "
             "Keep one set of ages that follow each other."
         )
-    for row in rates[follows & (rates["age"] > end) & gaps].head(1).itertuples():
-        first = int(end[row.Index])
-        raise DataError(
-            f"{row.location} has no rate at age {age_label(first, row.age - first)} in {row.time}, which leaves "
-            "a gap in the ages. Fill it in, or leave that year out with --since or --origin."
-        )
-
-
-def missing_ages(rates: pd.DataFrame) -> pd.DataFrame:
-    """For each location and year that lacks one, the first core age without a rate. `rates` is sorted.
-
-    A location's own range counts where it is narrower than `CORE_AGES`.
-    """
-    first, end = CORE_AGES[0], CORE_AGES[1] + 1
-    core = rates.assign(
-        start=rates["age"].clip(first, end), end=(rates["age"] + rates["width"]).clip(first, end)
+    raise DataError(
+        f"{location} has no rate at age {age_label(due[at], age[at] - due[at])} in {year}, which leaves "
+        "a gap in the ages. Fill it in, or leave that year out with --since or --origin."
     )
-    place, year = core.groupby("location", sort=False), core.groupby(["location", "time"], sort=False)
-    due = year["end"].shift().fillna(place["start"].transform("min"))
-    stops_short = year["end"].shift(-1).isna() & (core["end"] < place["end"].transform("max"))
-    missing = due.where(core["start"] > due, core["end"].where(stops_short))
-    found = core[["location", "time"]].assign(age=missing).dropna().astype({"age": int})
-    return found.drop_duplicates(["location", "time"])
+
+
+def _years(rates: pd.DataFrame) -> pd.DataFrame:
+    """For each location and year of a sorted frame: its sum, its range of ages, and a ``missing`` age or 0.
+
+    That is the first of the `CORE_AGES` without a rate, within the range that the location has in any year.
+    """
+    follows, (age, end) = _follows(rates), _spans(rates)
+    starts, core = np.flatnonzero(~follows), (CORE_AGES[0], CORE_AGES[1] + 1)
+    years = rates.iloc[starts][["location", "code", "time"]].reset_index(drop=True)
+    years["value"] = np.add.reduceat(rates["value"].to_numpy() * (end - age), starts).round(12)
+    years["first"], years["end"] = age[starts], np.maximum.reduceat(end, starts)
+    due = np.roll(end, 1).clip(*core)
+    gap = np.minimum.reduceat(np.where(follows & (age.clip(*core) > due), due, core[1]), starts)
+    places = years.groupby("location", sort=False)
+    youngest, oldest = (
+        places["first"].transform("min").clip(*core),
+        places["end"].transform("max").clip(*core),
+    )
+    tests = [years["first"].clip(*core) > youngest, gap < core[1], years["end"] < oldest]
+    return years.assign(missing=np.select(tests, [youngest, gap, years["end"].clip(*core)], 0))
+
+
+def missing_age(rates: pd.DataFrame) -> str | None:
+    """A sentence on the first location and year that lack one of the `CORE_AGES`, if any does."""
+    return _lacking(_years(rates))
+
+
+def _lacking(years: pd.DataFrame) -> str | None:
+    for year in years[years["missing"] > 0].head(1).itertuples():
+        return f"{year.location} has no rate at age {year.missing} in {year.time}"
+    return None
 
 
 def sum_to_tfr(rates: pd.DataFrame, doubts: list[str], *, required: bool = True) -> pd.DataFrame:
     """The TFR of each location and year whose rates cover the childbearing ages. One is `required`."""
+    if rates.empty:
+        return rates[["location", "code", "time", "value"]]
     check_ages(rates, gaps=False)
-    by_year = rates.assign(value=rates["value"] * rates["width"], end=rates["age"] + rates["width"])
-    tfr = by_year.groupby(["location", "time"], sort=False).agg(
-        code=("code", "first"), value=("value", "sum"), first=("age", "min"), end=("end", "max")
-    )
-    missing = missing_ages(rates)
-    partial = (tfr["first"] > CORE_AGES[0] + 1) | (tfr["end"] <= CORE_AGES[1])
-    partial |= tfr.index.isin(pd.MultiIndex.from_frame(missing[["location", "time"]]))
-    if partial.any():
-        if len(missing):
-            example = "{} has no rate in {} at age {}".format(*missing.iloc[0])
-        else:
-            (location, year), (first, end) = tfr.index[partial][0], tfr.loc[partial, ["first", "end"]].iloc[0]
-            example = f"{location} has only ages {first}-{end - 1} in {year}"
+    years = _years(rates)
+    partial = (years["missing"] > 0) | (years["first"] > CORE_AGES[0] + 1) | (years["end"] <= CORE_AGES[1])
+    for year in years[partial].head(1).itertuples():
+        example = (
+            _lacking(years) or f"{year.location} has only ages {year.first}-{year.end - 1} in {year.time}"
+        )
         if partial.all() and required:
             raise DataError(f"The rates do not add up to a TFR: {example}. Give all ages from 15 to 44.")
         doubts.append(f"No TFR for {counted(int(partial.sum()), 'year')} with ages missing: {example}.")
-    tfr = tfr[~partial].reset_index()
-    return tfr.assign(value=tfr["value"].round(12))[["location", "code", "time", "value"]]
+    return years.loc[~partial, ["location", "code", "time", "value"]]
 
 
 def split_groups(rates: np.ndarray, widths: np.ndarray, first_age: int | None = None) -> np.ndarray:
@@ -123,14 +147,12 @@ def split_groups(rates: np.ndarray, widths: np.ndarray, first_age: int | None = 
 def single_ages(rates: pd.DataFrame) -> pd.DataFrame:
     """A sorted frame of rates with its age groups split. Groups on either side of a gap are split apart."""
     rates = rates.reset_index(drop=True)
-    before = rates.shift()
-    follows = (rates["location"] == before["location"]) & (rates["time"] == before["time"])
-    starts = np.flatnonzero(~(follows & (rates["age"] == before["age"] + before["width"])))
+    starts = np.flatnonzero(~_follows(rates) | (rates["age"] != (rates["age"] + rates["width"]).shift()))
     ages, widths, values = (rates[name].to_numpy() for name in ("age", "width", "value"))
     offsets = np.cumsum(widths) - widths
     layouts: dict[tuple[int, ...], list[int]] = {}
     for start, run in zip(starts, np.split(widths, starts[1:]), strict=True):
-        layouts.setdefault((ages[start], *run.tolist()), []).append(start)
+        layouts.setdefault((ages[start], *run.tolist()), []).append(int(start))
     split = np.repeat(values, widths)
     for (first_age, *layout), firsts in layouts.items():
         if max(layout) > 1:

@@ -13,6 +13,9 @@ import pandas as pd
 from bayes_tfr.data.text import counted, fold, listing, shown
 from bayes_tfr.errors import DataError, suggest
 
+Place = tuple[str, str | None]
+"""A name and a code, as a file has them."""
+
 TABLES = Path(__file__).with_name("tables")
 
 _TOTAL = re.compile(
@@ -23,6 +26,7 @@ _TOTAL = re.compile(
 _DECORATION = re.compile(
     r"^[A-Z][A-Z0-9_]+: ?(?=\w)|(?<=\w) ?([(\[](note )?\w[)\]]|\d\)|[¹²³⁴-⁹]+)$"
 )  # NO:Norway (1)
+_MOST_PLACES = 2000  # more than any list of countries and their totals
 # Countries that share their name with a part of another country.
 _ALSO_PARTS = {"georgia", "luxembourg", "mexico", "niger", "jersey", "guatemala", "panama", "djibouti"}
 _WHOLES = {
@@ -67,7 +71,11 @@ def builtin_locations() -> pd.DataFrame:
 
 def _key(name: object) -> str:
     """One spelling for the ways in which a name or a code is written."""
-    key = fold(_DECORATION.sub("", str(name))).removeprefix("the ")
+    text = str(name)
+    key = fold(
+        _DECORATION.sub("", text) if ":" in text or not text.isascii() or text.endswith((")", "]")) else text
+    )
+    key = key.removeprefix("the ")
     return (key.lstrip("0") or "0") if key.isdigit() else f" {key} ".replace(" st ", " saint ").strip()
 
 
@@ -125,7 +133,7 @@ def _is_total(name: str, code: str | None, un_codes: bool) -> bool:
     if identify(name) or (code and code.isalpha() and identify(code)):
         return False
     keys = {_key(name), _key(_without_brackets(name)), _key(code)}
-    return bool(keys & _totals()) or bool(_TOTAL.search(_key(name)))
+    return bool(keys & _totals()) or _key(name) in _WHOLES or bool(_TOTAL.search(_key(name)))
 
 
 def _is_plainly_a_country(name: str) -> bool:
@@ -133,28 +141,33 @@ def _is_plainly_a_country(name: str) -> bool:
     return len(name) > 3 and not name.isdigit() and _key(name) not in _ALSO_PARTS
 
 
-def _countries_and_totals(pairs: list[tuple[str, str | None]]) -> tuple[list[str | None], list[bool]]:
-    """Each place's UN code, and whether it is a total, given what the other places in the file are."""
+def _as_countries(pairs: list[Place]) -> tuple[list[str | None], list[bool]] | None:
+    """Each place's UN code and whether it is a total, if the places are mostly countries and totals."""
     named = [identify(name) for name, _ in pairs]
     numbered = [
-        (un, code) for un, (_, code) in zip(named, pairs, strict=True) if un and code and code.isdigit()
+        un == _key(code) for un, (_, code) in zip(named, pairs, strict=True) if un and str(code).isdigit()
     ]
-    un_codes = 2 * sum(un == _key(code) for un, code in numbered) > len(numbered)
+    un_codes = 2 * sum(numbered) > len(numbered)
     totals = [_is_total(name, code, un_codes) for name, code in pairs]
-    coded = [
-        identify(code)
-        if code and (code.isdigit() and un_codes or code.isalpha() and len(code) == 3)
-        else None
-        for _, code in pairs
-    ]
+    standard = r"[A-Z]{3}|\d+" if un_codes else "[A-Z]{3}"
+    coded = [identify(code) if re.fullmatch(standard, code or "") else None for _, code in pairs]
     found = [None if total else code or name for total, code, name in zip(totals, coded, named, strict=True)]
     names = [name for (name, _), country in zip(pairs, found, strict=True) if country]
-    share = len(names) / max(len(pairs) - sum(totals), 1)
     needed = 0.95 if all(map(str.isdigit, names)) else 0.8 if all(len(name) <= 2 for name in names) else 0.51
-    if share >= needed or (not names and all(totals)):
-        return found, totals
-    found = [un if _is_plainly_a_country(name) else None for (name, _), un in zip(pairs, named, strict=True)]
-    return found, [_key(name) in _WHOLES for name, _ in pairs]
+    return (found, totals) if len(names) >= needed * (len(pairs) - sum(totals)) else None
+
+
+def _countries_and_totals(pairs: list[Place]) -> tuple[list[str | None], list[bool]]:
+    """Each place's UN code, and whether it is a total, given what the other places in the file are."""
+    if len(pairs) <= _MOST_PLACES and (both := _as_countries(pairs)):
+        return both
+    names = [name for name, _ in pairs]
+    keys = map(_key if len(names) <= _MOST_PLACES else str.lower, names)  # the quick way, for many districts
+    countries, found, totals = _countries(), [], []
+    for name, key in zip(names, keys, strict=True):
+        found.append(countries[key] if key in countries and _is_plainly_a_country(name) else None)
+        totals.append(key in _WHOLES)
+    return found, totals
 
 
 def describe(places: pd.DataFrame) -> pd.DataFrame:
@@ -162,7 +175,7 @@ def describe(places: pd.DataFrame) -> pd.DataFrame:
 
     ``code`` becomes the UN's code where one place alone is that country, and ``own`` keeps the file's.
     """
-    pairs = [(name, code or None) for name, code in places.to_numpy()]
+    pairs = [(name, code or None) for name, code in places.to_numpy().tolist()]
     found, totals = _countries_and_totals(pairs)
     claims = Counter(found)
     codes = [un if un and claims[un] == 1 else own for un, (_, own) in zip(found, pairs, strict=True)]
@@ -181,7 +194,7 @@ def _find(places: pd.DataFrame, wanted: str, source: str) -> list[int]:
         lambda: (places["country"] == country) & (country is not None),
         lambda: names.map(lambda name: country is not None and len(name) > 3 and identify(name) == country),
         lambda: names.map(lambda name: _parts().get(_key(name), "") == _parts().get(key)),
-        lambda: names.map(lambda name: _key(_without_brackets(name)) == key),
+        lambda: names.map(lambda name: _key(_without_brackets(name).partition(",")[0]) == key),
         lambda: names.map(lambda name: key in map(_key, re.split(r"\s+|:", name, maxsplit=1))),
     )
     for number, test in enumerate(tests):
@@ -192,7 +205,8 @@ def _find(places: pd.DataFrame, wanted: str, source: str) -> list[int]:
             return list(hits)
         if len(hits) > 1:
             raise DataError(
-                f"{shown(wanted)} could be {listing(names[hits])} in {source}. Give one of these with --location."
+                f"{shown(wanted)} could be {listing(names[hits])} in {source}. "
+                "Give one of these with --location."
             )
     hint = suggest(wanted, names) or f" It has {listing(names)}."
     raise UnknownLocation(f"There is no location {shown(wanted)} in {source}.{hint}")

@@ -1,25 +1,20 @@
 """The readers: from a country's name, a file, a URL or a table in memory to tidy data."""
 
 import datetime
-import os
-import re
 from collections.abc import Iterable
-from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_tfr.data.ages import check_ages, missing_ages, sum_to_tfr
-from bayes_tfr.data.builtin import read_builtin
+from bayes_tfr.data.ages import check_ages, missing_age, sum_to_tfr
 from bayes_tfr.data.cohorts import COLUMNS, to_cohorts
 from bayes_tfr.data.limits import HIGHEST_TFR
-from bayes_tfr.data.places import identify, nearest_country
+from bayes_tfr.data.load import load, whole_number
 from bayes_tfr.data.series import check_values, split_panel
 from bayes_tfr.data.table import Request, Table
-from bayes_tfr.data.text import listing, shown
-from bayes_tfr.errors import DataError, InputError, warn
+from bayes_tfr.data.text import listing
+from bayes_tfr.errors import DataError, warn
 
 Locations = str | int | Iterable[str | int] | None
 
@@ -29,63 +24,6 @@ def _names(locations: Locations) -> list[str] | None:
         return None
     names = [locations] if isinstance(locations, str) or not isinstance(locations, Iterable) else locations
     return [str(name).strip() for name in names] or None
-
-
-def _whole(value: Any, flag: str) -> int | None:
-    if value is None or isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()):
-        return None if value is None else int(value)
-    raise InputError(f"{flag} must be a whole number, not {value!r}.")
-
-
-def _names_a_country(source: Any) -> bool:
-    """Whether `source` is meant for the built-in data. A file of the same name comes first."""
-    if isinstance(source, Integral):
-        return True
-    if not isinstance(source, str) or os.path.isfile(source):
-        return False
-    if identify(source) is not None and "/" not in source:
-        return True
-    if os.path.exists(source) or re.search(r"[/\\]|\.\w{1,7}$", source):
-        return False
-    hint = nearest_country(source) or " Give a file, a URL, or a country's name or ISO code."
-    raise DataError(f"{shown(source)} is neither a file nor a country in the built-in data.{hint}")
-
-
-def load(source: Any, request: Request) -> Table:
-    """Read any source, and keep the years that `request` asks for."""
-    since, origin = _whole(request.since, "--since"), _whole(request.origin, "--origin")
-    if source is None or _names_a_country(source):
-        for flag in ("column", "sheet", "exposure"):
-            if getattr(request, flag) is not None:
-                raise InputError(f"--{flag} is for files, and the source is the built-in data. Leave it out.")
-        names = [*([] if source is None else [str(source)]), *(request.locations or [])]
-        table = read_builtin(names or None, by_age=request.want in ("rates", "cohorts"))
-    else:
-        from bayes_tfr.data.files import read_file
-
-        table = read_file(source, request)
-    if since is None and origin is None:
-        return table
-
-    def years(frame: pd.DataFrame) -> pd.Series:
-        by_cohort = table.kind in ("cohort rates", "cumulative")
-        return frame["time"] + (frame["age"] + frame["width"] - 1 if by_cohort else 0)
-
-    def cut(frame: pd.DataFrame) -> pd.DataFrame:
-        inside = years(frame).between(
-            -np.inf if since is None else since, np.inf if origin is None else origin
-        )
-        return frame[inside].reset_index(drop=True)
-
-    kept = replace(table, frame=cut(table.frame), totals=None if table.totals is None else cut(table.totals))
-    if kept.frame.empty and (kept.totals is None or kept.totals.empty or request.want != "tfr"):
-        flags = " ".join(f"--{k} {v}" for k, v in (("since", since), ("origin", origin)) if v is not None)
-        span = years(table.frame)
-        raise DataError(f"{flags} leaves no data: {table.source} covers {span.min()}-{span.max()}.")
-    lost = set(table.frame["location"].unique()) - set(kept.frame["location"].unique())
-    if lost and table.totals is None:
-        kept.doubts.append(f"Left out {listing(sorted(lost))}, with no data in the chosen years.")
-    return kept
 
 
 def _finish(frame: pd.DataFrame, table: Table, years: pd.Series, **attrs: Any) -> pd.DataFrame:
@@ -208,7 +146,8 @@ def read_tfr(
     names = panel["location"].unique()
     if len(names) > 1:
         raise DataError(
-            f"{panel.attrs['source'].rpartition(', to ')[0]} has {len(names):,} locations: {listing(names, 5)}. "
+            f"{panel.attrs['source'].rpartition(', to ')[0]} has {len(names):,} locations: "
+            f"{listing(names, 5)}. "
             "Choose one with --location, or take them all with --all (read_panel in the library)."
         )
     check_values(panel["year"].to_numpy(), panel["tfr"].to_numpy(), f" of {names[0]}")
@@ -243,11 +182,8 @@ def read_rates(
         holds = "TFRs without ages" if table.kind == "tfr" else "a table of cohorts"
         raise DataError(f"{table.source} holds {holds}. Give rates by calendar year and age.")
     check_ages(table.frame)
-    for location, year, age in missing_ages(table.frame).head(1).to_numpy():
-        raise DataError(
-            f"{location} has no rate at age {age} in {year}. "
-            "Fill it in, or leave that year out with --since or --origin."
-        )
+    if lacking := missing_age(table.frame):
+        raise DataError(f"{lacking}. Fill it in, or leave that year out with --since or --origin.")
     rates = table.frame.rename(columns={"time": "year", "value": "rate"})
     rates = rates[["location", "code", "year", "age", "width", "rate"]]
     return _finish(rates, table, rates["year"], step=table.step)
@@ -288,7 +224,7 @@ def read_cohorts(
         ``quantity`` ("fertility", "proportion" or "unknown") and ``grouped`` (whether ages were split).
     """
     table = load(source, Request("cohorts", _names(location), column, sheet, exposure, since, origin))
-    cohorts = to_cohorts(table, _whole(from_age, "--from-age"))
+    cohorts = to_cohorts(table, whole_number(from_age, "--from-age"))
     return _finish(cohorts, table, cohorts["cohort"] + cohorts["age"])
 
 
@@ -313,10 +249,8 @@ def read_tidy(
         cohorts = _finish(to_cohorts(table), table, years + frame["age"]).dropna(subset="cumulative")
         return cohorts[["location", "cohort", "age", "cumulative"]]
     check_ages(frame, gaps=False)
-    for location, year, age in missing_ages(frame).head(1).to_numpy():
-        table.doubts.append(
-            f"Some years lack ages, and give no TFR: {location} has no rate at age {age} in {year}."
-        )
+    if lacking := missing_age(frame):
+        table.doubts.append(f"Some years lack ages, and give no TFR: {lacking}.")
     if (frame["width"] > 1).any():
         table.notes.append("An age group is printed as its first age, with its rate per year of age.")
     rates = _finish(frame.rename(columns={"time": "year", "value": "rate"}), table, years)

@@ -40,7 +40,8 @@ def _years(index: pd.Index, of: str) -> np.ndarray:
     bad = ~years.between(limits.FIRST_YEAR, limits.LAST_YEAR) | (years % 1 != 0)
     if bad.any():
         raise DataError(
-            f"The index of the TFR series{of} must hold calendar years, but it has {shown(labels[bad].iloc[0])}. "
+            f"The index of the TFR series{of} must hold calendar years, "
+            f"but it has {shown(labels[bad].iloc[0])}. "
             "Index the series by year, as in table.set_index('year')['tfr']."
         )
     return years.to_numpy(np.int64)

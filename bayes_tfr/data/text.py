@@ -11,9 +11,18 @@ _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ð
 @lru_cache(maxsize=65_536)
 def fold(text: str) -> str:
     """`text` in lower case, without accents, and with one space for each run of punctuation."""
+    if text.isascii() and text.replace(" ", "").isalnum():
+        return " ".join(text.lower().split())
     letters = unicodedata.normalize("NFKD", text.casefold())
     plain = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters)).translate(_PLAIN_LETTERS)
     return re.sub(r"[\W_]+", " ", plain).strip()
+
+
+def one_line(text: str) -> str:
+    """A label on one line, with accents in their usual form, and without a terminal's control codes."""
+    if not (text.isascii() and text.isprintable()):
+        text = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f]", "", unicodedata.normalize("NFC", text))
+    return " ".join(text.split())
 
 
 def shown(text: object, width: int = 70) -> str:

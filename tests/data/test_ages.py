@@ -1,5 +1,7 @@
 """Rates by age and cohort tables. All values are made up."""
 
+# ruff: noqa: E501 (one line a sample file)
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,6 +42,7 @@ LAYOUTS = {
     "in names": wide([f"fertility_rate_{age}_{age + 4}" for age in FIRSTS], 1000),
     "bare ages across": wide(FIRSTS),
     "long": long(),
+    "codes before labels": long([f"A{group[:2]}: {group}" for group in GROUPS]),
     "first ages": long(FIRSTS),
     "middles": long([age + 2.5 for age in FIRSTS]),
     "unknown headers": long(header="mwaka,umri,kiwango"),
@@ -114,7 +117,7 @@ def test_totals_over_five_years_are_recognised(write, scale):
 
 
 def test_a_year_with_an_age_missing_has_no_tfr(write):
-    with pytest.warns(BayesTFRWarning, match="2001 at age 25"):
+    with pytest.warns(BayesTFRWarning, match="age 25 in 2001"):
         assert read_tfr(write(long().replace("2001,25-29,0.122\n", ""))).index.tolist() == [2000]
 
 
@@ -127,6 +130,17 @@ def test_births_over_exposures(write):
         read_tfr(births, exposure=write(long(GROUPS, [1e4] * 7, "year,age,women", (1990, 1991))))
     with pytest.raises(DataError, match="2000 at age 25-29"):
         read_tfr(births, exposure=write(long(GROUPS, [5e4, 5e4, 0, 5e4, 5e4, 5e4, 5e4], "year,age,women")))
+
+
+def test_a_column_of_cohorts_beside_years_and_ages(write):
+    rows = "".join(
+        line(year, age, year - age, rate) for year in (2000, 2001) for age, rate in SINGLES.items()
+    )
+    np.testing.assert_allclose(read_tfr(write("Year,ARDY,Cohort,ASFR\n" + rows)), TFR)
+    totals = read_cohorts(
+        write("year,age,cohort,cumulative\n2000,20,1980,0.1\n2001,21,1980,0.2\n2001,20,1981,0.3\n")
+    )
+    assert totals.query("cohort == 1980")["cumulative"].tolist() == [0.1, 0.2]
 
 
 def test_lexis_triangles(write):
@@ -213,5 +227,5 @@ def test_own_cohort_tables():
     assert checked["cumulative"].tolist() == [0.1, 0.2, 0.15]  # the fall is left for the model to report
     assert checked.attrs["quantity"] == "proportion"
     pd.testing.assert_frame_equal(check_cohorts(checked), checked)
-    with pytest.raises(DataError, match="1970 .* age 20 twice"):
+    with pytest.raises(DataError, match=r"1970 .* age 20 twice"):
         check_cohorts(pd.concat([checked, checked]))

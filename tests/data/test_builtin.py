@@ -73,7 +73,8 @@ def test_years_and_mistakes():
 
 def test_the_script_that_builds_the_tables(write, tmp_path, monkeypatch):
     text = """,,World Population Prospects 2030
-Index,"Region, subregion, country or area *",Location code,ISO3 Alpha-code,ISO2 Alpha-code,Type,Parent code,Year,15-19,20-24
+Index,"Region, subregion, country or area *",Location code,\
+ISO3 Alpha-code,ISO2 Alpha-code,Type,Parent code,Year,15-19,20-24
 1,ASIA,935,,,Region,900,1950,1,2
 2,Eastern Asia,906,,,Subregion,935,1950,1,2
 3,Small, Isle,1,SMI,SM,Country/Area,906,1950,12.34,250.01

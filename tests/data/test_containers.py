@@ -67,9 +67,13 @@ CONTAINERS = {
     "bzip2": lambda: bz2.compress(TEXT),
     "xz": lambda: lzma.compress(TEXT),
     "tar": tarred,
-    "zip with metadata": lambda: zipped(**{"Metadata.csv": "Code,Note\nNOR,none\n", "a/API.csv": TEXT, "__MACOSX/._a": "\0"}),
+    "zip with metadata": lambda: zipped(
+        **{"Metadata.csv": "Code,Note\nNOR,none\n", "a/API.csv": TEXT, "__MACOSX/._a": "\0"}
+    ),
     "xlsx": lambda: workbook(Notes=NOTES, Data=ROWS, Births=[["year", "births"], [2000, 59234]]),
-    "xlsx with dates": lambda: workbook(Data=[ROWS[0]] + [[pd.Timestamp(year, 7, 1), tfr] for year, tfr in ROWS[1:]]),
+    "xlsx with dates": lambda: workbook(
+        Data=[ROWS[0]] + [[pd.Timestamp(year, 7, 1), tfr] for year, tfr in ROWS[1:]]
+    ),
     "xlsx with variants": lambda: workbook(Estimates=ROWS, **{"Medium variant": [ROWS[0], [2003, 1.7]]}),
     "xlsx in zip": lambda: zipped(**{"book.xlsx": workbook(Data=ROWS)}),
     "ods": lambda: workbook("odf", Data=ROWS),
@@ -77,7 +81,7 @@ CONTAINERS = {
     "web page": web_page,
     "old line ends": lambda: TEXT.replace(b"\n", b"\r"),
     "double line ends": lambda: TEXT.replace(b"\n", b"\r\r\n"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("make", CONTAINERS.values(), ids=CONTAINERS)

@@ -1,4 +1,4 @@
-"""Seeded property tests: any mix of forms reads back as written, and damage never escapes as another error."""
+"""Seeded property tests: any mix of forms reads back as written, and damage gives only our own error."""
 
 import csv
 import gzip

@@ -1,5 +1,7 @@
 """Tables of TFRs in the layouts that publishers and people use. All values are made up."""
 
+# ruff: noqa: E501 (one line a sample file)
+
 import pytest
 
 from bayes_tfr.data import read_panel, read_tfr, split_panel
@@ -14,10 +16,12 @@ SINGLE = {
     "tidy": "year,tfr\n2000,1.85\n2001,1.78\n2002,1.75\n",
     "no header": "2000,1.85\n2001,1.78\n2002,1.75\n",
     "falling, swapped": "TFR,YEAR\n1.75,2002\n1.78,2001\n1.85,2000",
-    "blank and missing": "year,tfr\n1998,\n1999,..\n2000,1.85\n\n2001,1.78\n2002,1.75\n2003,[x]\n2004,NA\n2005,-\n",
+    "blank and missing": "year,tfr\n1998,\n1999,..\n2000,1.85\n\n2001,1.78\n2002,1.75\n2003,[x]\n2004,NA\n2005,-\n2006,NaN\n2007,#N/A\n",
     "flags": "year;tfr\n2000 1);1,85 b\n2001 (p);1,78*\n2002*;1,75 (e)\n2003;: c\n",
     "raised marks": "year,tfr\n2000¹,1.85²\n2001,1.78 [note 3]\n2002p,1.75p\n",
     "dates": "observation_date,SPDYNTFRTINNOR\n2000-01-01,1.85\n2001-01-01,1.78\n2002-01-01,1.75\n",
+    "months": "date,tfr\n2000-07,1.85\n2001-07,1.78\n2002-07,1.75\n",
+    "rows about the series": "Libellé;Indicateur conjoncturel de fécondité;Codes\nidBank;001686832;\nPériode;;\n2002;175;P\n2001;178;A\n2000;185;A\n",
     "day first": "Stichtag;Wert\n31.12.2000;1,85\n31.12.2001;1,78\n31.12.2002;1,75\n",
     "title with commas": "Fertility, by year, 2000-2002\nyear,tfr\n2000,1.85\n2001,1.78\n2002,1.75\nSource: Office, 2003\n",
     "metadata": "Title,Fertility\nUpdated,2023-03-01\nDecimals,2\n\nyear,tfr\n2000,1.85\n2001,1.78\n2002,1.75\n",
@@ -125,6 +129,7 @@ REFUSED = {
     "year,tfr\n2000,1.85\n,1.78\n2002,1.7\n": "Row 3.*blank",
     "year,tfr\n2000,1,85\n2001,1,78\n2002,1,75\n": "more cells than the header",
     'year,tfr\n2000,"1.85\n2001,1.78\n2002,1.75\n': "quotation mark",
+    "date,tfr\n2000-01,1.8\n2000-02,1.7\n2000-03,1.75\n": "duplicate",
     "year,value\n2000,13.2\n2001,12.6\n2002,12.2\n": "crude birth rate",
     "year,Crude birth rate\n2019,5.9\n2020,5.3\n2021,5.1\n": "crude birth rate",
     "year,Fertility rate\n2000,65.9\n2001,65.1\n2002,65.0\n": "cannot be a TFR",
@@ -233,6 +238,28 @@ def test_one_bad_location_does_not_stop_a_panel(write):
         panel = read_panel(write("country,2000,2001,2002\nChad,7,oops,7\nMali,6,0,6\nPeru,3,3,2\n"))
     assert list(split_panel(panel)) == ["Mali", "Peru"]
     assert list(panel.attrs["unread"]) == ["Chad"]
+
+
+def test_values_after_the_origin_are_not_even_read(write):
+    path = write(SINGLE["tidy"] + "2003,oops\n" + "".join(f"{year},1800\n" for year in range(2004, 2020)))
+    assert read_tfr(path, origin=2002).to_dict() == ONE
+
+
+def test_a_row_that_stops_short_is_warned_of(write):
+    with pytest.warns(BayesTFRWarning, match="cut off"):
+        read_panel(write("Country,2000,2001,2002\nNorway,1.85,1.78,1.75\nSweden,1.54,1."))
+
+
+def test_names_are_cleaned(write):
+    text = "location,year,tfr\nCurac\u0327ao\0,2000,2\n\x1b[32mRéunion\x1b[0m,2000,2\nÅland,2000,2\nTotal,,6\n".encode()
+    panel = read_panel(
+        write(
+            text.replace("Å".encode(), "Å".encode("cp1252")).replace(
+                b"Total", "Türkiye,2000,2\nTotal".encode()
+            )
+        )
+    )
+    assert panel["location"].tolist() == ["Curaçao", "Réunion", "Åland", "Türkiye"]
 
 
 def test_a_file_without_locations(write):

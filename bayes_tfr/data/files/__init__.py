@@ -2,10 +2,10 @@
 
 The steps, each in its own module:
 
-1. ``containers`` opens the source, with ``fetch``, ``decoding``, ``delimited`` and ``workbooks``, as grids of text.
-2. ``tables`` finds each table's value cells and the labels of their rows and columns: a ``layout``.
-3. ``years``, ``locations`` and ``selection`` narrow a layout to the data that are meant.
-4. ``records``, ``schedules``, ``lexis`` and ``units`` turn those into values per woman, led by ``interpret``.
+1. ``containers``, with ``fetch``, ``decoding``, ``delimited`` and ``workbooks``, opens it as grids of text.
+2. ``tables``, with ``header``, ``roles`` and ``stubs``, finds the value cells and their labels: a ``layout``.
+3. ``reading``, with ``years``, ``locations`` and ``selection``, narrows a layout to ``records``.
+4. ``interpret``, with ``schedules``, ``lexis`` and ``units``, turns those into values per woman.
 5. ``parts`` chooses among the sheets, files and tables of a source.
 """
 

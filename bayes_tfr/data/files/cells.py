@@ -25,7 +25,8 @@ _DATES = (
 )
 _ERAS = {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018, "民國": 1911}
 _NUMBER = re.compile(
-    r"[*(]*(?:[epr] )?(?P<number>[-+]?(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)"
+    r"[*(]*(?:[epr] )?"
+    r"(?P<number>[-+]?(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)"
     r"(?:[bdeprsuEPR]{1,3}| +[A-Za-z]{1,3})?[ *%‰#)]*"
 )
 _GROUPED = r"[-+]?\d{{1,3}}(?:{0}\d{{2,3}})*{0}\d{{3}}(?:{1}\d*)?"
@@ -106,6 +107,7 @@ def split_ages(label: str) -> tuple[Ages | None, str]:
     text = re.sub(
         r"(?i)\b(oct|okt)\w*[-. ]14|14[-. ]+(oct|okt)\w*", "10-14", tidy(label)
     )  # as Excel mangles it
+    text = re.sub(r"^[A-Z0-9_-]+: ?(?=\w)", "", text)  # a code before its label
     text = re.sub(r"\b1[ ,.]?000\b|(?<=[rn] )100\b|\[note \d+\]|(?<=.)\(\d\)|\s\d\)", " ", text)
     if middle := re.fullmatch(r"(\d[27])[.,]5", text):
         return Ages(int(middle[1]) - 2, int(middle[1]) + 2), ""
@@ -119,7 +121,7 @@ def split_ages(label: str) -> tuple[Ages | None, str]:
     rest = without(words, "at_most", "under", "at_least")
     if len(numbers) == 2:
         between = text[numbers[0].end() : numbers[1].start()]
-        last -= says(between, "under") or "<" in between or after.startswith(")") and before.endswith("[")
+        last -= says(between, "under") or "<" in between or (before[-1:], after[:1]) == ("[", ")")
         is_decimal = between in (".", ",") and not before
         return (None, label) if last < first or len(between) > 16 or is_decimal else (Ages(first, last), rest)
     if says(words, "at_most") or re.search(r"(≤|<=|^-) ?$", before) or after.strip() == "-":
@@ -138,7 +140,7 @@ def is_missing(text: str) -> bool:
     """Whether a cell is blank or a mark for a missing value, such as ``..``, ``: c``, ``NA`` or ``[x]``."""
     if not any(character.isalnum() for character in text):
         return True
-    return bool(re.fullmatch(r": ?[a-z@A-Z]{1,3}|\[[a-z]\]", text)) or means(text, "missing")
+    return bool(re.fullmatch(r": ?[a-z@A-Z]{1,3}|\[[a-z]\]", text)) or means(text.lower(), "missing")
 
 
 class Numeral(NamedTuple):

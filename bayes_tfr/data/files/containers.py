@@ -124,7 +124,9 @@ def _unzip(data: bytes, name: str, depth: int) -> list[Part]:
 def _untar(data: bytes, name: str, depth: int) -> list[Part]:
     with _damage(name), tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
         spans = {m.name: slice(m.offset_data, m.offset_data + m.size) for m in archive if m.isfile()}
-    return _members({member: partial(data.__getitem__, span) for member, span in spans.items()}, name, depth)
+    return _members(
+        {member: partial(bytes, memoryview(data)[span]) for member, span in spans.items()}, name, depth
+    )
 
 
 def _parts(readers: dict[str, Callable[[], Grid]]) -> list[Part]:
@@ -200,7 +202,10 @@ def is_url(source: Any) -> bool:
 def open_source(source: Any) -> Source:
     """Open a path, a URL, an open file, or a pandas or xarray object."""
     if isinstance(source, pd.Series | pd.DataFrame) or hasattr(source, "to_dataframe"):
-        return Source("table", read_object(source))
+        credit = re.sub(r", to \d+$", "", str(source.attrs.get("source", "table")))
+        return Source(
+            credit if "location" in getattr(source, "columns", ()) else "table", read_object(source)
+        )
     notes: list[str] = []
     if is_url(source):
         from bayes_tfr.data.files.fetch import fetch, url_name

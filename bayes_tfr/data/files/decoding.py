@@ -29,6 +29,7 @@ _OTHER = (
     "cp866",
     "cp874",
 )
+_STRAY = re.compile("[\udc80-\udcff]")
 _CHUNK = 1 << 22
 
 
@@ -55,7 +56,7 @@ def _known_words(cells: list[str]) -> int:
 
 
 def _oddities(cells: list[str]) -> int:
-    """How often a wrong Latin code page shows: as a symbol inside a word, or a capital after a small letter."""
+    """How often a wrong Latin code page shows, as a symbol or a capital inside a word."""
     return sum(
         unicodedata.category(letter) in ("Cc", "No", "Sc", "Sk", "So", "Sm", "Pi", "Pd", "Po", "Ps")
         or (letter.isupper() and before.islower())
@@ -101,13 +102,21 @@ def to_utf8(data: bytes, name: str, notes: list[str]) -> bytes:
             data = data.decode(encoding).encode()
         except UnicodeError:
             raise NoTable(f"{name} is damaged or is not text. Download or save it again.") from None
-    if re.search(rb"[\x00-\x08\x0e-\x19]", data[:65_536].rstrip(b"\x00")):
+    start = data[:65_536].rstrip(b"\x00")
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > len(start) / 25:
         raise NoTable(
             f"{name} is damaged, or is neither text nor a spreadsheet. Save the table as CSV or xlsx."
         )
     data = data.removeprefix(codecs.BOM_UTF8)
     if _is_utf8(data):
         return data
+    mixed = data[:_CHUNK].decode(errors="surrogateescape")
+    if len(_STRAY.findall(mixed)) < len(re.findall("[\x80-\ud7ff]", mixed)) / 2:
+        notes.append("A few bytes are not UTF-8, and were read as cp1252.")
+        mixed = data.decode(errors="surrogateescape")
+        return _STRAY.sub(
+            lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), mixed
+        ).encode()
     page = _code_page(data)
     notes.append(f"Text is not UTF-8, and was read as {page}. If names look wrong, save the file as UTF-8.")
     return data.decode(page, errors="replace").encode()

@@ -14,10 +14,13 @@ import pyarrow.csv
 from bayes_tfr.data.files.cells import kind_of
 from bayes_tfr.data.files.grid import ENCODED, Column, Grid, NoTable, encode_rows, grid_of
 from bayes_tfr.data.places import is_known_place
-from bayes_tfr.errors import DataError
+from bayes_tfr.data.text import shown
+from bayes_tfr.errors import DataError, warn
 
 _LARGE = 1_000_000  # bytes from which Arrow's parser is worth a try
 _HEAD = 200  # lines that hold all titles and headers
+_TAIL = 20_000  # bytes that hold all footnotes
+_GAPS = ["", "NA", "NaN", ".", "..", "...", ":", "-"]
 _TOKEN = re.compile(r'"[^"]*"|[^ \t]+')
 
 
@@ -62,42 +65,79 @@ def _records(text: Iterable[str], separator: str, width: int) -> Iterator[list[s
         yield row
 
 
-def _arrow_columns(data: bytes, start: int, separator: str, width: int) -> list[list[pa.Array]] | None:
-    """The columns from byte `start` on, or None if their rows are not all `width` cells long."""
-    names = [str(number) for number in range(width)]
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[start:]),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
-            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, ENCODED), check_utf8=False),
-            memory_pool=pa.system_memory_pool(),
-        )
-    except pa.ArrowInvalid:
-        return None
-    return [column.chunks for column in table.columns]
-
-
 def _lines(data: bytes) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+
+
+def _are_decimals(cells: list[str]) -> bool:
+    """Whether `cells` are all plain numbers or gaps, and show that the point is their decimal mark."""
+    numbers = [cell for cell in cells if cell not in _GAPS]
+    shown = any(re.fullmatch(r"0\.\d+|\d+\.(\d\d|\d{4,})", cell) for cell in numbers)
+    return shown and all(re.fullmatch(r"-?\d+(\.\d+)?(e-\d+)?", cell) for cell in numbers)
+
+
+def _middle(
+    data: pa.Buffer, separator: str, types: list[pa.DataType], quoted: bool
+) -> list[pa.ChunkedArray] | None:
+    """The columns of `data`, or None if a row or a cell does not fit the `types`."""
+    names = {str(number): kind for number, kind in enumerate(types)}
+    try:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=list(names), use_threads=False, block_size=1 << 20),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(column_types=names, null_values=_GAPS, check_utf8=False),
+            memory_pool=pa.system_memory_pool(),  # whose freed pages NumPy can use again
+        ).columns
+    except pa.ArrowInvalid:
+        return None
+
+
+def _large(data: bytes, separator: str, head: list[str], width: int) -> Grid | None:
+    """A large file with Arrow's parser for all but its first and last lines, if those between are even."""
+    text = "".join(head)
+    start, end = len(text.encode()), data.find(b"\n", len(data) - _TAIL) + 1
+    if start >= end or text.count('"') % 2 or data.count(b'"', end) % 2 or f'{separator} "' in text:
+        return None
+    first, last = list(_records(head, separator, width)), list(_records(_lines(data[end:]), separator, width))
+    if max(map(len, first + last)) > width:
+        return None
+    above, below = encode_rows(first), encode_rows([*last, [""] * width])
+    sample = zip(*(row for row in first[len(first) // 2 :] + last if len(row) == width), strict=True)
+    types = [pa.float64() if _are_decimals(list(cells[:200])) else ENCODED for cells in sample]
+    body, quoted = pa.py_buffer(data)[start:end], data.find(b'"', start, end) >= 0
+    columns = _middle(body, separator, types or [ENCODED] * width, quoted)
+    if columns is None and pa.float64() in types:
+        columns = _middle(body, separator, [ENCODED] * width, quoted)
+    if columns is None:
+        return None
+    grid = Grid([])
+    for top, bottom in zip(above, below, strict=True):
+        middle = columns.pop(0)  # so that its memory is freed as the grid grows
+        is_text = middle.type == ENCODED
+        grid.columns.append(
+            Column.of([*top, *middle.chunks, *bottom]) if is_text else Column.of_numbers(top, middle, bottom)
+        )
+    return grid
 
 
 def _separated(data: bytes, separator: str, head: list[str]) -> Grid:
     widths = Counter(map(len, csv.reader(head, delimiter=separator, skipinitialspace=True)))
     width = max(widths, key=lambda count: (count > 1, widths[count]))
-    text = "".join(head)
-    if (
-        len(data) > _LARGE
-        and len(head) == _HEAD
-        and text.count('"') % 2 == 0
-        and f'{separator} "' not in text
-    ):
-        top = encode_rows(_records(head, separator, width))
-        rest = _arrow_columns(data, len(text.encode()), separator, width) if len(top) == width else None
-        if rest is not None:
-            return Grid([Column.of([*top.pop(0), *rest.pop(0)]) for _ in range(width)])
     rows = _records(_lines(data), separator, width)
-    return grid_of(rows if len(data) > _LARGE else _mend_header(list(rows)))
+    if len(data) <= _LARGE:
+        return grid_of(_mend_header(_check_end(list(rows), data)))
+    return _large(data, separator, head, width) or grid_of(rows)
+
+
+def _check_end(rows: list[list[str]], data: bytes) -> list[list[str]]:
+    """Warn if the file stops in the middle of a row of numbers."""
+    is_short = len(rows) > 2 and 1 < len(rows[-1]) < len(rows[-2]) == len(rows[-3])
+    if is_short and not data.endswith((b"\n", b"\r")) and kind_of(rows[-1][-1]) == "number":
+        warn(f"The last row, {shown(', '.join(rows[-1]))}, is incomplete. The file may have been cut off.")
+    return rows
 
 
 def _mend_header(rows: list[list[str]]) -> list[list[str]]:

@@ -101,7 +101,7 @@ class _Rows:
         names_axis = len(first.split()) <= 3 and says(first, "year", "cohort", "age", "location")
         if names_axis and not self.cells[row + 1][0]:
             return False
-        is_short = filled[-1] != self.filled(row + 1)[-1]
+        is_short = filled[-1] < self.filled(row + 1)[-1]
         return is_short or len(first.split()) > 2 or first.startswith("#") or first.endswith(":")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -50,18 +51,26 @@ class Dimension:
 
     def used(self) -> np.ndarray:
         """The positions of the labels that occur, in the order of their first appearance."""
+        return self._used
+
+    @cached_property
+    def _used(self) -> np.ndarray:
         return pd.unique(self.codes)
 
     def used_labels(self) -> list[str]:
         """The labels that occur, in the order of their first appearance."""
-        return [self.labels[code] for code in self.used()]
+        return [self.labels[code] for code in self.used().tolist()]
 
     def where(self, test: Callable[[Any], Any], *, meaning: bool = False) -> np.ndarray:
         """Whether each row's or column's label, or its `meaning`, passes `test`."""
         passes, items = np.zeros(len(self.labels), bool), self.meanings if meaning else self.labels
         for code in self.used():
             passes[code] = bool(test(items[code]))
-        return passes[self.codes]
+        return (
+            passes[self.codes]
+            if 0 < passes.sum() < len(self.used())
+            else np.full(len(self.codes), passes.any())
+        )
 
     def relabelled(self, change: Callable[[str], str], role: Role) -> "Dimension":
         """The dimension with `change` applied to its labels, of which some may then be the same."""

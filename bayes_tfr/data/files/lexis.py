@@ -38,7 +38,8 @@ def divide(births: pd.DataFrame, women: pd.DataFrame, names: list[str], notes: l
     if not years.any():
         raise DataError(
             f"The births cover {births['time'].min()}-{births['time'].max()} and the exposures "
-            f"{women['time'].min()}-{women['time'].max()}, so their years do not meet. Give exposures for the same "
+            f"{women['time'].min()}-{women['time'].max()}, so their years do not meet. "
+            "Give exposures for the same "
             "years and locations."
         )
     if not years.all():
@@ -62,7 +63,8 @@ def divide(births: pd.DataFrame, women: pd.DataFrame, names: list[str], notes: l
     core = (births["age"] + births["width"] > CORE_AGES[0]) & (births["age"] <= CORE_AGES[1])
     for row in births[~sound & core].head(1).itertuples():
         raise DataError(
-            f"{names[row.place]} has births in {row.time} at age {age_label(row.age, row.width)}, but no exposure "
+            f"{names[row.place]} has births in {row.time} at age {age_label(row.age, row.width)}, "
+            "but no exposure "
             "above zero for exactly those ages. Give exposures for the same ages, or by single age."
         )
     if not sound.all():

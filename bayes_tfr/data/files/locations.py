@@ -15,7 +15,6 @@ from bayes_tfr.data.table import Request
 from bayes_tfr.data.text import shown
 from bayes_tfr.errors import DataError
 
-
 UNNAMED = "(the file's name)"
 
 
@@ -29,7 +28,7 @@ def _known_share(labels: list[str]) -> float:
 
 
 def _are_codes(labels: list[str]) -> bool:
-    return all(re.fullmatch(r"[A-Z0-9_.-]{0,12}", label) for label in labels[:300])
+    return all(re.fullmatch(r"[A-Z0-9_.-]{0,12}|[a-z]{2,3}", label) for label in labels[:300])
 
 
 def _names_places(dimension: Dimension, labels: list[str]) -> bool:
@@ -43,7 +42,7 @@ def _names_places(dimension: Dimension, labels: list[str]) -> bool:
 
 
 def without_shared_words(dimension: Dimension) -> Dimension:
-    """The dimension as locations, less the words that begin or end all its labels: ``TFR Oslo``, ``TFR Bergen``."""
+    """The dimension as locations, less a measure that all labels name: ``TFR Oslo``, ``TFR Bergen``."""
     labels = dimension.used_labels()
     words = [re.findall(r"[^\W_]+[\W_]*", label + " ") for label in labels]
     ends = []
@@ -65,13 +64,8 @@ def find_locations(layout: Layout) -> Layout:
     named = [(d, labels) for d, labels in found if d.role != "code" and _names_places(d, labels)]
     coded = [(d, labels) for d, labels in found if d.role == "code" and any(labels)]
     if not named:  # a code under a bare "id" may be only the row's number
-        named = [
-            (d, labels)
-            for d, labels in coded
-            if 2 * len(labels) <= len(d.codes)
-            or not layout.find("time")
-            or layout.find("time").axis != d.axis
-        ]
+        axes = [time.axis for time in layout.having("time")]
+        named = [(d, labels) for d, labels in coded if 2 * len(labels) <= len(d.codes) or d.axis not in axes]
     if not named:
         return replace(
             layout,
@@ -149,7 +143,7 @@ def choose_locations(layout: Layout, request: Request, notes: list[str]) -> Layo
     location, code = layout.find("location"), layout.find("code")
     assert location is not None
     if code is None:
-        codes, pairs = pd.factorize(location.codes)
+        pairs, codes = location.used(), location.codes
         listed = [(location.labels[pair], "") for pair in pairs.tolist()]
     else:
         codes, pairs = pd.factorize(location.codes.astype(np.int64) * len(code.labels) + code.codes)
@@ -160,7 +154,8 @@ def choose_locations(layout: Layout, request: Request, notes: list[str]) -> Layo
     own = {name: text for name, text in reversed(listed) if text}
     listed = [(name or text, text or own.get(name, "")) for name, text in listed]
     rank = {pair: at for at, pair in enumerate(dict.fromkeys(listed))}
-    codes = np.array([rank[pair] for pair in listed], np.int32)[codes]
+    ranks = np.zeros(max(len(location.labels), len(listed)), np.int32)
+    ranks[pairs if code is None else slice(len(listed))] = [rank[pair] for pair in listed]
     known = places.describe(pd.DataFrame(list(rank), columns=["location", "code"], dtype=object))
     repeated = known["location"].duplicated(keep=False) & (known["location"].duplicated() | ~known["total"])
     known.loc[repeated, "location"] += " (" + known.loc[repeated, "own"].astype(str) + ")"
@@ -168,15 +163,18 @@ def choose_locations(layout: Layout, request: Request, notes: list[str]) -> Layo
         chosen = places.choose(known, request.locations, layout.name, notes, totals=request.want == "any")
     except places.UnknownLocation as error:
         raise NotHere(str(error)) from None
-    if (chosen["location"] == "").any():
-        row = layout.rows[codes == known.index[known["location"] == ""][0]][0] if location.axis == ROWS else 0
-        raise DataError(f"Row {row + 1} of {layout.name} has values without a location. Fill in its name.")
+    for blank in chosen.index[chosen["location"] == ""]:
+        rows = np.flatnonzero(ranks[codes] == blank)
+        if len(rows) < 3:
+            what = f"Row {layout.rows[rows[0]] + 1}" if location.axis == ROWS else "A column"
+            raise DataError(f"{what} of {layout.name} has values without a location. Fill in its name.")
+        chosen = chosen.assign(location=chosen["location"].replace("", "(blank)"))  # often the whole country
     order = np.full(len(known), -1, np.int32)
     order[chosen.index] = np.arange(len(chosen))
     kept = Dimension(
         location.name,
         chosen["location"].tolist(),
-        order[codes],
+        order[ranks][codes],
         location.axis,
         "location",
         chosen["code"].tolist(),

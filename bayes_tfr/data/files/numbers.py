@@ -52,13 +52,19 @@ def read_numbers(
     ``1,234`` has a decimal comma if another cell shows that. If none does, the mark separates thousands
     among `counts` and among other large numbers, and is a decimal mark elsewhere.
     """
-    positions = np.empty((len(rows), len(columns)), np.int32)
-    distinct, start = [pa.array([], pa.string())], 0
-    for at, column in enumerate(columns):
-        codes, used = column.codes[rows], np.zeros(len(column.labels), bool)
-        used[codes] = True
-        positions[:, at] = (np.cumsum(used, dtype=np.int32) + np.int32(start - 1))[codes]
-        distinct.append(column.labels.filter(used))
-        start += len(distinct[-1])
-    values, text = _parse(pa.concat_arrays(distinct), counts, notes)
-    return values[positions], text[positions]
+    parts = [column.part(rows) for column in columns]
+    distinct = [pa.array([], pa.string()), *(part.labels for part in parts)]
+    if any(part.numbers is not None for part in parts):
+        distinct.append(pa.array(["0.5"]))  # such columns have shown the point to be the decimal mark
+    parsed, is_text = _parse(pa.concat_arrays(distinct), counts, notes)
+    values, text = np.empty((len(rows), len(parts))), np.zeros((len(rows), len(parts)), bool)
+    start = 0
+    for at, part in enumerate(parts):
+        own = slice(start, start := start + len(part.labels))
+        written: slice | np.ndarray = slice(None)
+        if part.numbers is not None:
+            values[:, at], written = part.numbers, np.isnan(part.numbers)
+        values[written, at] = parsed[own][part.codes[written]]
+        if is_text[own].any():
+            text[:, at] = is_text[own][part.codes]
+    return values, text

@@ -11,9 +11,10 @@ import pandas as pd
 
 from bayes_tfr.data.files.containers import Part, open_source
 from bayes_tfr.data.files.grid import Grid, NoTable
-from bayes_tfr.data.files.interpret import Reading, interpret, read_exposure
+from bayes_tfr.data.files.interpret import interpret, read_exposure
 from bayes_tfr.data.files.layout import Layout
 from bayes_tfr.data.files.locations import NotHere
+from bayes_tfr.data.files.reading import Reading
 from bayes_tfr.data.files.tables import find_tables
 from bayes_tfr.data.files.vocabulary import says
 from bayes_tfr.data.table import Request, Table

@@ -10,13 +10,17 @@ from bayes_tfr.data.files.years import after_last_observed, time_of
 from bayes_tfr.data.text import counted, shown
 from bayes_tfr.errors import DataError
 
-KEYS = ("place", "time", "cohort", "age", "width", "open", "order")
+KEYS = ("place", "time", "age", "width", "open", "cohort", "order")
 OPEN = {"": 0, "below": -1, "above": 1}
+
+
+class NoValues(NoTable):
+    """All of the chosen cells are blank or marked as missing."""
 
 
 def _key_columns(layout: Layout) -> dict[str, np.ndarray]:
     """For each cell, what it is a value of."""
-    keys = {}
+    keys: dict[str, np.ndarray] = {}
     time = time_of(layout)
     for dimension in layout.dimensions:
         numbers = {}
@@ -55,7 +59,8 @@ def _text_faults(layout: Layout, keys: dict[str, np.ndarray], faulty: np.ndarray
         row, column = rows[at], columns[at]
         cell = layout.columns[column].cells(layout.rows[row : row + 1])[0]
         faults[int(place)] = (
-            f"The value {_where(layout, {name: key[row, column] for name, key in keys.items()})} is {shown(cell)}, "
+            f"The value {_where(layout, {name: key[row, column] for name, key in keys.items()})} is "
+            f"{shown(cell)}, "
             f"which is not a number (row {layout.rows[row] + 1} of {layout.name}). "
             "Correct it, or leave it blank if it is missing."
         )
@@ -80,8 +85,10 @@ def _without_repeats(
     for at in repeats[columns["value"][repeats] != columns["value"][repeats - 1]][:1]:
         first, second = columns["value"][at - 1 : at + 1]
         raise DataError(
-            f"{layout.name} has a duplicate: the value {_where(layout, {k: v[at] for k, v in columns.items()})} "
-            f"is both {first:.10g} and {second:.10g}. Keep one of them, or add a column that tells them apart."
+            f"{layout.name} has a duplicate: the value "
+            f"{_where(layout, {k: v[at] for k, v in columns.items()})} "
+            f"is both {first:.10g} and {second:.10g}. Keep one of them, "
+            "or add a column that tells them apart."
         )
     if len(repeats):
         notes.append(f"Left out {counted(len(repeats), 'duplicate')} with the same location, year and value.")
@@ -89,12 +96,19 @@ def _without_repeats(
 
 
 def read_records(
-    layout: Layout, notes: list[str], *, counts: bool, unread: dict[str, str] | None
+    layout: Layout,
+    notes: list[str],
+    *,
+    counts: bool,
+    unread: dict[str, str] | None,
+    until: int | None,
+    by_cohort: bool,
 ) -> pd.DataFrame:
     """The values of `layout`, sorted, with those of `KEYS` that it has. ``place`` is a location's rank.
 
     A cell that is no number is an error. But if `unread` is given and most locations are sound, the
-    others are left out, and go into `unread` with the reason.
+    others are left out, and go into `unread` with the reason. Cells after the year `until` are passed
+    over, so that they cannot sway the choice of units or stop the reading.
     """
     values, faulty = read_numbers(layout.columns, layout.rows, notes, counts=counts)
     keys, present = _key_columns(layout), ~np.isnan(values)
@@ -104,6 +118,11 @@ def read_records(
             f"Left out {counted(int((projected & present).sum()), 'value')} after the last observed year."
         )
         present &= ~projected
+    if until is not None:
+        # One year more where an exact age or a Lexis triangle may still belong to that year.
+        years = keys["time"] + keys.get("age", 0) * by_cohort - (by_cohort or "cohort" in keys)
+        if (present & (years <= until)).any():
+            present, faulty = present & (years <= until), faulty & (years <= until)
     if faulty.any():
         faults, location = _text_faults(layout, keys, faulty), layout.find("location")
         if unread is None or location is None or 2 * len(faults) >= len(location.used()):
@@ -111,8 +130,9 @@ def read_records(
         unread |= {location.labels[place]: message for place, message in faults.items()}
         present &= ~np.isin(keys["place"], list(faults))
     if not present.any():
-        raise NoTable(f"{layout.name} has no values for the chosen locations and column: all are missing.")
-    columns = {name: cells[present] for name, cells in {**keys, "value": values}.items()}
+        raise NoValues(f"{layout.name} has no values for the chosen locations and column: all are missing.")
+    kept = slice(None) if present.all() else present
+    columns = {name: cells[kept].ravel() for name, cells in {**keys, "value": values}.items()}
     records = pd.DataFrame(_without_repeats(layout, columns, notes), copy=False)
     if "order" in records:
         sums = records.groupby([name for name in keys if name != "order"])["value"].agg(["sum", "size"])

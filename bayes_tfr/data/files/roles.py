@@ -7,7 +7,7 @@ from typing import Literal
 from bayes_tfr.data.files.cells import Ages, kind_of, parse_time, split_ages
 from bayes_tfr.data.files.header import is_regular
 from bayes_tfr.data.files.layout import Dimension, Role
-from bayes_tfr.data.files.vocabulary import means, says, without
+from bayes_tfr.data.files.vocabulary import means, plain, says, without
 
 COMPLETED_AGE = 49
 """The age through which fertility counts as completed, where a file gives none."""
@@ -37,7 +37,7 @@ def time_rank(name: str, cells: list[str]) -> int:
     if says(name, "year", "cohort") and (means(name, "year") or not says(name, "tfr", "fertility", "rate")):
         return 5 if means(name, "year", "cohort") else 2 if says(name, "remark", "code") else 4
     if says(name, "code", "location") or says(name, *_MEASURES):
-        return 0
+        return int(len(years) > 2 and len(set(years)) == len(years) == max(years) - min(years) + 1)
     return 3 if is_regular(sorted(set(years))) and not says(name, "remark") else 1
 
 
@@ -71,6 +71,8 @@ def column_role(name: str, cells: list[str]) -> Role | Literal["value"]:
         are_ages = sum(split_ages(cell)[0] is not None for cell in cells) >= 0.5 * len(cells)
         if are_ages and not (numeric and says(name, "total", "rate")):
             return "age"
+    if whole and says(" ".join(plain(name).split()[-1:]), "code"):
+        return "other"
     labels = says(name, "code", "category", "birth_order", "variant") or means(name, "location")
     return "value" if numeric and not (whole and labels and not says(name, *_MEASURES)) else "other"
 
@@ -98,6 +100,7 @@ def split_age(dimension: Dimension) -> list[Dimension] | None:
     named, labels = dimension.role == "age", dimension.labels
     if len(labels) > 2000 or (not named and says(dimension.name, "location", "code", "birth_order")):
         return None
+    parsed: list[tuple[Ages | None, str]]
     if "CCF" in labels:  # the Human Fertility Database: CCF is completed, and CCF40 is by exact age 40
         ends = [re.fullmatch(r"CCF(\d\d)?", label) for label in labels]
         last = [(int(end[1]) - 1 if end[1] else COMPLETED_AGE) if end else None for end in ends]

@@ -10,21 +10,37 @@ BROAD = 20
 """A group of more ages than this is a total, not an age group."""
 
 
+def _opens_schedule(records: pd.DataFrame) -> np.ndarray:
+    place, time = records["place"].to_numpy(), records["time"].to_numpy()
+    return np.r_[True, (place[1:] != place[:-1]) | (time[1:] != time[:-1])][: len(records)]
+
+
+def schedule_starts(records: pd.DataFrame) -> np.ndarray:
+    """For sorted records, the position of the first of each location and year."""
+    return np.flatnonzero(_opens_schedule(records))
+
+
 def schedule_numbers(records: pd.DataFrame) -> np.ndarray:
     """For sorted records, the running number of each one's location and year."""
-    place, time = records["place"].to_numpy(), records["time"].to_numpy()
-    return np.cumsum(np.r_[False, (place[1:] != place[:-1]) | (time[1:] != time[:-1])], dtype=np.int32)
+    return np.cumsum(_opens_schedule(records)) - 1
+
+
+def _age_labels(records: pd.DataFrame) -> pd.DataFrame:
+    """The distinct combinations of ``age``, ``width`` and ``open``."""
+    age, width, side = (records[name].to_numpy() for name in ("age", "width", "open"))
+    plain = (width == 1) & (side == 0)
+    singles = pd.DataFrame({"age": pd.unique(age[plain]), "width": 1, "open": 0})
+    return pd.concat([singles, records.loc[~plain, list(singles)].drop_duplicates()], ignore_index=True)
 
 
 def _read_bare_ages(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Take 15, 20, 25 for the first ages of five-year groups, and 17, 22, 27 for their middles."""
-    age, schedule = records["age"].to_numpy(), schedule_numbers(records)
-    remainder = 2 if (age % 5 == 2).all() else 0
-    sizes = np.bincount(schedule)
-    grouped = (np.bincount(schedule, age % 5 != remainder) == 0) & (sizes >= 3)
+    age, starts = records["age"].to_numpy(), schedule_starts(records)
+    remainders, sizes = age % 5, np.diff(starts, append=len(age))
+    remainder = 2 if (remainders == 2).all() else 0
+    grouped = np.logical_and.reduceat(remainders == remainder, starts) & (sizes >= 3)
     grouped |= grouped.all(where=sizes >= 3) & grouped.any()
-    before_singles = (age == 10) & (np.roll(age, -1) == 15)
-    wide = grouped[schedule] | before_singles
+    wide = np.repeat(grouped, sizes) | ((age == 10) & (np.roll(age, -1) == 15))
     if not wide.any():
         return records
     notes.append("Ages five years apart stand for five-year groups.")
@@ -51,7 +67,8 @@ def _close_open_groups(records: pd.DataFrame, labels: pd.DataFrame, notes: list[
             here = (side == direction) & (age == inner)
             age[here], width[here], side[here] = inner - (beside - 1) * (direction < 0), beside, 0
             notes.append(
-                f"The {'first' if direction < 0 else 'last'} age group is open, and is read as {age_label(age[here][0], beside)}."
+                f"The {'first' if direction < 0 else 'last'} age group is open, "
+                f"and is read as {age_label(age[here][0], beside)}."
             )
     keep &= side == 0
     if not keep.all():
@@ -91,7 +108,7 @@ def _drop_subtotals(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 def settle_ages(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Sorted records of rates or counts, with a first age and a width each, and without subtotals."""
-    labels = records[["age", "width", "open"]].drop_duplicates()
+    labels = _age_labels(records)
     closed = labels[labels["open"] == 0]
     if (closed["width"] == 1).all():
         records = _read_bare_ages(records, notes)
@@ -99,7 +116,7 @@ def settle_ages(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         notes.append("Age groups such as 15-20 end just before their second age.")
         records = records.assign(width=records["width"].mask(records["open"] == 0, 5))
     if records["open"].any():
-        records = _close_open_groups(records, records[["age", "width", "open"]].drop_duplicates(), notes)
+        records = _close_open_groups(records, _age_labels(records), notes)
     records = records.drop(columns="open")
     return (_drop_subtotals(records, notes) if (records["width"] > 1).any() else records).reset_index(
         drop=True

@@ -36,7 +36,7 @@ def _part_score(part: str, purpose: Purpose) -> float:
         return -2
     for concept, points in (("tfr", 5), ("fertility", _CLEARLY_FERTILITY), ("cumulative", 3.5), ("rate", 3)):
         if says(part, concept):
-            return points
+            return points - 0.25 * (concept == "fertility" and says(part, "cumulative"))
     return -1 if says(part, "births", "exposure") else 1 if says(part, "value") else 0
 
 
@@ -125,7 +125,11 @@ def _is_total(label: str, others: list[str]) -> bool:
     shared = set.intersection(*(set(plain(other).split()) for other in others))
     own = " ".join(word for word in plain(label).split() if word not in shared)
     parts = [part for part in label.split(LEVELS) if not all(part in other.split(LEVELS) for other in others)]
-    return means(own, "total") or any(means(part, "total") for part in parts)
+    return (
+        means(own, "total")
+        or means(label.partition(":")[2], "total")
+        or any(means(part, "total") for part in parts)
+    )
 
 
 def _are_birth_orders(dimension: Dimension) -> bool:
@@ -160,7 +164,7 @@ class _Selector:
         if set(map(plain, self.wanted)) & set(map(plain, labels)) or all(map(is_known_place, labels)):
             return all(labels)
         if dimension.axis == COLUMNS and not all(
-            label[:1].isalpha() and not label[0].islower() for label in labels
+            label[:1].isalpha() and not label[0].islower() and "_" not in label for label in labels
         ):
             return False
         sample = labels[:300]
@@ -260,7 +264,7 @@ def select(
             if max(scores) >= _CLEARLY_FERTILITY and min(scores) < 0:
                 kept = [label for label, points in zip(labels, scores, strict=True) if points >= 0]
                 layout = selector.narrow(layout, dimension, kept)
-    sources = [d for d in layout.having("remark") if len(d.labels) <= 20 and says(d.name, "origin")]
+    sources = [d for d in layout.having("remark") if len(d.labels) <= 20 and says(d.name, "provenance")]
     if sources and (
         dimensions := _splitting(
             replace(

@@ -13,6 +13,11 @@ from bayes_tfr.data.places import is_known_place
 _MOST_HEADINGS = 20_000
 
 
+def data_end(has_data: np.ndarray) -> int:
+    """The position after the last row with data, or 0."""
+    return len(has_data) - int(has_data[::-1].argmax()) if has_data.any() else 0
+
+
 def _latest(marked: np.ndarray) -> np.ndarray:
     """For each row, the position of the last marked row up to it, or 0."""
     return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), 0))
@@ -38,7 +43,7 @@ def sections(
     grid: Grid, header: Header, rows: np.ndarray, has_data: np.ndarray, stubs: list[Dimension]
 ) -> list[Dimension]:
     """The headings between the rows of data, as a dimension, if there are any."""
-    idle = np.flatnonzero(~has_data[: np.flatnonzero(has_data)[-1]])[:_MOST_HEADINGS]
+    idle = np.flatnonzero(~has_data[: data_end(has_data)])[:_MOST_HEADINGS]
     lists_places = any(
         sum(map(is_known_place, stub.labels[:50])) > 3 for stub in stubs if header.year_row is not None
     )

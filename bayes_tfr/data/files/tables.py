@@ -3,21 +3,22 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pyarrow as pa
 
 from bayes_tfr.data.files.cells import kind_of, parse_time, split_time
 from bayes_tfr.data.files.delimited import read_text
-from bayes_tfr.data.files.grid import Column, Grid, NoTable, grid_of
+from bayes_tfr.data.files.grid import Column, Grid, NoTable, grid_of, run_of
 from bayes_tfr.data.files.header import Header, find_header, is_year_row
 from bayes_tfr.data.files.layout import COLUMNS, LEVELS, ROWS, Dimension, Layout, Role
 from bayes_tfr.data.files.numbers import read_numbers
 from bayes_tfr.data.files.roles import column_role, is_label_in_digits, split_age, time_rank
-from bayes_tfr.data.files.stubs import fill_down, sections
+from bayes_tfr.data.files.stubs import data_end, fill_down, sections
 from bayes_tfr.data.files.vocabulary import means, plain, says
 from bayes_tfr.data.places import is_known_place
-from bayes_tfr.data.text import listing, shown
+from bayes_tfr.data.text import listing, one_line, shown
 from bayes_tfr.errors import DataError
 
 _SAMPLE = 300
@@ -53,30 +54,36 @@ def _stack_panels(grid: Grid, header: Header, rows: np.ndarray) -> Grid | None:
 
 
 def _sample(column: Column, rows: np.ndarray) -> list[str]:
-    filled = rows[column.filled()[rows]]
-    if len(filled) > _SAMPLE:
-        filled = np.sort(np.random.default_rng(0).choice(filled, _SAMPLE))
-    return column.cells(filled)
+    """Some of the filled cells in `rows`, from all over the column."""
+    filled, rng = column.filled(), np.random.default_rng(0)
+    if len(rows) > 100 * _SAMPLE and filled[some := rows[rng.integers(len(rows), size=_SAMPLE)]].all():
+        return column.cells(np.sort(some))
+    rows = rows[filled[run_of(rows)]]
+    return column.cells(np.sort(rng.choice(rows, _SAMPLE, replace=False)) if len(rows) > _SAMPLE else rows)
 
 
 def _stub(name: str, column: Column, rows: np.ndarray, role: Role) -> Dimension:
-    codes, used = column.codes[rows], np.zeros(len(column.labels), bool)
-    used[codes] = True
-    labels = [" ".join(label.split()) for label in column.labels.filter(used).to_pylist()]
-    dimension = Dimension(name, labels, (np.cumsum(used) - 1).astype(codes.dtype)[codes], ROWS, role)
+    column = column.as_text().part(rows)
+    labels = [one_line(label) for label in column.labels.to_pylist()]
+    dimension = Dimension(name, labels, column.codes, ROWS, role)
     return dimension if len(set(labels)) == len(labels) else dimension.relabelled(str, role)
 
 
 def _as_time(dimension: Dimension) -> Dimension:
     role: Role = "cohort" if says(dimension.name, "cohort") else "time"
-    return replace(dimension, role=role, meanings=[parse_time(label) for label in dimension.labels])
+    months = [label for label in dimension.labels if re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", label)]
+    if len({label[:4] for label in months}) == len(months) == len({label[5:] for label in months}):
+        months = []  # 2000-05 and 2005-10 are periods, but 2000-05 and 2001-05 are months
+    labels = [label[:4] if label in months else label for label in dimension.labels]
+    meanings = [split_time(label)[0] if dimension.axis == COLUMNS else parse_time(label) for label in labels]
+    return replace(dimension, role=role, meanings=meanings)
 
 
 def _filled_across(header: Header) -> list[list[str]]:
     """The header with the cells that span several columns written out in each."""
     levels: list[list[str]] = []
     for depth, cells in enumerate(header.rows):
-        cells = [" ".join(cell.split()) for cell in cells]
+        cells = [one_line(cell) for cell in cells]
         for at in range(1, len(cells)):
             is_divided = any(lower[at] for lower in header.rows[depth + 1 :])
             if not cells[at] and is_divided and all(level[at] == level[at - 1] for level in levels):
@@ -96,10 +103,7 @@ def _across(header: Header, values: list[int], corner: list[str]) -> tuple[list[
     for depth, level in enumerate(_filled_across(header)):
         cells = [level[at] for at in values]
         if depth == header.year_row:
-            years = Dimension.of(corner[depth], cells, COLUMNS)
-            dimensions.append(
-                replace(_as_time(years), meanings=[split_time(cell)[0] for cell in years.labels])
-            )
+            dimensions.append(_as_time(Dimension.of(corner[depth], cells, COLUMNS)))
             cells = [split_time(cell)[1] for cell in cells]
         has_age = any(dimension.role == "age" for dimension in dimensions)
         if not has_age and (split := split_age(Dimension.of("", cells, COLUMNS))):
@@ -159,7 +163,8 @@ def _check_surplus(grid: Grid, header: Header, rows: np.ndarray, name: str) -> N
             is_data = sum(kind_of(cell) in ("number", "year") for cell in cells) > 1
             if is_data and kind_of(column.cells(np.array([row]))[0]) == "number" and not is_year_row(cells):
                 raise DataError(
-                    f"Row {row + 1} of {name} has more cells than the header: {shown(', '.join(cells))}. If its "
+                    f"Row {row + 1} of {name} has more cells than the header: {shown(', '.join(cells))}. "
+                    "If its "
                     "numbers or names contain commas, put them in quotes. Otherwise name every column."
                 )
 
@@ -167,10 +172,10 @@ def _check_surplus(grid: Grid, header: Header, rows: np.ndarray, name: str) -> N
 def _next_table(grid: Grid, header: Header, rows: np.ndarray, has_data: np.ndarray) -> int:
     """The position in `rows` at which another table begins: the first row after the data above its header."""
     if header.year_row is None:
-        doubtful = np.flatnonzero(~has_data[: np.flatnonzero(has_data).max(initial=0)])[:5000]
+        doubtful = np.flatnonzero(~has_data[: data_end(has_data)])[:5000]
     else:
         years = [at for at, cell in enumerate(header.rows[header.year_row]) if split_time(cell)[0]][:2]
-        columns = [grid.columns[at] for at in years]
+        columns = [grid.columns[at].as_text() for at in years]
         dated = [
             np.array([bool(parse_time(cell)) for cell in c.labels.to_pylist()])[c.codes[rows]]
             for c in columns
@@ -187,7 +192,7 @@ def _next_table(grid: Grid, header: Header, rows: np.ndarray, has_data: np.ndarr
                 cells[0] == header.rows[header.year_row][0] and len(words) <= 1
             )
         if is_header and has_data[:at].any():
-            return int(np.flatnonzero(has_data[:at])[-1]) + 1
+            return data_end(has_data[:at])
     return len(rows)
 
 
@@ -197,7 +202,8 @@ def _layout(
     """The table whose body begins with `rows`, and how many of the rows belong to it."""
     names = [" ".join(" ".join(dict.fromkeys(cells)).split()) for cells in zip(*header.rows, strict=True)]
     names = names or [""] * len(grid.columns)
-    busy = rows[sum(column.filled()[rows].astype(np.int16) for column in grid.columns) > 1]
+    is_busy = sum(column.filled()[run_of(rows)].astype(np.int16) for column in grid.columns) > 1
+    busy = rows if np.all(is_busy) else rows[is_busy]
     roles = _roles(header, names, [_sample(column, busy) for column in grid.columns], column)
     values = [at for at, role in roles.items() if role == "value"]
     if not values:
@@ -212,18 +218,18 @@ def _layout(
     if end < len(rows):  # judge the columns again, without the other tables' rows
         return _layout(grid, header, rows[:end], name, column)[0], end
     _check_surplus(grid, header, rows, name)
-    for at in np.flatnonzero(has_data)[::-1][:20]:  # a footnote may begin with a year
-        texts = [cell for cell in grid.rows(rows[at : at + 1])[0][values[0] :] if cell]
+    while at := data_end(has_data):  # a footnote may begin with a year
+        texts = [cell for cell in grid.rows(rows[at - 1 : at])[0][values[0] :] if cell]
         if not texts or not all(kind_of(cell) == "text" and " " in cell for cell in texts):
             break
-        has_data[at] = False
+        has_data[at - 1] = False
     if not has_data.any():
         raise NoTable(f"{name} has a header but no values. Download or save it again.")
     stubs = fill_down(stubs, has_data)
     stubs += sections(grid, header, rows, has_data, stubs)
     corner = [" ".join(row[: values[0]]).strip() for row in header.rows]
     across, caption = _across(header, values, corner)
-    after = rows[np.flatnonzero(has_data)[-1] + 1 :][:30]
+    after = rows[data_end(has_data) :][:30]
     footnotes = [" ".join(filter(None, row)) for row in grid.rows(after)]
     layout = Layout(name, cells, rows, stubs + across, header.title, caption, footnotes).keep(ROWS, has_data)
     return _with_ages(layout), end
@@ -258,13 +264,14 @@ def find_tables(grid: Grid, name: str, column: str | None) -> Iterator[Layout]:
         filled = [column.filled() for column in grid.columns]
     if not any(cells.any() for cells in filled):
         raise NoTable(f"{name} is empty. Download or save it again.")
-    grid, rows = _split_keys(grid), np.flatnonzero(np.logical_or.reduce(filled)).astype(np.int32)
+    grid, rows = _split_keys(grid), np.arange(len(filled[0]), dtype=np.int32)[reduce(np.logical_or, filled)]
     del filled
     for number in range(_MOST_TABLES):
         header = find_header(grid, rows) if len(rows) else None
         if header is None and number == 0:
             raise NoTable(
-                f"{name} has no table of years and values. It begins {shown(', '.join(grid.rows(rows[:1])[0]))}. "
+                f"{name} has no table of years and values. "
+                f"It begins {shown(', '.join(grid.rows(rows[:1])[0]))}. "
                 "A header such as year,tfr, with one row of numbers for each year, is enough."
             )
         if header is None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_tfr.data import limits
 from bayes_tfr.data.files.grid import NoTable
-from bayes_tfr.data.files.schedules import schedule_numbers
+from bayes_tfr.data.files.schedules import schedule_numbers, schedule_starts
 from bayes_tfr.data.files.vocabulary import means, says, stated_base
 from bayes_tfr.data.table import Quantity
 from bayes_tfr.data.text import shown
@@ -44,6 +44,11 @@ class Wording:
         return next(filter(None, map(stated_base, self.labels + self.title + self.footnotes)), None)
 
 
+def _typical(values: np.ndarray) -> float:
+    """The median, from a part of the values if there are very many."""
+    return float(np.median(values[:: len(values) // 100_000 + 1]))
+
+
 def _needs_exposure(wording: Wording, typical: float) -> NoTable:
     return NoTable(
         f"{wording.name} holds births or other counts (typically {typical:,.6g}), not rates per woman. "
@@ -61,7 +66,8 @@ def check_subject(wording: Wording, values: np.ndarray, *, by_age: bool) -> None
     for text in own + texts:
         if says(text, *crude):
             raise NoTable(
-                f"{wording.name} holds {shown(text)}: a crude birth rate or another rate per head, which cannot "
+                f"{wording.name} holds {shown(text)}: a crude birth rate or another rate per head, "
+                "which cannot "
                 "be a TFR. Give a table of births per woman, or choose that column with --column."
             )
         if says(text, "other_measure") and (text in own or not says(text, "births")) and not wording.chosen:
@@ -70,7 +76,7 @@ def check_subject(wording: Wording, values: np.ndarray, *, by_age: bool) -> None
                 "Give a table of births per woman, or choose that column with --column."
             )
     if not wording.anywhere("rate", *ours) and wording.base is None:
-        typical = float(np.median(values))
+        typical = _typical(values)
         counted = wording.label("births") or (wording.anywhere("births") and values.max() > USUAL_TFR[1])
         if counted:
             raise _needs_exposure(wording, typical)
@@ -88,7 +94,7 @@ def _say(base: int, stated: bool, notes: list[str]) -> int:
 
 def tfr_base(values: np.ndarray, wording: Wording, notes: list[str]) -> int:
     """The number of women that TFRs refer to."""
-    typical, (low, high) = float(np.median(values)), USUAL_TFR
+    typical, (low, high) = _typical(values), USUAL_TFR
     named = wording.anywhere("tfr", "completed")
     if (
         typical <= high
@@ -102,7 +108,8 @@ def tfr_base(values: np.ndarray, wording: Wording, notes: list[str]) -> int:
     if named and 100 <= typical <= 1000 * high and not stated:
         if 1000 * low <= typical <= 100 * high:
             raise DataError(
-                f"The TFRs in {wording.name} are typically {typical:g}, which could be per 100 or per 1,000 women. "
+                f"The TFRs in {wording.name} are typically {typical:g}, "
+                "which could be per 100 or per 1,000 women. "
                 "Write 'per 100 women' or 'per 1,000 women' in the header."
             )
         return _say(100 if typical < 1000 * low else 1000, False, notes)
@@ -113,22 +120,24 @@ def tfr_base(values: np.ndarray, wording: Wording, notes: list[str]) -> int:
     )
     raise (DataError if wording.label("tfr") else NoTable)(
         f"The values in {wording.name} cannot be a TFR: they are typically {typical:g}, and reach "
-        f"{values.max():g}. They look like {guess}. Give births per woman, or choose that column with --column."
+        f"{values.max():g}. They look like {guess}. Give births per woman, "
+        "or choose that column with --column."
     )
 
 
 def rate_base(records: pd.DataFrame, wording: Wording, notes: list[str], doubts: list[str]) -> float:
     """The number by which rates by age must be divided to be per woman and year of age."""
-    starts = np.flatnonzero(np.diff(schedule_numbers(records), prepend=-1))
+    starts = schedule_starts(records)
     value, age, width = (records[name].to_numpy() for name in ("value", "age", "width"))
     full = (age[starts] <= 20) & (np.maximum.reduceat(age + width, starts) >= 40)
     peaks, sums = np.maximum.reduceat(value, starts), np.add.reduceat(value * width, starts)
     peak = float(np.median(peaks[full]) if full.any() else peaks.max())
-    grouped, stated = np.median(width) == 5, wording.base
+    grouped, stated = np.mean(width == 5) > 0.5, wording.base
     shares = np.add.reduceat(value, starts)[full]
     if len(shares) > 2 and any(np.allclose(shares, whole, rtol=0.003) for whole in (1, 100)):
         raise NoTable(
-            f"The values in {wording.name} add up to {shares[0]:.0f} in every year, so they are an age distribution "
+            f"The values in {wording.name} add up to {shares[0]:.0f} in every year, "
+            "so they are an age distribution "
             "and not rates. Give the rates by age, or choose their column with --column."
         )
     if peak > 5000 * USUAL_PEAK or (
@@ -140,8 +149,10 @@ def rate_base(records: pd.DataFrame, wording: Wording, notes: list[str], doubts:
     )
     if not base and grouped:
         raise DataError(
-            f"The rates in {wording.name} peak at about {peak:.3g}, so their units are in doubt: per 100 women, or "
-            "per 1,000 and too low by a factor of 5. Write 'per 100 women' or 'per 1,000 women' in the header."
+            f"The rates in {wording.name} peak at about {peak:.3g}, so their units are in doubt: "
+            "per 100 women, or "
+            "per 1,000 and too low by a factor of 5. "
+            "Write 'per 100 women' or 'per 1,000 women' in the header."
         )
     divisor = _say(base or 100, stated == base, notes)
     total = float(np.median(sums[full])) / divisor if full.any() else np.nan
@@ -152,16 +163,19 @@ def rate_base(records: pd.DataFrame, wording: Wording, notes: list[str], doubts:
             or (divisor > 1 and not wording.anywhere("rate", "fertility") and (value % 1 == 0).all())
         ):
             raise DataError(
-                f"The rates in {wording.name} peak at about {peak / divisor:.3g} births per woman in one year, which "
+                f"The rates in {wording.name} peak at about {peak / divisor:.3g} births per woman in one "
+                "year, which "
                 "no population reaches. Check their units. If they are births, give --exposure FILE."
             )
         doubts.append(
-            "The rates are five times too high for one year of age. They were taken to be totals over each five-year group, and divided by 5."
+            "The rates are five times too high for one year of age. "
+            "They were taken to be totals over each five-year group, and divided by 5."
         )
         return 5 * divisor
     if total < 0.65 and not wording.chosen and not wording.anywhere("proportion", "derived"):
         raise DataError(
-            f"The rates in {wording.name} add up to a TFR of about {total:.3g}, which is too low. Check their units: "
+            f"The rates in {wording.name} add up to a TFR of about {total:.3g}, which is too low. "
+            "Check their units: "
             "they may be off by a factor of 5 or 1,000. Give births per woman and year of age."
         )
     return divisor
@@ -211,6 +225,7 @@ def cumulative_base(records: pd.DataFrame, wording: Wording, quantity: Quantity,
     ):
         return _say(fitting[0], False, notes)
     raise DataError(
-        f"The cumulative values in {wording.name} reach {records['value'].max():g}, so they look like per cent or "
+        f"The cumulative values in {wording.name} reach {records['value'].max():g}, "
+        "so they look like per cent or "
         "per 1,000. Write 'per cent' or 'per 1,000' in their header, or give them per woman."
     )

@@ -14,18 +14,8 @@ import pyarrow as pa
 
 from bayes_tfr.data import limits
 from bayes_tfr.data.files.cells import kind_of
-from bayes_tfr.data.files.grid import Column, Grid, encode_rows, grid_of
+from bayes_tfr.data.files.grid import Column, Grid, cell_text, encode_rows, grid_of
 from bayes_tfr.errors import DataError
-
-
-def _text(cell: Any) -> str:
-    """A typed cell as text. A fourth decimal keeps 1.234 from being taken for a thousand and more."""
-    if isinstance(cell, str):
-        return cell
-    if not isinstance(cell, float):
-        return "" if cell is None or cell is pd.NA or cell is pd.NaT else str(cell)
-    text = "" if cell != cell else str(float(cell)).removesuffix(".0")
-    return text + "0" if text[-4:-3] == "." else text
 
 
 @contextmanager
@@ -71,7 +61,7 @@ def read_workbook(data: bytes, name: str) -> dict[str, Callable[[], Grid]]:
     def read(sheet: str) -> Grid:
         with _damage(name):
             rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        return grid_of([_text(cell) for cell in row] for row in rows)
+        return grid_of([cell_text(cell) for cell in row] for row in rows)
 
     with _damage(name):
         if data.startswith(b"PK"):
@@ -133,7 +123,8 @@ def read_markup(text: str, name: str) -> dict[str, Callable[[], Grid]]:
     ]
     if not tables:
         raise DataError(
-            f"{name} is a web page (HTML or XML) without a table, perhaps a login or error page saved in place "
+            f"{name} is a web page (HTML or XML) without a table, "
+            "perhaps a login or error page saved in place "
             "of the data. Log in with a browser, and download the CSV or Excel file itself."
         )
     return {f"table {number}": partial(grid_of, rows) for number, rows in enumerate(tables, 1)}
@@ -147,8 +138,8 @@ def _as_frame(table: Any) -> pd.DataFrame:
     frame = table.to_frame("value" if table.name is None else table.name) if table.ndim == 1 else table
     index = frame.index
     if index.nlevels == 1 and index.name is None and pd.api.types.is_integer_dtype(index):
-        names = (str(name).lower() for name in frame.columns)
-        has_years = index.min() >= limits.FIRST_YEAR and not {"year", "cohort", "time"}.intersection(names)
+        headers = {str(name).lower() for name in frame.columns}
+        has_years = index.min() >= limits.FIRST_YEAR and not {"year", "cohort", "time"} & headers
         are_ages = len(index) and index.min() >= 10 and index.max() <= 60 and frame.shape[1] > 5
         if not (has_years or are_ages):
             return frame
@@ -160,9 +151,9 @@ def read_object(table: Any) -> Grid:
     """The grid of a pandas or xarray object."""
     frame = _as_frame(table)
     header = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
-    columns = encode_rows([[_text(cell) for cell in level] for level in header])
+    columns = encode_rows([[cell_text(cell) for cell in level] for level in header])
     for number, pieces in enumerate(columns):
         codes, cells = pd.factorize(frame.iloc[:, number], use_na_sentinel=False)
-        labels = pa.array([_text(cell) for cell in cells], pa.string())
+        labels = pa.array([cell_text(cell) for cell in cells], pa.string())
         pieces.append(pa.DictionaryArray.from_arrays(codes.astype("int32"), labels))
     return Grid([Column.of(pieces) for pieces in columns])

@@ -14,7 +14,7 @@ from bayes_tfr.data.files.vocabulary import means, says
 from bayes_tfr.data.text import counted, listing, shown
 from bayes_tfr.errors import DataError
 
-_RECENT = 15  # years: a table that begins within these and is called a projection holds no data
+_RECENT = 6  # years: a table that begins within these and is called a projection holds no data
 
 
 def time_of(layout: Layout) -> Dimension:
@@ -44,11 +44,18 @@ def keep_years(layout: Layout, notes: list[str]) -> tuple[Layout, int]:
     time = time_of(layout)
     undated = time.where(lambda when: when is None, meaning=True)
     if undated.any():
+        is_total = [
+            d.where(lambda label: means(label, "total")) for d in layout.having("other") if d.axis == ROWS
+        ]
+        if any(total[undated].all() for total in is_total) and undated.sum() == 1:
+            notes.append("Left out a row of totals.")
+            return keep_years(layout.keep(ROWS, ~undated), notes)
         labels = replace(time, codes=time.codes[undated]).used_labels()
         for label in (label for label in labels if not re.search(r"[^\W\d]{3}|[\u3040-\ud7af]{2}", label)):
             row = layout.rows[time.where(label.__eq__)][0] + 1
             raise DataError(
-                f"Row {row} of {layout.name} has a value, but its year is {shown(label) if label else 'blank'}. "
+                f"Row {row} of {layout.name} has a value, "
+                f"but its year is {shown(label) if label else 'blank'}. "
                 "Write the year in four digits, or delete the row."
             )
         notes.append(f"Left out {_what(layout, time.axis, undated)} without a year: {listing(labels, 3)}.")
@@ -97,13 +104,16 @@ def _projected(layout: Layout, dimension: Dimension) -> tuple[list[str], list[st
         and (
             says(label, "projection", "variant")
             or ((are_variants or estimates) and says(label, "variant_label"))
-            or (are_variants and label and not estimates and len(labels) > 1)
         )
     ]
-    if not named:
+    if not named and not (are_variants and len(labels) > 1):
         return [], []
     firsts = _first_years(layout, dimension)
     earliest, recent = min(firsts.values()), datetime.date.today().year - _RECENT
+    if are_variants:  # a variant with an unknown name, which begins where the past ends
+        named += [
+            label for label in labels if label not in named + estimates and firsts[label] >= recent > earliest
+        ]
     only_future = earliest >= recent and years_of(layout).max() > datetime.date.today().year
     if len(named) == len(labels) and only_future:
         return named, named

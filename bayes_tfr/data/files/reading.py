@@ -1,0 +1,171 @@
+"""From the layout of a table to the records of the one series that is meant."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayes_tfr.data.files import lexis, units
+from bayes_tfr.data.files.grid import NoTable
+from bayes_tfr.data.files.layout import Dimension, Layout
+from bayes_tfr.data.files.locations import UNNAMED, choose_locations, find_locations, name_location
+from bayes_tfr.data.files.records import read_records
+from bayes_tfr.data.files.schedules import BROAD
+from bayes_tfr.data.files.selection import Purpose, apply_column, score, select
+from bayes_tfr.data.files.vocabulary import means, says
+from bayes_tfr.data.files.years import drop_projections, keep_years, time_of
+from bayes_tfr.data.table import Kind, Quantity, Request, Table
+from bayes_tfr.data.text import fold, listing, shown
+from bayes_tfr.errors import DataError
+
+
+@dataclass
+class Reading:
+    """The records of one series, with the layout that they came from and the decisions on the way."""
+
+    layout: Layout
+    records: pd.DataFrame
+    wording: units.Wording
+    by_cohort: bool
+    is_requested: bool  # whether the user named the locations
+    notes: list[str]
+    doubts: list[str] = field(default_factory=list)
+    unread: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def location(self) -> Dimension:
+        location = self.layout.find("location")
+        assert location is not None
+        return location
+
+    def frame(self, records: pd.DataFrame, divisor: float = 1) -> pd.DataFrame:
+        """`records` as the frame of a `Table`."""
+        place = records["place"].to_numpy()
+        names, codes = (
+            pa.array(self.location.labels, pa.large_string()),
+            np.array(self.location.meanings, object),
+        )
+        columns = {
+            "location": pd.array(pc.take(names, place, memory_pool=pa.system_memory_pool()), dtype="str"),
+            "code": pd.Series(codes[place], dtype=object, copy=False),
+            **{
+                name: records[name].to_numpy(np.int64) for name in ("time", "age", "width") if name in records
+            },
+            "value": records["value"].to_numpy()
+            if divisor == 1
+            else (records["value"].to_numpy() / divisor).round(14),
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def table(
+        self, kind: Kind, records: pd.DataFrame, divisor: float = 1, quantity: Quantity = "fertility"
+    ) -> Table:
+        """The finished table."""
+        if records.empty:
+            raise NoTable(f"{self.layout.name} has no values at any usable age. Check its column of ages.")
+        present = np.zeros(len(self.location.labels), bool)
+        present[pd.unique(records["place"].to_numpy())] = True
+        empty = [
+            name
+            for name, has in zip(self.location.labels, present, strict=True)
+            if not has and name not in self.unread
+        ]
+        if empty:
+            (self.doubts if self.is_requested else self.notes).append(
+                f"Left out, with no values: {listing(empty, 3)}."
+            )
+        frame = self.frame(records, divisor)
+        return Table(
+            kind,
+            frame,
+            "",
+            self.notes,
+            quantity=quantity,
+            doubts=self.doubts,
+            unread=self.unread,
+            named=self.location.name != UNNAMED,
+        )
+
+
+def _is_by_cohort(layout: Layout, wording: units.Wording) -> bool:
+    time = time_of(layout)
+    if time.role == "cohort":  # in a table of TFRs, a "year of birth" is the children's
+        return bool(layout.find("age")) or "cohort" in fold(time.name) or not wording.label("tfr")
+    if layout.find("cohort"):
+        return False
+    if layout.find("age") is None:
+        return bool(wording.label("completed")) or (
+            wording.anywhere("completed") and not wording.anywhere("tfr")
+        )
+    return not means(time.name, "year") and wording.anywhere("cohort")
+
+
+def read_series(layout: Layout, source: str, request: Request, purpose: Purpose, notes: list[str]) -> Reading:
+    """Choose the series and the locations, and read their values."""
+    doubts: list[str] = []
+    unread: dict[str, str] = {}
+    is_located = layout.find("location") is not None
+    layout = select(layout, purpose, request.column, request.locations, notes, doubts)
+    if not is_located:
+        layout = layout if layout.find("location") else name_location(layout, source, request, notes)
+        layout = choose_locations(layout, request, notes)
+    wording = units.Wording(
+        layout.name, layout.labels(), layout.title, layout.footnotes, request.column is not None
+    )
+    if wording.labels:
+        notes.append(f"Values: {shown(max(wording.labels, key=lambda label: score(label, purpose)))}.")
+    lenient = request.want == "tfr" and request.locations is None
+    by_cohort, counts = _is_by_cohort(layout, wording), purpose != "fertility"
+    records = read_records(
+        layout,
+        notes,
+        counts=counts,
+        unread=unread if lenient else None,
+        until=request.origin,
+        by_cohort=by_cohort,
+    )
+    if "cohort" in records and "age" not in records:
+        notes.append("The age is the year less the cohort.")
+        records = records.assign(age=records["time"] - records["cohort"], width=np.int16(1), open=np.int8(0))
+        records = records[records["cohort"] > 0].sort_values(["place", "time", "age"])
+    if lexis.are_triangles(records):
+        by_cohort = request.want in ("cohorts", "any")
+        records = lexis.join_triangles(records, by_cohort=by_cohort, counts=counts)
+        how = "averaged" if purpose == "fertility" else "added"
+        notes.append(f"Lexis triangles were {how} in pairs, by {'cohort' if by_cohort else 'year'} and age.")
+        if records.empty:
+            raise DataError(
+                f"No two Lexis triangles in {layout.name} make a pair. Check its years, ages and cohorts."
+            )
+    elif "cohort" in records and wording.label("cumulative"):
+        records, by_cohort = (
+            records.assign(time=records["cohort"]).sort_values(["place", "time", "age"]),
+            True,
+        )
+    records = records.drop(columns="cohort", errors="ignore")
+    return Reading(layout, records, wording, by_cohort, request.locations is not None, notes, doubts, unread)
+
+
+def prepare(layout: Layout, request: Request, notes: list[str]) -> tuple[Layout | None, Layout | None, int]:
+    """The table's values by age, its values for all ages together, and its step."""
+    layout, step = keep_years(layout, notes)
+    layout = find_locations(layout)
+    if request.column is not None:
+        layout = apply_column(layout, request.column)
+    if layout.find("location"):
+        layout = choose_locations(layout, request, notes)
+    layout = drop_projections(layout, request.column, notes)
+    age = layout.find("age")
+    if age is None:
+        return None, layout, step
+    aged = age.where(lambda ages: ages is not None and ages.last - ages.first < BROAD, meaning=True)
+    if not aged.all() and aged.any():
+        notes.append(
+            "Not an age, or a total over ages: "
+            f"{listing(replace(age, codes=age.codes[~aged]).used_labels(), 3)}."
+        )
+    whole = ~aged & ~age.where(lambda label: says(label, "unknown"))
+    overall = layout.swap(age).keep(age.axis, whole) if whole.any() else None
+    return layout.keep(age.axis, aged) if aged.any() else None, overall, step

@@ -1,0 +1,73 @@
+"""From a source of any kind to a table of the years that are asked for."""
+
+import os
+import re
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.data.builtin import read_builtin
+from bayes_tfr.data.places import identify, nearest_country
+from bayes_tfr.data.table import Request, Table
+from bayes_tfr.data.text import listing, shown
+from bayes_tfr.errors import DataError, InputError
+
+
+def whole_number(value: Any, flag: str) -> int | None:
+    if value is None or isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()):
+        return None if value is None else int(value)
+    raise InputError(f"{flag} must be a whole number, not {value!r}.")
+
+
+def _names_a_country(source: Any) -> bool:
+    """Whether `source` is meant for the built-in data. A file of the same name comes first."""
+    if isinstance(source, Integral):
+        return True
+    if not isinstance(source, str) or os.path.isfile(source):
+        return False
+    if identify(source) is not None and "/" not in source:
+        return True
+    if os.path.exists(source) or re.search(r"[/\\]|\.\w{1,7}$", source):
+        return False
+    hint = nearest_country(source) or " Give a file, a URL, or a country's name or ISO code."
+    raise DataError(f"{shown(source)} is neither a file nor a country in the built-in data.{hint}")
+
+
+def load(source: Any, request: Request) -> Table:
+    """Read any source, and keep the years that `request` asks for."""
+    since, origin = whole_number(request.since, "--since"), whole_number(request.origin, "--origin")
+    if source is None or _names_a_country(source):
+        for flag in ("column", "sheet", "exposure"):
+            if getattr(request, flag) is not None:
+                raise InputError(f"--{flag} is for files, and the source is the built-in data. Leave it out.")
+        names = [*([] if source is None else [str(source)]), *(request.locations or [])]
+        table = read_builtin(names or None, by_age=request.want in ("rates", "cohorts"))
+    else:
+        from bayes_tfr.data.files import read_file
+
+        table = read_file(source, request)
+    if since is None and origin is None:
+        return table
+
+    def years(frame: pd.DataFrame) -> pd.Series:
+        by_cohort = table.kind in ("cohort rates", "cumulative")
+        return frame["time"] + (frame["age"] + frame["width"] - 1 if by_cohort else 0)
+
+    def cut(frame: pd.DataFrame) -> pd.DataFrame:
+        inside = years(frame).between(
+            -np.inf if since is None else since, np.inf if origin is None else origin
+        )
+        return frame[inside].reset_index(drop=True)
+
+    kept = replace(table, frame=cut(table.frame), totals=None if table.totals is None else cut(table.totals))
+    if kept.frame.empty and (kept.totals is None or kept.totals.empty or request.want != "tfr"):
+        flags = " ".join(f"--{k} {v}" for k, v in (("since", since), ("origin", origin)) if v is not None)
+        span = years(table.frame)
+        raise DataError(f"{flags} leaves no data: {table.source} covers {span.min()}-{span.max()}.")
+    lost = set(table.frame["location"].unique()) - set(kept.frame["location"].unique())
+    if lost and table.totals is None:
+        kept.doubts.append(f"Left out {listing(sorted(lost))}, with no data in the chosen years.")
+    return kept
