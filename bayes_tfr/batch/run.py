@@ -1,31 +1,25 @@
 """Forecast many locations in one call."""
 
 import io
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
 from bayes_tfr.batch.folder import Folder, join_csv
-from bayes_tfr.batch.job import Job, Plan, file_stems, run_job
-from bayes_tfr.data import csv_safe, split_panel
-from bayes_tfr.errors import BayesTFRError, DataError, InputError, SamplingError
+from bayes_tfr.batch.job import Job, run_job
+from bayes_tfr.batch.planning import give_up, make_jobs, make_plan, set_up
+from bayes_tfr.data import csv_safe
+from bayes_tfr.errors import InputError, SamplingError
 from bayes_tfr.inference.fit import Fit
-from bayes_tfr.inference.fitting import methods_for, settings_for
-from bayes_tfr.inference.seeds import check_seed
 from bayes_tfr.models import make_model
 from bayes_tfr.models.base import Model
-from bayes_tfr.models.requests import match_locations, whole_number
+from bayes_tfr.models.requests import match_locations
 from bayes_tfr.output.tables import csv_text
 from bayes_tfr.parallel import run_tasks
-
-DEFAULT_SEED = 1
-DEFAULT_TRAJECTORIES = 1000
 
 
 @dataclass
@@ -61,109 +55,6 @@ class Batch:
     def _repr_html_(self) -> str:
         heading = f"{self.forecast['location'].nunique()} locations, {len(self.failures)} failed."
         return f"<p>{heading}</p>{self.forecast.round(3).to_html(max_rows=10, index=False)}"
-
-
-def _units(
-    data: Any, model: Model, locations: Any, select: dict[str, Any]
-) -> tuple[list[tuple[Model, xr.Dataset]], dict[str, BayesTFRError]]:
-    """The resolved model and the data of each fit, and the locations that are refused."""
-    if isinstance(data, Fit):
-        return [(data.model, data.data)], {}
-    if isinstance(data, pd.Series):
-        return [model.setup(data, **select)], {}
-    if not isinstance(data, pd.DataFrame) or "location" not in data:
-        raise InputError(
-            "forecast_many takes a table from read_panel or read_cohorts, with a column 'location'."
-        )
-    known = [str(name) for name in data["location"].unique()]
-    names = known if locations is None else match_locations(locations, known)
-    unread = {} if locations is not None else data.attrs.get("unread", {})
-    refused: dict[str, BayesTFRError] = {name: DataError(reason) for name, reason in unread.items()}
-    if model.pools:
-        resolved, prepared = model.setup(data, locations=None if locations is None else names, **select)
-        cautions, kept = resolved.cautions(prepared), set(prepared["location"].values)
-        reasons = {
-            n: next((c for c in cautions if n in c), "It cannot be used.") for n in names if n not in kept
-        }
-        return [(resolved, prepared)], refused | {
-            name: InputError(reason) for name, reason in reasons.items()
-        }
-    split = split_panel(data) if model.kind == "period" else dict(list(data.groupby("location", sort=False)))
-    units = []
-    for name in sorted(names):
-        try:
-            if name not in split:
-                raise InputError(f"{name} has no value in these years. Check --since and --origin.")
-            units.append(model.setup(split[name], **select))
-        except BayesTFRError as error:
-            refused[name] = error
-    return units, refused
-
-
-def _codes(model: Model, data: xr.Dataset, request: dict[str, Any]) -> dict[str, str]:
-    """The locations that one fit will forecast, with their codes. A bad request fails here."""
-    target = model.target(data, **request)
-    if not model.pools:
-        return {data.attrs["location"]: data.attrs["code"] or ""}
-    return {str(name): str(data["code"].sel(location=name).values) for name in target["location"]}
-
-
-def _give_up(errors: Mapping[str, BayesTFRError]) -> BayesTFRError:
-    """The one error to raise when no location is left."""
-    name, error = next(iter(errors.items()))
-    return error if len(errors) == 1 else type(error)(f"All {len(errors)} locations failed. {name}: {error}")
-
-
-def _plan(
-    model: Model, saved: Fit | None, method: str, seed: Any, draws: Any, trajectories: Any, **rest: Any
-) -> Plan:
-    settings = settings_for(model, {"draws": saved.shape[1] if saved else draws})
-    paths = settings.draws * min(settings.chains, saved.shape[0] if saved else settings.chains)
-    if trajectories is not None and whole_number("--trajectories", trajectories, 1, 10**9) > paths:
-        raise InputError(
-            f"--trajectories {trajectories} is more than the {paths} paths that are drawn. Raise --draws."
-        )
-    seed = None if saved and seed is None else check_seed(DEFAULT_SEED if seed is None else seed)
-    return Plan(
-        methods_for(method),
-        seed=seed,
-        draws=draws,
-        trajectories=trajectories or min(DEFAULT_TRAJECTORIES, paths),
-        **rest,
-    )
-
-
-def _jobs(
-    units: list[tuple[Model, xr.Dataset]], plan: Plan, refused: dict[str, BayesTFRError], **shared: Any
-) -> list[Job]:
-    found = []
-    for model, data in units:
-        try:
-            found.append((model, data, _codes(model, data, plan.request)))
-        except BayesTFRError as error:
-            refused[data.attrs["location"]] = error
-    if not found:
-        raise _give_up(refused)
-    codes = {name: code for _, _, own in found for name, code in own.items()}
-    uses, alone = Counter(codes.values()), len(codes) + len(refused) == 1
-    ids = {name: code if code and uses[code] == 1 else name for name, code in codes.items()}
-    stems = dict.fromkeys(codes, "") if alone else file_stems([*codes, *refused])
-    plan = plan if alone else replace(plan, report_command=None)
-
-    def own_rows(frame: Any, names: Iterable[str]) -> Any:
-        return frame[frame["location"].isin(list(names))] if isinstance(frame, pd.DataFrame) else frame
-
-    return [
-        Job(
-            model,
-            data,
-            plan,
-            {n: ids[n] for n in own},
-            {n: stems[n] for n in own},
-            **{k: own_rows(v, own) for k, v in shared.items()},
-        )
-        for model, data, own in found
-    ]
 
 
 def _join(work: list[Job], pieces: dict[str, dict[str, Callable[[], bytes]]], name: str) -> Iterable[bytes]:
@@ -248,7 +139,7 @@ def forecast_many(
         match_locations(locations, saved.data["location"].values if model.pools else [saved.location])
     request = {key: value for key, value in request.items() if value is not None}
     details = out is not None
-    plan = _plan(
+    plan = make_plan(
         model,
         saved,
         method,
@@ -259,8 +150,8 @@ def forecast_many(
         details=details,
         report_command=command,
     )
-    units, failed = _units(data, model, locations, select)
-    work = _jobs(units, plan, failed, rates=rates, later=later, saved=saved)
+    units, failed = set_up(data, model, locations, select)
+    work = make_jobs(units, plan, failed, rates=rates, later=later, saved=saved)
 
     folder = None if out is None else Folder(out)
     keys = [job.key() if folder else "" for job in work]
@@ -282,7 +173,7 @@ def forecast_many(
                     {at: partial(bytes, rows) for at, rows in by_location.items()}
                 )
     if not records:
-        raise _give_up(failed)
+        raise give_up(failed)
     for i, record in records.items():
         for name, held in record["tables"].items() if folder else ():
             found = {at: partial(folder.piece, keys[i], name, n) for n, at in enumerate(held)}  # type: ignore[union-attr]

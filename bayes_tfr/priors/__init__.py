@@ -3,7 +3,7 @@
 from bayes_tfr.priors.beliefs import DEFAULT, Belief, Between, Scaled, between, check_belief, describe
 from bayes_tfr.priors.distributions import Prior
 from bayes_tfr.priors.files import PriorFile, list_priors, load_priors
-from bayes_tfr.priors.syntax import from_data, parse_setting, to_data, to_toml
+from bayes_tfr.priors.syntax import from_data, parse_setting, to_data
 
 __all__ = [
     "DEFAULT",
@@ -20,5 +20,4 @@ __all__ = [
     "load_priors",
     "parse_setting",
     "to_data",
-    "to_toml",
 ]

@@ -5,14 +5,14 @@ plain arithmetic, so it also runs on the nodes of a tape.
 """
 
 import math
-from dataclasses import MISSING, asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 import scipy
 
-from bayes_tfr.errors import PriorError, suggest
+from bayes_tfr.errors import PriorError
 
 FAMILIES: dict[str, type["Prior"]] = {}
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -364,34 +364,3 @@ class HalfCauchy(_Positive):
 
 
 del FAMILIES["_Positive"]
-
-
-def _from_moments(name: str, mu: float, sigma: float) -> dict[str, float]:
-    """PyMC's other keywords for the beta and gamma distributions: their mean and standard deviation."""
-    Normal(mu, sigma)  # checks that both are numbers
-    if name == "Gamma":
-        return {"alpha": (mu / sigma) ** 2, "beta": mu / sigma**2}
-    size = mu * (1 - mu) / sigma**2 - 1
-    return {"alpha": mu * size, "beta": (1 - mu) * size}
-
-
-def make_prior(name: str, *args: Any, **keywords: Any) -> Prior:
-    """Make a prior from a distribution's name and arguments, as a user wrote them."""
-    if not isinstance(name, str) or name not in FAMILIES:
-        raise PriorError(
-            f"Unknown distribution '{name}'.{suggest(str(name), FAMILIES)} The choices are {', '.join(FAMILIES)}."
-        )
-    if name in ("Beta", "Gamma") and keywords.keys() == {"mu", "sigma"}:
-        keywords = _from_moments(name, **keywords)
-    declared = fields(FAMILIES[name])
-    names = [field.name for field in declared]
-    takes = f"It takes {', '.join(names)}."
-    for key in keywords:
-        if key not in names[len(args) :]:
-            raise PriorError(f"{name} has no keyword '{key}', or got it twice.{suggest(key, names)} {takes}")
-    if len(args) > len(names):
-        raise PriorError(f"{name} got {len(args)} numbers. {takes}")
-    for field in declared[len(args) :]:
-        if field.default is MISSING and field.name not in keywords:
-            raise PriorError(f"{name} needs '{field.name}'. {takes}")
-    return FAMILIES[name](*args, **keywords)

@@ -1,16 +1,47 @@
 """Beliefs and options as TOML or JSON values, and as the text after ``--set``. Nothing is evaluated."""
 
-import json
 import re
+from dataclasses import MISSING, fields
 from typing import Any
 
 from bayes_tfr.errors import PriorError, suggest
 from bayes_tfr.priors.beliefs import Between, Scaled
-from bayes_tfr.priors.distributions import Prior, make_prior
+from bayes_tfr.priors.distributions import FAMILIES, Normal, Prior
 
 _WORDS = {"none": None, "true": True, "false": False}
 _CALL = re.compile(r"(?:(?:pm|bt)\.)?(\w+)\s*\((.*)\)", re.DOTALL)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf", re.IGNORECASE)
+
+
+def _from_moments(name: str, mu: float, sigma: float) -> dict[str, float]:
+    """PyMC's other keywords for the beta and gamma distributions: their mean and standard deviation."""
+    Normal(mu, sigma)  # checks that both are numbers
+    if name == "Gamma":
+        return {"alpha": (mu / sigma) ** 2, "beta": mu / sigma**2}
+    size = mu * (1 - mu) / sigma**2 - 1
+    return {"alpha": mu * size, "beta": (1 - mu) * size}
+
+
+def make_prior(name: str, *args: Any, **keywords: Any) -> Prior:
+    """Make a prior from a distribution's name and arguments, as a user wrote them."""
+    if not isinstance(name, str) or name not in FAMILIES:
+        raise PriorError(
+            f"Unknown distribution '{name}'.{suggest(str(name), FAMILIES)} The choices are {', '.join(FAMILIES)}."
+        )
+    if name in ("Beta", "Gamma") and keywords.keys() == {"mu", "sigma"}:
+        keywords = _from_moments(name, **keywords)
+    declared = fields(FAMILIES[name])
+    names = [field.name for field in declared]
+    takes = f"It takes {', '.join(names)}."
+    for key in keywords:
+        if key not in names[len(args) :]:
+            raise PriorError(f"{name} has no keyword '{key}', or got it twice.{suggest(key, names)} {takes}")
+    if len(args) > len(names):
+        raise PriorError(f"{name} got {len(args)} numbers. {takes}")
+    for field in declared[len(args) :]:
+        if field.default is MISSING and field.name not in keywords:
+            raise PriorError(f"{name} needs '{field.name}'. {takes}")
+    return FAMILIES[name](*args, **keywords)
 
 
 def to_data(value: Any) -> Any:
@@ -44,14 +75,6 @@ def from_data(value: Any) -> Any:
         near = "".join(suggest(key, ["dist", "between"]) for key in rest)
         raise PriorError(f'A prior needs the key "dist" or "between", but has {", ".join(rest)}.{near}')
     return prior if times is None else Scaled(prior, str(times))
-
-
-def to_toml(value: Any) -> str:
-    """A belief or option as it is written in a prior file."""
-    data = to_data(value)
-    if isinstance(data, dict):
-        return "{ " + ", ".join(f"{key} = {json.dumps(item)}" for key, item in data.items()) + " }"
-    return json.dumps("none" if data is None else data)
 
 
 def _between(ends: list[Any], keywords: dict[str, Any]) -> Between:

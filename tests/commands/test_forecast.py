@@ -222,7 +222,7 @@ def test_nothing_after_the_origin_reaches_the_forecast(run, tmp_path, model):
     else:
         table, column = bt.read_rates("Netherlands", since=1975).drop(columns="code"), "rate"
         table = table.assign(age=[f"{age}-{age + 4}" for age in table["age"]]).drop(columns="width")
-        table["rate"] *= 0.4 if model in ("hernes", "logistic") else 1  # so that it sums to a proportion
+        table["rate"] *= 0.5 if model in ("hernes", "logistic") else 1  # so that it sums to a proportion
         words = ["cohort", "--cohorts", "1975,1980"]
     later = table["year"] > 2008
     changed = table.assign(**{column: table[column].mask(later, np.round(table[column] * 1.9, 2))})

@@ -95,8 +95,8 @@ def test_table_2_is_statsmodels_row_by_row(usa):
         theirs = arima.fit(method_kwargs={"maxiter": 500}).get_forecast(75)
         g = centre + np.column_stack([theirs.predicted_mean, theirs.conf_int()])[[4, 9, 24, 74]]
         median, low, high = (g if lower is None else lower + (upper - lower) * special.expit(g)).T
-        assert table.loc[label, "median"].to_numpy() == pytest.approx(median, abs=0.005)
-        assert table.loc[label, "se"].to_numpy() == pytest.approx((high - low) / 4, abs=0.005)
+        assert table.xs(label)["median"].to_numpy() == pytest.approx(median, abs=0.005)
+        assert table.xs(label)["se"].to_numpy() == pytest.approx((high - low) / 4, abs=0.005)
 
 
 def test_specifications_are_compared_by_both_methods():
