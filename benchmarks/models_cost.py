@@ -53,8 +53,9 @@ def structural() -> str:
     forecast = bt.Structural().fit(bt.read_tfr(source), seed=1).forecast(2100)
     bt.forecast_by_age(forecast, bt.read_rates(source)).summary()
     return (
-        f"A structural fit costs {drifting / lee:.1f} times a Lee fit, and its transition variant {transition / lee:.1f} "
-        f"times. With forecasts by single age to 2100, the process peaks at {peak_megabytes():.0f} MB."
+        f"A structural fit costs {drifting / lee:.1f} times a Lee fit, and its transition variant "
+        f"{transition / lee:.1f} times. With forecasts by single age to 2100, "
+        f"the process peaks at {peak_megabytes():.0f} MB."
     )
 
 

@@ -21,7 +21,7 @@ def test_a_loaded_fit_knows_how_it_was_made_and_leaves_its_file_closed(saved):
 def test_a_newer_format_is_refused(saved):
     with h5py.File(saved, "r+") as file:
         file.attrs["bayes_tfr_format"] = 99
-    with pytest.raises(bt.StorageError, match="format 99.*Upgrade"):
+    with pytest.raises(bt.StorageError, match=r"format 99.*Upgrade"):
         bt.load(saved)
 
 
