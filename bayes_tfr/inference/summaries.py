@@ -19,7 +19,8 @@ def quantile_names(quantiles: Sequence[float]) -> list[str]:
 def summarise(draws: np.ndarray, quantiles: Sequence[float] = QUANTILES) -> dict[str, np.ndarray]:
     """The mean, standard deviation and quantiles along the first axis, each as a flat column."""
     names = quantile_names(quantiles)
-    ordered = np.sort(draws.reshape(len(draws), -1).T, axis=1)
+    ordered = np.array(draws.reshape(len(draws), -1).T, order="C")
+    ordered.sort(axis=1)
     constant = ordered[:, 0] == ordered[:, -1]  # what was observed or fixed comes back exactly
     position = np.array(quantiles) * (len(draws) - 1)
     below = np.floor(position).astype(int)

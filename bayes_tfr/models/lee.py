@@ -28,22 +28,22 @@ class BoundedModel(StateSpaceModel, ABC):
     equilibrium: Belief = DEFAULT
 
     def bounds(self, data: xr.Dataset) -> list[Parameter]:
-        """F*, L and U. Sampling F* first keeps it independent of the bounds wherever they are far from it."""
-        free = self.equilibrium is None
-        belief = Uniform(0, HIGHEST_TFR) if free else self.equilibrium
-        parameters = [Parameter("equilibrium", belief, low=0, held=not free)]
-        bound = partial(Parameter, low=0, closed=True, held=True)
+        """F*, L and U.
+
+        A stated F* comes first, which keeps it independent of the bounds wherever they are far from it.
+        One that is left out comes last, and is flat between them.
+        """
+        stated = None if self.equilibrium is None else "equilibrium"
+        bound, bounds = partial(Parameter, low=0, closed=True, held=True), []
         if self.lower is not None:
             lowest = extreme(data, "lowest")
-            parameters.append(
-                bound("lower", self.lower, below="equilibrium", data_high=lowest, label="lower bound")
-            )
+            bounds.append(bound("lower", self.lower, below=stated, data_high=lowest, label="lower bound"))
         if self.upper is not None:
             highest = extreme(data, "highest")
-            parameters.append(
-                bound("upper", self.upper, above="equilibrium", data_low=highest, label="upper bound")
-            )
-        return parameters
+            bounds.append(bound("upper", self.upper, above=stated, data_low=highest, label="upper bound"))
+        if stated:
+            return [Parameter("equilibrium", self.equilibrium, low=0, held=True), *bounds]
+        return [*bounds, Parameter("equilibrium", Uniform(0, HIGHEST_TFR), above="lower", below="upper")]
 
     def link(self, values: Values) -> Link:
         return Link(values.get("lower"), values.get("upper"))
