@@ -1,11 +1,35 @@
 """``bayes-tfr read``: show how a file is understood."""
 
 import sys
-from typing import Annotated
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
 from bayes_tfr.cli.options import Column, Exposure, Locations, Sheet
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BATCH = 100_000  # rows
+
+
+def _csv(table: "pd.DataFrame") -> Iterator[str]:
+    """A table of locations and numbers as pieces of CSV. Arrow writes numbers ten times as fast as pandas."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    from bayes_tfr.data import csv_safe
+
+    codes, names = table["location"].factorize()
+    safe = (csv_safe(name).replace('"', '""') for name in names)
+    cells = pa.array([f'"{name}"' if "," in name or '"' in name else name for name in safe])
+    numbers = [table[name].to_numpy().round(12) for name in table.columns[1:]]
+    yield ",".join(table.columns)
+    for start in range(0, len(table), _BATCH):
+        rows = slice(start, start + _BATCH)
+        columns = [cells.take(codes[rows]), *(pa.array(values[rows]).cast(pa.string()) for values in numbers)]
+        yield "\n".join(pc.binary_join_element_wise(*columns, ",").to_pylist())
 
 
 def read(
@@ -16,10 +40,11 @@ def read(
     exposure: Exposure = None,
 ) -> None:
     """Print a file's data as tidy CSV, and on standard error what was decided in reading it."""
-    from bayes_tfr.data import csv_safe
     from bayes_tfr.data.read import read_tidy
 
     table = read_tidy(source, location, column=column, sheet=sheet, exposure=exposure)
     print(f"Source: {table.attrs['source']}", *table.attrs["notes"], sep="\n", file=sys.stderr)
-    names = table["location"].astype("category").map(csv_safe)
-    table.assign(location=names).to_csv(sys.stdout, index=False, float_format="%.12g", lineterminator="\n")
+    if hasattr(sys.stdout, "reconfigure"):  # a file to be read again, so no locale may garble its names
+        sys.stdout.reconfigure(encoding="utf-8")
+    for piece in _csv(table):
+        print(piece)

@@ -247,6 +247,11 @@ def read_tidy(
         return tidy[["location", "year", "tfr"]]
     if table.kind != "period rates":
         cohorts = _finish(to_cohorts(table), table, years + frame["age"]).dropna(subset="cumulative")
+        if cohorts.empty:
+            raise DataError(
+                f"No cohort in {table.source} is observed from its first age. "
+                "Use `bayes-tfr cohort` with a later --from-age."
+            )
         return cohorts[["location", "cohort", "age", "cumulative"]]
     check_ages(frame, gaps=False)
     if lacking := missing_age(frame):

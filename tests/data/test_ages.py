@@ -192,6 +192,13 @@ def test_cumulative_values_of_unknown_scale_are_refused(write):
         read_cohorts(write("cohort,age,cumulative\n1960,29,50\n1960,30,60\n"))
 
 
+def test_cumulative_values_by_year_must_say_that_they_are_period_values(write):
+    totals = np.cumsum([*SINGLES.values()])
+    np.testing.assert_allclose(read_tfr(write(long(SINGLES, totals, "year,age,cumulative period rate"))), TFR)
+    with pytest.raises(DataError, match="years of birth or calendar years"):
+        read_cohorts(write(long(SINGLES, totals, "year,age,cumulative")))
+
+
 def test_unobserved_ages_are_never_zero(write):
     text = long(SINGLES, SINGLES.values(), years=range(2000, 2005)).replace("2003,17,0.012\n", "")
     totals = read_cohorts(write(text)).set_index(["cohort", "age"])["cumulative"]

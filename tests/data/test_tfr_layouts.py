@@ -72,6 +72,7 @@ SINGLE = {
     "projection column": "Year,Fertility rate (estimates),Fertility rate (medium variant)\n2000,1.85,\n2001,1.78,\n2002,1.75,\n2003,,1.7\n",
     "projection heading": "year,tfr\n2000,1.85\n2001,1.78\n2002,1.75\nProjections\n2003,1.7\n2004,1.7\n",
     "projection flag": "TIME_PERIOD,OBS_VALUE,OBS_FLAG\n2000,1.85,\n2001,1.78,b\n2002,1.75,p\n2003,1.7,f\n",
+    "status": "year,tfr,status\n2000,1.85,final\n2001,1.78,estimate\n2002,1.75,low reliability\n",
     "same row twice": "year,tfr\n2000,1.85\n2001,1.78\n2001,1.78\n2002,1.75\n",
 }  # fmt: skip
 
@@ -133,6 +134,7 @@ REFUSED = {
     "year,value\n2000,13.2\n2001,12.6\n2002,12.2\n": "crude birth rate",
     "year,Crude birth rate\n2019,5.9\n2020,5.3\n2021,5.1\n": "crude birth rate",
     "year,Fertility rate\n2000,65.9\n2001,65.1\n2002,65.0\n": "cannot be a TFR",
+    "year,Adolescent fertility (per 1000)\n2000,5.4\n2001,5.8\n": "Adolescent.*cannot be a TFR",
     "year,Net reproduction rate\n2000,0.89\n2001,0.86\n2002,0.84\n": "cannot be a TFR",
     "year,births\n2000,1850\n2001,1780\n2002,1750\n": "--exposure",
     "year,tfr\n2000,650\n2001,640\n2002,630\n": "per 100 or per 1,000",
@@ -260,6 +262,20 @@ def test_names_are_cleaned(write):
         )
     )
     assert panel["location"].tolist() == ["Curaçao", "Réunion", "Åland", "Türkiye"]
+
+
+def test_an_unknown_indicator_is_warned_of(write):
+    with pytest.warns(BayesTFRWarning, match="no known word"):
+        read_tfr(write("year,Tonnes of wheat a hectare\n2000,5.4\n2001,5.8\n"))
+
+
+def test_few_rows_do_not_hide_the_locations(write):
+    assert read_panel(write("Code Year TFR\nAUT 1951 2.02\nNOR 1974 1.92\n"))["code"].tolist() == [
+        "40",
+        "578",
+    ]
+    text = "Entity,Year,TFR,owid_region\nNorway,2022,1.41,\nNorway,2023,1.40,Europe\nChad,2023,6.1,Africa\n"
+    assert read_panel(write(text))["location"].tolist() == ["Norway", "Norway", "Chad"]
 
 
 def test_a_file_without_locations(write):

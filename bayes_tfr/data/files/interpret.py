@@ -28,7 +28,7 @@ def _overall(reading: Reading) -> Table:
     """A table of TFRs, or of cohorts' completed fertility."""
     values = reading.records["value"].to_numpy()
     units.check_subject(reading.wording, values, by_age=False)
-    base = units.tfr_base(values, reading.wording, reading.notes)
+    base = units.tfr_base(values, reading.wording, reading.notes, reading.doubts)
     if not reading.by_cohort:
         return reading.table("tfr", reading.records, base)
     reading.notes.append(f"Completed fertility is taken as the total through age {COMPLETED_AGE}.")
@@ -60,8 +60,14 @@ def _cumulative(reading: Reading) -> Table:
         )
     quantity = units.quantity_of(wording, "unknown")
     base = units.cumulative_base(records, wording, quantity, reading.notes)
-    if reading.by_cohort:
+    if reading.by_cohort or wording.anywhere("cohort"):
         return reading.table("cumulative", records, base, quantity)
+    if not wording.anywhere("by_period"):
+        raise DataError(
+            f"{wording.name} has cumulative values by age, "
+            "and its years could be years of birth or calendar years. "
+            "Name them 'cohort', or name the values 'cumulative period rate'."
+        )
     reading.notes.append("Cumulative period rates were turned into rates by age.")
     years = records.groupby(["place", "time"])
     width = years["age"].diff().fillna(1).astype(int)

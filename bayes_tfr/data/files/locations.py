@@ -58,21 +58,27 @@ def without_shared_words(dimension: Dimension) -> Dimension:
     return dimension.relabelled(lambda label: names.get(label, label), "location")
 
 
+def _stands_for_places(layout: Layout, code: Dimension, labels: list[str]) -> bool:
+    """Whether a column of codes without names is the location, and not a flag or the row's number."""
+    time = layout.find("time")
+    if time is None or time.axis != code.axis or len(labels) == 1 or _known_share(labels) > 0.5:
+        return True
+    return len(labels) < len(code.codes) and len(time.used()) < len(time.codes)
+
+
 def find_locations(layout: Layout) -> Layout:
     """Mark the dimension that names the locations, and the one that holds their codes."""
     found = [(d, d.used_labels()) for d in layout.having("other", "section", "code")]
     named = [(d, labels) for d, labels in found if d.role != "code" and _names_places(d, labels)]
     coded = [(d, labels) for d, labels in found if d.role == "code" and any(labels)]
-    if not named:  # a code under a bare "id" may be only the row's number
-        axes = [time.axis for time in layout.having("time")]
-        named = [(d, labels) for d, labels in coded if 2 * len(labels) <= len(d.codes) or d.axis not in axes]
+    named = named or [(d, labels) for d, labels in coded if _stands_for_places(layout, d, labels)]
     if not named:
         return replace(
             layout,
             dimensions=[replace(d, role="remark") if d.role == "code" else d for d in layout.dimensions],
         )
     in_words = [(d, labels) for d, labels in named if not _are_codes(labels)]
-    location, names = max(in_words or named, key=lambda pair: (len(pair[1]), _known_share(pair[1])))
+    location, names = max(in_words or named, key=lambda pair: len(pair[1]) - ("" in pair[1]))
     if location.role == "code":  # names under a header in an unknown language go with their codes
         partners = [
             (d, labels)

@@ -92,10 +92,18 @@ def _say(base: int, stated: bool, notes: list[str]) -> int:
     return base
 
 
-def tfr_base(values: np.ndarray, wording: Wording, notes: list[str]) -> int:
+def tfr_base(values: np.ndarray, wording: Wording, notes: list[str], doubts: list[str]) -> int:
     """The number of women that TFRs refer to."""
     typical, (low, high) = _typical(values), USUAL_TFR
     named = wording.anywhere("tfr", "completed")
+    for label in wording.labels if typical <= high and not wording.label("tfr", "completed") else []:
+        if stated_base(label):
+            raise NoTable(
+                f"{wording.name} holds {shown(label)}, which cannot be a TFR. "
+                "Give a table of births per woman, or choose that column with --column."
+            )
+        if len(label.split()) > 3 and not (named or wording.chosen or wording.anywhere("fertility")):
+            doubts.append(f"{shown(label)} is read as the TFR, though no known word says so. Check it.")
     if (
         typical <= high
         and np.sum(values > 11) <= max(1, 0.2 * len(values))

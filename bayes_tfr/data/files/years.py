@@ -103,7 +103,8 @@ def _projected(layout: Layout, dimension: Dimension) -> tuple[list[str], list[st
         if label not in estimates
         and (
             says(label, "projection", "variant")
-            or ((are_variants or estimates) and says(label, "variant_label"))
+            or (are_variants and says(label, "variant_label"))
+            or (estimates and means(label, "variant_label"))
         )
     ]
     if not named and not (are_variants and len(labels) > 1):
