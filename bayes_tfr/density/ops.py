@@ -15,6 +15,7 @@ from bayes_tfr.density import tape
 from bayes_tfr.density.tape import Node
 
 LOG_TWO_PI = math.log(2 * math.pi)
+_NUMBER = (int, float)
 
 
 def is_symbolic(*values: Any) -> bool:
@@ -109,7 +110,7 @@ def dot(left: Sequence[Any], right: Sequence[Any]) -> Any:
 
 
 def _is_constant(x: Any, value: float) -> bool:
-    return isinstance(x, int | float) and x == value
+    return isinstance(x, _NUMBER) and x == value
 
 
 def normal_log_density(error: Any, variance: Any) -> Any:

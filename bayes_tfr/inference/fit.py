@@ -85,12 +85,16 @@ class Fit:
         free = {p.name: drawn[p.name].values.reshape(count, *p.shape) for p in self.space.free}
         return self.space.complete(free, count)
 
-    @cached_property
-    def idata(self) -> xr.DataTree:
-        """The fit as ArviZ takes it. The predictive groups are drawn on first use, from the fit's seed."""
+    def all_groups(self) -> dict[str, xr.Dataset]:
+        """The groups of `idata`. The predictive ones are drawn on first use, from the fit's seed."""
         if self.method == "bayes" and "posterior_predictive" not in self.groups:
             self.groups |= predictive_groups(self.model, self.data, self.values(), self.shape, self.seed)
-        return xr.DataTree.from_dict({"observed_data": observed_group(self.model, self.data), **self.groups})
+        return {"observed_data": observed_group(self.model, self.data), **self.groups}
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """The fit as ArviZ takes it."""
+        return xr.DataTree.from_dict(self.all_groups())
 
     @cached_property
     def convergence(self) -> diagnostics.Convergence:

@@ -98,8 +98,7 @@ class Forecast:
     @property
     def idata(self) -> xr.DataTree:
         """The fit's ArviZ result, with these draws as its ``predictions`` group."""
-        groups = {name: node.to_dataset() for name, node in self.fit.idata.children.items()}
-        return xr.DataTree.from_dict(groups | {"predictions": self.draws.to_dataset()})
+        return xr.DataTree.from_dict(self.fit.all_groups() | {"predictions": self.draws.to_dataset()})
 
     def select(self, location: str) -> Self:
         """The forecast of one location, from a forecast of many."""

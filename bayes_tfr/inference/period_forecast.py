@@ -49,8 +49,8 @@ class PeriodForecast(Forecast):
 
     def running_average(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """The average TFR from the first forecast year up to each year (Lee 1993, section 10)."""
-        totals = self.draws.cumsum("year").assign_coords(year=self.draws["year"])
-        return summary_table(totals / np.arange(1, self.draws.sizes["year"] + 1), quantiles)
+        means = self.draws.values.cumsum(axis=-1) / np.arange(1, self.draws.sizes["year"] + 1)
+        return summary_table(self.draws.copy(data=means), quantiles)
 
     def averages(
         self, years: int = 5, *, since: int | None = None, quantiles: Sequence[float] = QUANTILES
@@ -70,7 +70,9 @@ class PeriodForecast(Forecast):
                 f"No whole period of {years} years fits a forecast of {draws.sizes['year']} steps of {step} "
                 "year(s). Choose a shorter period, or forecast further."
             )
-        means = draws.coarsen(year=length, boundary="trim", coord_func="min").mean()  # type: ignore[attr-defined]
+        whole = draws.sizes["year"] // length * length
+        periods = draws.values[..., :whole].reshape(*draws.shape[:-1], -1, length)
+        means = draws.isel(year=slice(0, whole, length)).copy(data=periods.mean(axis=-1))
         table = summary_table(means.rename(year="first"), quantiles)
         table.insert(0, "last", table.index.get_level_values("first") + (length - 1) * step)
         return table

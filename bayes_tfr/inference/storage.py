@@ -51,8 +51,9 @@ def _checksum(record: str, groups: dict[str, xr.Dataset]) -> str:
 
 def to_bytes(fit: Fit) -> bytes:
     """The content of a saved fit."""
-    groups = {name: node.to_dataset() for name, node in fit.idata.children.items()}
-    groups[_DATA] = fit.data.drop_attrs()
+    from bayes_tfr.inference.netcdf import to_netcdf
+
+    groups = fit.all_groups() | {_DATA: fit.data}
     record = _json(
         {
             "model": fit.model.to_data(),
@@ -65,9 +66,9 @@ def to_bytes(fit: Fit) -> bytes:
             "versions": fit.versions or library_versions(),
         }
     )
-    tree = xr.DataTree.from_dict(groups)
-    tree.attrs = {"bayes_tfr_format": FORMAT, "bayes_tfr": record, "checksum": _checksum(record, groups)}
-    return bytes(tree.to_netcdf(engine="h5netcdf"))  # type: ignore[arg-type]
+    return to_netcdf(
+        groups, {"bayes_tfr_format": FORMAT, "bayes_tfr": record, "checksum": _checksum(record, groups)}
+    )
 
 
 def save(fit: Fit, path: str | Path) -> None:
