@@ -39,7 +39,7 @@ def grouped() -> Panel:
     panel = {}
     for location, rates in cohort_cases.period_rates().items():
         groups = rates.to_numpy().reshape(len(rates), -1, 5).mean(axis=2)
-        split = split_groups(groups, np.full(groups.shape[1], 5))
+        split = split_groups(groups, np.full(groups.shape[1], 5), FIRST_AGE)
         panel[location] = pd.DataFrame(split, rates.index, rates.columns)
     return panel, cohort_cases.cases()
 
@@ -69,7 +69,7 @@ def score_draws(draws: np.ndarray, truth: float) -> dict[str, float]:
     return {name: float(value) for name, value in scores.items()}
 
 
-def score(model: bt.Model, method: str, panel: Panel) -> pd.DataFrame:
+def score(model: bt.Model, method: str, panel: Panel, draws: int = DRAWS) -> pd.DataFrame:
     """The cases with their scores. Those that the model cannot forecast have NaN, and its `reason`."""
     rates, cases = panel
     rows = {}
@@ -77,7 +77,7 @@ def score(model: bt.Model, method: str, panel: Panel) -> pd.DataFrame:
         table = cohort_table(rates[location], location, origin)
         try:
             with warnings.catch_warnings(action="ignore", category=bt.BayesTFRWarning):
-                fit = (model.fit if method == "bayes" else model.fit_plugin)(table, seed=1, draws=DRAWS)
+                fit = (model.fit if method == "bayes" else model.fit_plugin)(table, seed=1, draws=draws)
                 reasons = fit.model.unusable(fit.data)
                 usable = [cohort for cohort in part["cohort"] if cohort not in reasons]
                 forecast = fit.forecast(until_age=LAST_AGE, cohorts=usable or part["cohort"].tolist())
@@ -88,8 +88,8 @@ def score(model: bt.Model, method: str, panel: Panel) -> pd.DataFrame:
             if cohort in reasons:
                 rows[index] = {"reason": reasons[cohort]}
                 continue
-            draws = forecast.draws.sel(cohort=cohort, age=LAST_AGE).values.ravel()
-            rows[index] = score_draws(draws, truth) | {"converged": fit.converged}
+            completed = forecast.draws.sel(cohort=cohort, age=LAST_AGE).values.ravel()
+            rows[index] = score_draws(completed, truth) | {"converged": fit.converged}
     columns = ["median", "crps", "pit", "converged", "reason"]
     return cases.join(pd.DataFrame.from_dict(rows, orient="index").reindex(columns=columns))
 
@@ -105,13 +105,13 @@ def summarise(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     columns = {
         "cases": groups.size(),
         "not forecast": groups["failed"].sum(),
-        "error %": means["error"].map("{:.2f}".format),
-        "bias %": means["bias"].map("{:+.2f}".format),
-        "CRPS": means["crps"].map("{:.4f}".format),
-        "80% covers": means["in80"].map("{:.0%}".format),
-        "95% covers": means["in95"].map("{:.0%}".format),
+        "error %": means["error"].map("{:.2f}".format, na_action="ignore"),
+        "bias %": means["bias"].map("{:+.2f}".format, na_action="ignore"),
+        "CRPS": means["crps"].map("{:.4f}".format, na_action="ignore"),
+        "80% covers": means["in80"].map("{:.0%}".format, na_action="ignore"),
+        "95% covers": means["in95"].map("{:.0%}".format, na_action="ignore"),
     }
-    return pd.DataFrame(columns).reset_index()
+    return pd.DataFrame(columns).astype(object).fillna("").reset_index()
 
 
 def main() -> None:
@@ -151,8 +151,10 @@ def main() -> None:
             f"\n{title} ({options.panel}, {options.method})\n\n{markdown(summarise(scores, ['model', *by]))}"
         )
     print()
-    for (name, reason), part in scores.groupby(["model", "reason"]):
-        print(f"{name} could not forecast {len(part)} cases: {reason}")
+    for name, part in scores[scores["reason"].notna()].groupby("model"):
+        print(
+            f"{name} could not forecast {len(part)} cases. The commonest reason: {part['reason'].mode()[0]}"
+        )
     for name, part in scores[scores["converged"].eq(False)].groupby("model"):
         print(f"{name}: {len(part)} cases come from fits that had not converged. They are scored.")
 

@@ -21,6 +21,7 @@ from benchmarks.cohort_cases import FIRST_AGE, LAST_AGE, ORIGINS, period_rates
 from benchmarks.cohort_skill import score, summarise
 from benchmarks.common import markdown
 
+DRAWS = 150
 HORIZON = 20
 LEADS = np.arange(1, HORIZON + 1)
 EDGES = np.arange(FIRST_AGE, LAST_AGE + 2)
@@ -111,7 +112,7 @@ def pooled_at_each_origin() -> pd.DataFrame:
         priors = {name: bt.LogitNormal(mu, 0.3) for name, mu in centre.items() if name.endswith("damping")}
         priors |= {name: bt.Normal(mu, 0.12) for name, mu in centre.items() if name.startswith("catch_up")}
         cases = design_cases()[design_cases()["origin"] == origin]
-        parts.append(score(bt.Surface(**priors), "plugin", (period_rates(), cases)))
+        parts.append(score(bt.Surface(**priors), "plugin", (period_rates(), cases), DRAWS))
     return pd.concat(parts)
 
 
@@ -137,7 +138,7 @@ def main() -> None:
         "surface": bt.Surface(),
     }
     scores = [
-        score(model, "plugin", (period_rates(), design_cases())).assign(design=name)
+        score(model, "plugin", (period_rates(), design_cases()), DRAWS).assign(design=name)
         for name, model in variants.items()
     ]
     scores.append(pooled_at_each_origin().assign(design="surface, pooled afresh at each origin"))

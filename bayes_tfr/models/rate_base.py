@@ -15,7 +15,10 @@ _TOO_OLD = "its first ages were not observed"
 
 def rate_surface(data: xr.Dataset) -> xr.DataArray:
     """The rates by year and age up to the origin. Those that are unobserved or negative are NaN."""
-    rates = data["rate"].values
+    rates = data["rate"].values.copy()
+    if (never := np.isnan(rates).all(axis=0))[1:].any():  # totals at every fifth age, say: spread each step
+        totals = data["cumulative"].to_pandas().interpolate(axis=1, limit_area="inside")
+        rates[:, never] = totals.diff(axis=1).to_numpy()[:, never]
     first = int(data["cohort"].values[0] + data["age"].values[0])
     surface = lexis.by_year(np.where(rates >= 0, rates, np.nan))[: data.attrs["origin"] - first + 1]
     coords = {"year": first + np.arange(len(surface)), "age": data["age"].values}

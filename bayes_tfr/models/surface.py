@@ -145,7 +145,8 @@ class Surface(RateModel):
         if tfr >= HIGH_TFR:
             cautions.append(
                 f"The last TFR is {tfr:.2f}. This model lets a fall in fertility fade, as it does after the "
-                "transition, so it may forecast too many births for young cohorts. Compare 'five-year'."
+                "transition, so it tends to forecast too many births, with too narrow intervals. "
+                "Compare the model 'five-year'."
             )
         return cautions
 

@@ -68,6 +68,15 @@ def test_freeze_takes_a_few_scattered_cohorts(rates, table_of):
     assert_allclose(forecast.completed().loc[1970, "q50"], expected, atol=1e-6)
 
 
+def test_freeze_takes_totals_at_every_fifth_age(rates, table_of):
+    totals = (
+        table_of(rates).query("age % 5 == 4").dropna(subset="cumulative")[["cohort", "age", "cumulative"]]
+    )
+    total = totals.set_index(["cohort", "age"])["cumulative"]
+    completed = bt.Freeze().fit_plugin(totals, seed=1, draws=50).forecast(cohorts=[1961]).completed()
+    assert_allclose(completed["q50"], total[1961, 39] + total[1956, 44] - total[1956, 39], atol=1e-6)
+
+
 def test_five_year_needs_five_years(rates, table_of):
     with pytest.raises(bt.DataError, match=r"5 or more calendar years, and the table has 4.*diffusion"):
         bt.FiveYear().fit(table_of(rates.loc[1997:]))

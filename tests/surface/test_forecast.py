@@ -81,6 +81,6 @@ def test_it_beats_the_five_year_method_by_a_third_on_the_held_out_half(shared_da
     cases = cohort_cases.cases().query("half == 'held-out' and origin == 1995")
     errors = {}
     for name in ("surface", "five-year"):
-        scores = score(bt.make_model(name), "plugin", (cohort_cases.period_rates(), cases))
+        scores = score(bt.make_model(name), "plugin", (cohort_cases.period_rates(), cases), draws=50)
         errors[name] = (scores["median"] / scores["truth"] - 1).abs().mean(skipna=False)
     assert errors["surface"] < 0.7 * errors["five-year"]
