@@ -77,6 +77,7 @@ def test_pymc_samples_the_graph_and_finds_our_posterior():
         )
     adopted = model.adopt(tfr, idata, seed=1)
     assert adopted.summary().loc["ar", "mean"] == pytest.approx(float(idata["posterior"]["ar"].mean()))
+    assert adopted.check().verdict
     assert adopted.forecast(2030).draws.shape == (2, 500, 9)
     with pytest.raises(bt.InputError, match="no usable draws of 'ma'"):
         bt.LeeARMA(lower=0).adopt(tfr, idata)

@@ -40,7 +40,8 @@ def _finish(frame: pd.DataFrame, table: Table, years: pd.Series, **attrs: Any) -
             f"The years in {table.source} run into the future, to {years.max()}, and nothing marks which are "
             "projections. All were kept. Give the last observed year with --origin."
         )
-    for doubt in dict.fromkeys(table.doubts):
+    frame.attrs["doubts"] = list(dict.fromkeys(table.doubts))
+    for doubt in frame.attrs["doubts"]:
         warn(doubt)
     return frame
 

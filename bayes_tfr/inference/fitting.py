@@ -132,7 +132,10 @@ def adopt(model: Model, data: xr.Dataset, idata: xr.DataTree, seed: int | None) 
         free[parameter.name] = drawn.reshape(-1, *parameter.shape)
     stats = idata["sample_stats"] if "sample_stats" in idata.children else {}
     diverging = np.asarray(stats["diverging"]) if "diverging" in stats else np.zeros(shape, bool)
-    groups = _sampled_groups(model, data, space, free, {"diverging": diverging})
+    density = log_posterior(space, model.likelihood(data), model.gradient(data))
+    points = ({name: drawn[i] for name, drawn in free.items()} for i in range(shape[0] * shape[1]))
+    own_lp = np.reshape([density(space.unconstrain(point))[0] for point in points], shape)
+    groups = _sampled_groups(model, data, space, free, {"diverging": diverging, "lp": own_lp})
     settings = {"chains": shape[0], "draws": shape[1]}
     return _flagged(Fit(model, data, "bayes", check_seed(seed), settings, groups, _cautions(model, data)))
 

@@ -10,6 +10,8 @@ from bayes_tfr.inference.seeds import stream
 from bayes_tfr.models.base import Model
 
 PRIOR_DRAWS = 500
+MOST_VALUES = 20_000_000
+"""A larger table of draws by observations keeps only every k-th draw."""
 _CHUNK = 2_000_000  # numbers in one array at a time, which bounds the memory that a large panel needs
 
 
@@ -95,6 +97,11 @@ def predictive_groups(
     Replicates are single precision. The prior is cut to the range that the data allow, as in PyMC's graph.
     """
     space, observed, rng = Space(model.parameters(data)), model.observed(data), stream(seed, data, "groups")
+    log_prior = {name: (("chain", "draw"), v.reshape(shape)) for name, v in space.log_prior(values).items()}
+    log_prior_group = xr.Dataset(log_prior, _draw_coords(shape))
+    kept = np.arange(0, shape[1], -(-shape[0] * shape[1] * observed.size // MOST_VALUES))
+    rows = (np.arange(shape[0])[:, None] * shape[1] + kept).ravel()
+    values, shape = {name: drawn[rows] for name, drawn in values.items()}, (shape[0], len(kept))
     scored, parts = np.zeros(0, bool), list[np.ndarray]()
     precision = np.float64 if observed.size * shape[0] * shape[1] <= _CHUNK else np.float32
     for part, count in in_chunks(values, shape[0] * shape[1], observed.size):
@@ -102,11 +109,10 @@ def predictive_groups(
         scored = scored if parts else ~np.isnan(log_density[0])
         parts.append(log_density[:, scored].astype(precision))
     drawn = space.draw(PRIOR_DRAWS, rng) if space.free else space.complete({}, PRIOR_DRAWS)
-    log_prior = {name: (("chain", "draw"), v.reshape(shape)) for name, v in space.log_prior(values).items()}
     return {
-        "log_likelihood": _by_observation(observed, scored, parts, shape),
-        "log_prior": xr.Dataset(log_prior, _draw_coords(shape)),
-        "posterior_predictive": _replicates(model, data, values, shape, rng),
+        "log_likelihood": _by_observation(observed, scored, parts, shape).assign_coords(draw=kept),
+        "log_prior": log_prior_group,
+        "posterior_predictive": _replicates(model, data, values, shape, rng).assign_coords(draw=kept),
         "prior": label_values(model, data, space, drawn, (1, PRIOR_DRAWS)),
         "prior_predictive": _replicates(
             model, data, space.complete(drawn, PRIOR_DRAWS), (1, PRIOR_DRAWS), rng

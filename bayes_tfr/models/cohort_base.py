@@ -55,7 +55,7 @@ class CohortModel(Model, ABC):
             "source": attrs.get("source", ""),
             "step": 1,
             "origin": int((table["cohort"] + table["age"]).max()),
-            "notes": list(attrs.get("notes", [])),
+            "notes": [*attrs.get("notes", []), *attrs.get("doubts", [])],
             "named": bool(attrs.get("named", True)),
             "quantity": attrs.get("quantity", "unknown"),
             "grouped": bool(attrs.get("grouped", False)),

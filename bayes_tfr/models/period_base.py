@@ -37,7 +37,7 @@ class PeriodModel(Model, ABC):
             "source": series.attrs.get("source", ""),
             "step": int(series.attrs["step"]),
             "origin": int(series.index[-1]),
-            "notes": list(series.attrs.get("notes", [])),
+            "notes": [*series.attrs.get("notes", []), *series.attrs.get("doubts", [])],
             "named": bool(series.attrs.get("named", True)),
         }
         return xr.Dataset({"tfr": ("year", series.to_numpy())}, {"year": series.index.to_numpy()}, attrs)
