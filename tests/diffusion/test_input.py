@@ -26,7 +26,7 @@ def changed(table, cohort, age, value):
 
 FAULTS = {
     "falls": (lambda t: changed(t, 1953, 33, 0.011), "falls at age 33"),
-    "above 1": (lambda t: changed(t, 1953, 41, 45.0), "age 41 is 45.*per cent"),
+    "above 1": (lambda t: changed(t, 1953, 41, 45.0), "age 41.*per cent"),
     "missing": (lambda t: t.query("not (cohort == 1953 and age == 30)"), "age 30 is missing"),
     "short": (lambda t: t.query("cohort != 1953 or age <= 27"), "too few ages.*age 27"),
 }
@@ -38,7 +38,7 @@ def test_one_unusable_cohort_is_named_and_left_out(table, spoil, reason):
         forecast = bt.Hernes().fit_plugin(spoil(table)).forecast()
     assert forecast.draws["cohort"].values.tolist() == [1950, 1951, 1952, 1954, 1955]
     assert np.isfinite(forecast.draws).all()
-    with pytest.raises(bt.DataError, match=f"(?i)cohort 1953.*{reason.replace(' is 45', '')}"):
+    with pytest.raises(bt.DataError, match=f"(?i)cohort 1953.*{reason}"):
         bt.Hernes().fit_plugin(spoil(table).query("cohort == 1953"))
 
 
@@ -52,7 +52,7 @@ def test_a_missing_rate_is_named():
 
 @pytest.mark.parametrize(("factor", "hint"), [(100, "like per cent"), (1000, "per 1,000"), (8, "gompertz")])
 def test_hernes_says_what_values_above_1_look_like(table, factor, hint):
-    with pytest.raises(bt.DataError, match=rf"cohort 19\d\d has .* at age \d\d.*{hint}"):
+    with pytest.raises(bt.DataError, match=rf"cohort 19\d\d.* age \d\d.*{hint}"):
         bt.Hernes().fit_plugin(table.assign(cumulative=table["cumulative"] * factor))
 
 

@@ -216,7 +216,9 @@ def quantity_of(wording: Wording, default: Quantity) -> Quantity:
 
 def cumulative_base(records: pd.DataFrame, wording: Wording, quantity: Quantity, notes: list[str]) -> int:
     """The number of women that cumulative values refer to."""
-    highest = float(records.groupby(["place", "time"])["value"].max().quantile(0.9))
+    peaks = records.groupby(["place", "time"])["value"].max()
+    # One faulty cohort among three or more does not set the unit: the model reports it and leaves it out.
+    highest = float(peaks.quantile(0.9, interpolation="lower" if len(peaks) > 2 else "linear"))
     ceiling = 1.5 if quantity == "proportion" else limits.HIGHEST_TFR
     if highest <= (ceiling if wording.base else limits.HIGHEST_TFR if quantity != "proportion" else 5):
         return _say(1, True, notes)
@@ -232,8 +234,9 @@ def cumulative_base(records: pd.DataFrame, wording: Wording, quantity: Quantity,
         is_grown and (quantity == "proportion" or (quantity == "fertility" and highest > 100))
     ):
         return _say(fitting[0], False, notes)
+    top = records.iloc[records["value"].argmax()]
     raise DataError(
-        f"The cumulative values in {wording.name} reach {records['value'].max():g}, "
-        "so they look like per cent or "
+        f"The cumulative values in {wording.name} reach {top['value']:g} "
+        f"(cohort {top['time']:.0f}, age {top['age']:.0f}), so they look like per cent or "
         "per 1,000. Write 'per cent' or 'per 1,000' in their header, or give them per woman."
     )

@@ -99,6 +99,6 @@ def too_short(data: xr.Dataset, last_age: int) -> dict[int, str]:
     for cohort, age, together in zip(cohorts[short], last_ages[short], asked[short], strict=True):
         ends = ", ".join(map(str, last_ages[asked])) if together else age
         found[int(cohort)] = (
-            f"too few ages are seen (through age {ends}), and {needed} with rising values are needed"
+            f"too few ages with rising values are seen (through age {ends}), and {needed} are needed"
         )
     return found
