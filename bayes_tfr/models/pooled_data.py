@@ -64,7 +64,7 @@ def prepare_pool(data: Any, locations: Any, support: bool | None) -> xr.Dataset:
             f"where at least {FEWEST_CHANGES} are needed. {remedy}, or give more data."
         )
 
-    notes = list(attrs.get("notes", []))
+    notes = [*attrs.get("notes", []), *attrs.get("doubts", [])]
     if others.size:
         credit = _all_countries()[1]
         notes.append(f"The model also learns from {others.shape[1]} other countries: {credit}, to {origin}.")
