@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -72,6 +73,7 @@ class Forecast:
             else extra
             for name, extra in paths.extras.items()
         }
+        law = law and replace(law, quantile=cache(law.quantile))  # tables, plots and the report all ask
         return cls(
             fit, by_chain(paths.values, target, target, cls.variable), fit.data, paths.notes, extras, law
         )
