@@ -89,3 +89,8 @@ def test_checks_comparison_and_plot(fits):
     assert ax.get_xlabel()
     assert ax.get_ylabel()
     plt.close("all")
+
+
+def test_hernes_refuses_fertility_even_where_most_cohorts_are_still_below_1():
+    with pytest.raises(bt.DataError, match="needs proportions"):
+        bt.Hernes().fit_plugin(bt.read_cohorts("Netherlands", since=1985, origin=2010))

@@ -73,11 +73,17 @@ def _unit_hint(largest: float) -> str:
 
 
 def check_units(data: xr.Dataset, curve: Curve) -> None:
-    """Refuse a table in which most cohorts pass the curve's limit: the others are in the wrong unit too."""
+    """Refuse a table in which most cohorts, or most of the oldest, pass the curve's limit.
+
+    The others are then in the wrong unit too, or too young to have passed it yet.
+    """
     values = data["cumulative"].values
     largest = np.nan_to_num(values).max(axis=1)
     above = largest > curve.limit * (1 + FLAT)
-    if above.sum() > np.isfinite(values).any(axis=1).sum() / 2:
+    seen = np.isfinite(values).any(axis=1)
+    ends = np.where(seen, last_index(values), -1)
+    oldest = seen & (ends > ends.max() - 5)
+    if above.sum() > seen.sum() / 2 or (above[oldest].sum() > max(oldest.sum() / 2, 1)):
         row = int(np.argmax(largest))
         at = int(np.argmax(values[row] > curve.limit))
         raise DataError(
