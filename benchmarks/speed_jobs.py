@@ -37,7 +37,9 @@ def peer(path: str) -> dict:
         pm.Uniform("ar_params", -1, 1, dims=arma.param_dims["ar_params"])
         pm.Uniform("ma_params", -1, 1, dims=arma.param_dims["ma_params"])
         pm.HalfNormal("sigma_state", 0.2)
-        arma.build_statespace_graph(pd.DataFrame({"g": deviations}, pd.date_range("1917", periods=len(tfr), freq="YS")))
+        arma.build_statespace_graph(
+            pd.DataFrame({"g": deviations}, pd.date_range("1917", periods=len(tfr), freq="YS"))
+        )
     compiled = nutpie.compile_pymc_model(model)
     before = time.process_time()
     idata = nutpie.sample(compiled, draws=1000, tune=400, chains=4, seed=1, progress_bar=False)

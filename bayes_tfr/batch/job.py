@@ -217,7 +217,8 @@ def run_job(job: Job) -> Result:
     check = None
     if job.plan.details:
         stem = "" if job.model.pools else job.stems[main.location]
-        result.files[f"fits/{stem}.nc" if stem else "fit.nc"] = to_bytes(main)
+        kept = job.saved if job.saved and job.saved.method == "bayes" else main  # never lose a posterior
+        result.files[f"fits/{stem}.nc" if stem else "fit.nc"] = to_bytes(kept)
         check = main.check() if len(job.ids) == 1 else None
     for location in job.ids:
         forecasts = [forecast.select(location) for forecast in whole]

@@ -17,6 +17,7 @@ from bayes_tfr.errors import InputError, SamplingError
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.models import make_model
 from bayes_tfr.models.base import Model
+from bayes_tfr.models.cohort_base import cohort_list
 from bayes_tfr.models.requests import match_locations
 from bayes_tfr.output.tables import csv_text
 from bayes_tfr.parallel import run_tasks
@@ -78,7 +79,7 @@ def forecast_many(
     data: "pd.DataFrame | pd.Series | Fit",
     model: Model | str = "lee",
     *,
-    locations: Iterable[str] | None = None,
+    locations: str | Iterable[str] | None = None,
     method: str = "both",
     until: int | None = None,
     until_age: int | None = None,
@@ -132,10 +133,12 @@ def forecast_many(
     """
     saved = data if isinstance(data, Fit) else None
     model = saved.model if saved else make_model(model) if isinstance(model, str) else model
-    select = {} if cohorts is None else {"cohorts": list(cohorts)}
-    request = {"until": until, "until_age": until_age, **select}
+    if locations is not None:
+        locations = [locations] if isinstance(locations, str) else list(locations)
+    select = {} if cohorts is None else {"cohorts": cohort_list(cohorts)}
+    request: dict[str, Any] = {"until": until, "until_age": until_age, **select}
     if saved and locations is not None:
-        request["locations"] = list(locations) if model.pools else None
+        request["locations"] = locations if model.pools else None
         match_locations(locations, saved.data["location"].values if model.pools else [saved.location])
     request = {key: value for key, value in request.items() if value is not None}
     details = out is not None
@@ -181,8 +184,14 @@ def forecast_many(
 
     by_fit = {work[i].data.attrs["location"]: records[i] for i in sorted(records)}
     names = [name for job in work for name in job.ids]
+
+    def table(name: str) -> pd.DataFrame:
+        return _read_back(_join(work, pieces, name), names)
+
     batch = Batch(
-        *(_read_back(_join(work, pieces, name), names) for name in ("forecast", "parameters", "priors")),
+        forecast=table("forecast"),
+        parameters=table("parameters"),
+        priors=table("priors"),
         failures={name: str(failed[name]) for name in sorted(failed)},
         warnings={name: record["warnings"] for name, record in by_fit.items() if record["warnings"]},
         notes={

@@ -185,7 +185,7 @@ def backtest(
         )
     say(data.attrs.get("notes", []))
     _show(result)
-    unread = {} if location else data.attrs.get("unread", {})
+    unread = {} if location and any(model.pools for model in models) else data.attrs.get("unread", {})
     say([f"{name}: {reason}" for name, reason in unread.items()], "Failed: ")
     if out is not None:
         _write(result, out)

@@ -114,20 +114,21 @@ def forecast(
     saved = _saved_fit(source, "period", model, priors=priors, set=settings, draws=draws, **reading)
     data: Any = saved
     if saved is not None:
-        chosen, asked = saved.model, location
-        names = location or saved.data.attrs.get("locations") or [saved.location]
-    else:
-        import pandas as pd
+        from bayes_tfr.models.requests import forecast_locations
 
+        chosen, asked, names = saved.model, location, [saved.location]
+        if chosen.pools:
+            asked = saved.data["location"].values.tolist() if everywhere else location
+            names = forecast_locations(saved.data, asked).tolist()
+    else:
         from bayes_tfr.data import identify, read_panel
+        from bayes_tfr.evaluation.backtest_cases import with_others
 
         chosen = o.build_model(model or "lee", "period", priors, settings)
         data = read_panel(source, location, **reading)
         names, asked = o.chosen_locations(data, location, everywhere), None
         if chosen.pools and location and source is not None and identify(source) is None:
-            whole, asked = read_panel(source, **reading), names  # it learns from the rest of the file too
-            data = pd.concat([whole, data[~data["location"].isin(whole["location"])]], ignore_index=True)
-            data.attrs = whole.attrs
+            data, asked = with_others(data, read_panel(source, **reading)), names  # it learns from them all
         if until is not None and origin is not None and until <= origin:
             raise InputError(f"--until {until} is not after the origin, {origin}. Choose a later year.")
     age_rates = _rates(rates, names, since=since, origin=origin) if by_age or rates else None

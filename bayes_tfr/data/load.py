@@ -68,6 +68,8 @@ def load(source: Any, request: Request) -> Table:
         span = years(table.frame)
         raise DataError(f"{flags} leaves no data: {table.source} covers {span.min()}-{span.max()}.")
     lost = set(table.frame["location"].unique()) - set(kept.frame["location"].unique())
-    if lost and table.totals is None:
+    if lost and table.totals is None and request.locations and request.want == "tfr":
+        kept.unread = table.unread | dict.fromkeys(sorted(lost), "It has no data in the chosen years.")
+    elif lost and table.totals is None:
         kept.doubts.append(f"Left out {listing(sorted(lost))}, with no data in the chosen years.")
     return kept

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_tfr.density import ops
 from bayes_tfr.density.kalman import Matrix, State, System, Vector, sandwich, symmetric
-from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density.parameters import Limit, Parameter, Values
 from bayes_tfr.errors import PriorError
 
 MAX_ORDER = 8
@@ -79,11 +79,16 @@ def check_order(order: Any, names: str) -> tuple[int, ...]:
     return tuple(int(k) for k in order)
 
 
-def coefficient_parameters(name: str, belief: Any, order: int) -> list[Parameter]:
+def coefficient_parameters(
+    name: str, belief: Any, order: int, *, only_even_gaps: bool = False
+) -> list[Parameter]:
     """The parameter behind the ``"ar"`` or ``"ma"`` coefficients, if the order is not 0.
 
     Fixed values are the coefficients themselves. Above order 1, a prior applies to each partial
     autocorrelation, which keeps the process stationary and invertible.
+
+    Values that lie an even number of steps apart cannot tell a smooth process from one that flips its sign
+    at every step. With `only_even_gaps`, the smooth one is taken.
     """
     if order == 0:
         return []
@@ -93,8 +98,16 @@ def coefficient_parameters(name: str, belief: Any, order: int) -> list[Parameter
             f"{name} has {np.size(belief)} value(s), but the order asks for {order}. Change one."
         )
     if order == 1:
-        return [Parameter(name, belief[0] if isinstance(belief, tuple) else belief, -1, 1, label=label)]
+        smooth = Limit(0.0, "0, as values that are all an even number of steps apart need", "Raise it.")
+        value = belief[0] if isinstance(belief, tuple) else belief
+        limit = smooth if only_even_gaps and not isinstance(value, float) else None
+        return [Parameter(name, value, -1, 1, data_low=limit, label=label)]
     if not isinstance(belief, tuple):
+        if only_even_gaps:
+            raise PriorError(
+                f"The values are all an even number of steps apart, which cannot determine {order} "
+                f"coefficients {name}. Use order 1, or fix them."
+            )
         return [Parameter(f"{name}_partial", belief, -1, 1, dims=dims, label=label)]
     sign = 1 if name == "ar" else -1
     if np.abs(np.roots([1, *(-sign * value for value in belief)])).max() >= 1:

@@ -19,6 +19,7 @@ type Values = dict[str, Any]
 """Parameter values by name. In NumPy, each has a leading axis of draws."""
 
 NO_MASS = 1e-6
+LITTLE_MASS = 0.05
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Parameter:
         if not self.free and np.shape(self.belief) not in ((), self.shape):
             raise PriorError(
                 f"The {self.label} takes {self.size} number(s), but got {np.size(self.belief)}. "
-                "Write decimals with a point, as in 3.5."
+                "Write decimals with a point, and a range as 3.5..5 (bt.between(3.5, 5) in Python)."
             )
 
     @property
@@ -124,6 +125,19 @@ class Parameter:
                 raise PriorError(f"The {stated} is {where} {limit.what}. {remedy}")
             low, high = start, end
         return float(low), float(high)
+
+    def contradiction(self) -> str | None:
+        """A warning, if the data's range rules out nearly all of the prior."""
+        limit = self.data_low or self.data_high
+        if not self.free or limit is None:
+            return None
+        allowed, stated = (self.belief.mass(*self.own_range(with_data=cut)) for cut in (True, False))
+        if allowed >= LITTLE_MASS * stated:
+            return None
+        return (
+            f"The prior of the {self.label} gives only {allowed / stated:.1%} to values that {limit.what} "
+            f"allows, so the result lies hard against that limit. {limit.remedy}"
+        )
 
 
 class Space:

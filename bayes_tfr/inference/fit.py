@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.density.parameters import Space, Values
-from bayes_tfr.errors import InputError
+from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference import diagnostics
 from bayes_tfr.inference.cohort_forecast import CohortForecast
 from bayes_tfr.inference.forecast import Forecast
@@ -20,6 +20,7 @@ from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.seeds import check_seed, stream
 from bayes_tfr.inference.summaries import QUANTILES, summarise
 from bayes_tfr.models.base import Method, Model
+from bayes_tfr.models.cohort_base import CohortModel, cohort_list
 from bayes_tfr.priors import describe
 
 if TYPE_CHECKING:
@@ -116,6 +117,9 @@ class Fit:
             for name in self._in_order(self.space.parameters)
             if not (parameter := self.space.parameters[name]).latent
         }
+        if self.method == "plugin" and type(self.model).estimate is Model.estimate:
+            for free in (p for p in self.space.free if not p.held and not p.latent):
+                rows[free.name] = ("no prior: maximum likelihood", free.low, free.high)
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "lowest", "highest"])
         return table.rename_axis("parameter")
 
@@ -184,6 +188,7 @@ class Fit:
         -------
         PeriodForecast or CohortForecast
         """
+        cohorts = None if cohorts is None else cohort_list(cohorts)
         request = {"until": until, "until_age": until_age, "cohorts": cohorts, "locations": locations}
         target = self.model.target(self.data, **{k: v for k, v in request.items() if v is not None})
         values, count = self.values(), self.shape[0] * self.shape[1]
@@ -195,6 +200,10 @@ class Fit:
             )
         rng = stream(self.seed if seed is None else check_seed(seed), self.data, "forecast")
         paths = self.model.simulate(values, self.data, target, count, rng, self.method)
+        if isinstance(self.model, CohortModel) and cohorts not in (None, self.data.attrs["cohorts"]):
+            for reason in self.model.left_out(self.data, cohorts):
+                warn(reason)
+                paths.notes.append(f"Warning: {reason}")
         law = None
         if self.method == "plugin":
             law = self.model.law({name: value[:1] for name, value in values.items()}, self.data, target)

@@ -37,7 +37,8 @@ def settings_for(model: Model, given: dict[str, Any]) -> Settings:
 
 
 def _cautions(model: Model, data: xr.Dataset) -> list[str]:
-    cautions = model.cautions(data)
+    contradictions = (parameter.contradiction() for parameter in model.parameters(data))
+    cautions = [*model.cautions(data), *filter(None, contradictions)]
     for caution in cautions:
         warn(caution)
     return cautions
@@ -119,7 +120,7 @@ def adopt(model: Model, data: xr.Dataset, idata: xr.DataTree, seed: int | None) 
     space = Space(model.parameters(data))
     if "posterior" not in getattr(idata, "children", ()) or not space.free:
         raise InputError("adopt needs the result of pm.sample, for a model with at least one prior.")
-    posterior, free = idata["posterior"], {}
+    posterior, free = idata["posterior"].to_dataset(), {}
     shape = (posterior.sizes["chain"], posterior.sizes["draw"])
     for parameter in space.free:
         low, high = space.ranges[parameter.name]
@@ -130,7 +131,7 @@ def adopt(model: Model, data: xr.Dataset, idata: xr.DataTree, seed: int | None) 
                 "Sample the graph that this model builds from the same data."
             )
         free[parameter.name] = drawn.reshape(-1, *parameter.shape)
-    stats = idata["sample_stats"] if "sample_stats" in idata.children else {}
+    stats: Any = idata["sample_stats"] if "sample_stats" in idata.children else {}
     diverging = np.asarray(stats["diverging"]) if "diverging" in stats else np.zeros(shape, bool)
     density = log_posterior(space, model.likelihood(data), model.gradient(data))
     points = ({name: drawn[i] for name, drawn in free.items()} for i in range(shape[0] * shape[1]))

@@ -13,7 +13,7 @@ from bayes_tfr.density.links import Link
 from bayes_tfr.density.parameters import Parameter, Values
 from bayes_tfr.errors import PriorError
 from bayes_tfr.models.ceiling_base import CeilingModel, last_value
-from bayes_tfr.models.period_base import extreme
+from bayes_tfr.models.period_base import extreme, only_even_gaps
 from bayes_tfr.priors import DEFAULT, Belief
 from bayes_tfr.priors.distributions import Uniform
 
@@ -73,7 +73,7 @@ class ARIMA(CeilingModel):
     def parameters(self, data: xr.Dataset) -> list[Parameter]:
         p, d, q = self.order
         parameters = [
-            *arma.coefficient_parameters("ar", self.ar, p),
+            *arma.coefficient_parameters("ar", self.ar, p, only_even_gaps=d == 0 and only_even_gaps(data)),
             *arma.coefficient_parameters("ma", self.ma, q),
             Parameter("sigma", self.sigma, low=0),
         ]

@@ -11,6 +11,7 @@ import xarray as xr
 from bayes_tfr.density.optimise import Estimate, maximum_likelihood
 from bayes_tfr.density.parameters import Parameter, Space, Values
 from bayes_tfr.density.posterior import Gradient
+from bayes_tfr.errors import warn
 from bayes_tfr.models.specification import Specification
 
 if TYPE_CHECKING:
@@ -165,7 +166,12 @@ class Model(Specification, ABC):
         prepared = data if isinstance(data, xr.Dataset) and "origin" in data.attrs else None
         prepared = self.prepare(data, **select) if prepared is None else prepared
         model = self.resolve(prepared)
-        Space(model.parameters(prepared))
+        used = {name.removesuffix("_partial") for name in Space(model.parameters(prepared)).parameters}
+        for name in self.stated_beliefs:
+            if name not in used:
+                warn(
+                    f"{name} has no effect: with these options and data, the model '{self.name}' does not use it."
+                )
         return model, prepared
 
     def likelihood(self, data: xr.Dataset) -> Callable[[Values], Any]:

@@ -59,7 +59,7 @@ class CohortModel(Model, ABC):
             "named": bool(attrs.get("named", True)),
             "quantity": attrs.get("quantity", "unknown"),
             "grouped": bool(attrs.get("grouped", False)),
-            "cohorts": None if cohorts is None else _cohort_list(cohorts),
+            "cohorts": None if cohorts is None else cohort_list(cohorts),
         }
         if not self.pools:
             return grid.isel(location=0, drop=True)
@@ -78,7 +78,11 @@ class CohortModel(Model, ABC):
         return oldest if oldest >= 44 else COMPLETE_AGE
 
     def cautions(self, data: xr.Dataset) -> list[str]:
-        asked, by_reason = data.attrs.get("cohorts"), dict[str, list[int]]()
+        return self.left_out(data, data.attrs.get("cohorts"))
+
+    def left_out(self, data: xr.Dataset, asked: list[int] | None) -> list[str]:
+        """Which of the cohorts that were `asked` for cannot be forecast, and why."""
+        by_reason: dict[str, list[int]] = {}
         for cohort, reason in sorted(self.unusable(data).items()):
             if asked is None or cohort in asked:
                 by_reason.setdefault(reason, []).append(cohort)
@@ -100,7 +104,7 @@ class CohortModel(Model, ABC):
             else whole_number("--until-age", until_age, first, MAX_AGE)
         )
         known, unusable = data["cohort"].values.tolist(), self.unusable(data)
-        asked = data.attrs.get("cohorts") if cohorts is None else _cohort_list(cohorts)
+        asked = data.attrs.get("cohorts") if cohorts is None else cohort_list(cohorts)
         asked = known if asked is None else asked
         if absent := [cohort for cohort in asked if cohort not in known]:
             raise InputError(
@@ -113,7 +117,8 @@ class CohortModel(Model, ABC):
         return {**where, "cohort": np.array(usable), "age": np.arange(first, last + 1)}
 
 
-def _cohort_list(cohorts: Any) -> list[int]:
+def cohort_list(cohorts: Any) -> list[int]:
+    """One birth year or several, checked and sorted."""
     listed = list(cohorts) if isinstance(cohorts, Iterable) and not isinstance(cohorts, str) else [cohorts]
     if not listed:
         raise InputError("No cohort was asked for. Give birth years, as in cohorts=range(1960, 1978).")

@@ -13,7 +13,7 @@ from bayes_tfr.density import arma
 from bayes_tfr.density.kalman import System
 from bayes_tfr.density.links import Link
 from bayes_tfr.density.parameters import Parameter, Values
-from bayes_tfr.models.period_base import extreme
+from bayes_tfr.models.period_base import extreme, only_even_gaps
 from bayes_tfr.models.state_space import StateSpaceModel
 from bayes_tfr.priors import DEFAULT, Belief
 from bayes_tfr.priors.distributions import Uniform
@@ -90,7 +90,7 @@ class LeeARMA(BoundedModel):
     def parameters(self, data: xr.Dataset) -> list[Parameter]:
         return [
             *self.bounds(data),
-            *arma.coefficient_parameters("ar", self.ar, self.order[0]),
+            *arma.coefficient_parameters("ar", self.ar, self.order[0], only_even_gaps=only_even_gaps(data)),
             *arma.coefficient_parameters("ma", self.ma, self.order[1]),
             Parameter("sigma", self.sigma, low=0),
         ]

@@ -68,3 +68,8 @@ def extreme(data: xr.Dataset, side: str) -> Limit:
         return f"{move}, or start later with --since {last + 1}." if enough_left else f"{move}."
 
     return Limit(float(tfr[at]), f"the TFR of {tfr[at]:.4g} in {years[at]}", f"{move}.", remedy_at)
+
+
+def only_even_gaps(data: xr.Dataset) -> bool:
+    """Whether a series is seen only every second step, or fourth, as with censuses every ten years."""
+    return not (np.flatnonzero(~np.isnan(data["tfr"].values)) % 2).any()

@@ -53,6 +53,8 @@ def match_locations(asked: str | Iterable[str], known: Iterable[Any]) -> list[st
         if not matches:
             raise InputError(f"There is no usable location '{name}' in these data.{suggest(name, names)}")
         found.append(matches[0])
+    if not found:
+        raise InputError("No location was asked for. Name one, or leave the argument out for all.")
     return list(dict.fromkeys(found))
 
 

@@ -61,6 +61,10 @@ class Specification:
             self._check_names(entries, f"In the priors '{file.name}': ")
             for name in entries.keys() & beliefs.keys():
                 check_belief(name, entries[name])
+            for name in sorted(entries.keys() - beliefs.keys()) if table != self.name else ():
+                raise PriorError(
+                    f"In the priors '{file.name}', move the option {name} from [{table}] to [{self.name}]."
+                )
         for name, value in file.tables.get(self.name, {}).items():
             if name not in beliefs and name not in self.__dict__["_stated"]:
                 object.__setattr__(self, name, value)
@@ -81,6 +85,13 @@ class Specification:
     def beliefs(self) -> dict[str, Any]:
         """Each parameter's number or prior, or ``DEFAULT`` where the prior file decides."""
         return {field.name: getattr(self, field.name) for field in fields(self) if field.default is DEFAULT}
+
+    @property
+    def stated_beliefs(self) -> list[str]:
+        """The names that a user gave a number or prior. A copy with every belief filled in has none."""
+        if DEFAULT not in self.beliefs.values():
+            return []
+        return [name for name, belief in self.beliefs.items() if belief not in (DEFAULT, None)]
 
     @property
     def options(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The structural model that Lee (1993, section 6) states: a moving equilibrium and a faster deviation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,12 +9,13 @@ import xarray as xr
 
 from bayes_tfr.data.limits import FIRST_YEAR, HIGHEST_TFR, LAST_YEAR
 from bayes_tfr.density import kalman, ops
-from bayes_tfr.density.arma import arma_system
+from bayes_tfr.density.arma import arma_system, coefficient_parameters
 from bayes_tfr.density.kalman import State, System
 from bayes_tfr.density.optimise import Estimate, maximum_likelihood
 from bayes_tfr.density.parameters import Parameter, Values
 from bayes_tfr.errors import PriorError
 from bayes_tfr.models.lee import BoundedModel
+from bayes_tfr.models.period_base import only_even_gaps
 from bayes_tfr.priors import DEFAULT, Belief
 
 _TENTH_TO_NINE_TENTHS = 2 * math.log(9)  # the span of a logistic curve's argument over which it does so
@@ -83,7 +84,8 @@ class Structural(BoundedModel):
                 Parameter("ar_equilibrium", self.ar_equilibrium, 0, 1, label="coefficient ar_equilibrium"),
                 Parameter("sigma_equilibrium", self.sigma_equilibrium, low=0, closed=True),
             ]
-        deviation = Parameter("ar", self.ar, -1, 1, below="ar_equilibrium", label="coefficient ar")
+        (deviation,) = coefficient_parameters("ar", self.ar, 1, only_even_gaps=only_even_gaps(data))
+        deviation = replace(deviation, below="ar_equilibrium")
         return [*self.bounds(data), *own, deviation, Parameter("sigma", self.sigma, low=0)]
 
     def system(self, values: Values, data: xr.Dataset) -> System:

@@ -48,7 +48,7 @@ def _finish(ax: Axes, limits: tuple[float, float], *title: str) -> Axes:
         style.TFR_LABEL,
         heading,
         loc="upper center",
-        ncols=int(np.clip(inches // 2.2, 1, 3)),
+        ncols=int(np.clip(inches // 1.8, 1, 3)),
         columnspacing=1.2,
     )
 

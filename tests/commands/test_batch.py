@@ -56,6 +56,10 @@ def test_one_failure_does_not_stop_the_rest(run, panel, tmp_path):
     assert (code, "Failed: Japan: The TFR of Japan is constant" in err) == (1, True)
     assert pd.read_csv(tmp_path / "failures.csv")["location"].tolist() == ["Japan"]
     assert pd.read_csv(tmp_path / "trajectories.csv")["LocID"].unique().tolist() == [152, 192, 380, 578, 724]
+    panel[(panel["location"] != "Cuba") | (panel["year"] > 2010)].to_csv(tmp_path / "late.csv", index=False)
+    both = ("--location", "Cuba", "--location", "Spain")
+    code, _, err = run("forecast", tmp_path / "late.csv", *both, "--origin", 2000, "--method", "plugin")
+    assert (code, "Failed: Cuba" in err) == (1, True)
     assert run("forecast", tmp_path / "in.csv")[0] == 2  # several locations, and none chosen
 
 

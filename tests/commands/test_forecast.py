@@ -232,3 +232,18 @@ def test_nothing_after_the_origin_reaches_the_forecast(run, tmp_path, model):
         code, _, err = run(words[0], tmp_path / f"{name}.csv", *words[1:], *flags, "--out", tmp_path / name)
         assert code == 0, err
     assert (tmp_path / "a" / "forecast.csv").read_bytes() == (tmp_path / "b" / "forecast.csv").read_bytes()
+
+
+def test_a_saved_posterior_survives_a_plugin_run_into_its_folder(run, tmp_path, norway_fits):
+    norway_fits[0].save(tmp_path / "fit.nc")
+    flags = ("--location", "NOR", "--method", "plugin", "--by-age", "--until", 2025)
+    assert run("forecast", tmp_path / "fit.nc", *flags, "--out", tmp_path)[0] == 0
+    assert bt.load(tmp_path / "fit.nc").method == "bayes"
+
+
+def test_saved_fits_answer_for_other_cohorts_and_locations(run, tmp_path):
+    bt.Freeze().fit_plugin(bt.read_cohorts("Netherlands"), cohorts=[1985], draws=10).save(tmp_path / "c.nc")
+    assert "Left out cohorts 1930-1939" in run("cohort", tmp_path / "c.nc", "--cohorts", "1930-1941")[2]
+    panel = bt.read_panel(locations=["Norway", "Sweden"])
+    bt.Pooled().fit_plugin(panel, locations=["Norway"], draws=10).save(tmp_path / "p.nc")
+    assert "Sweden" in run("forecast", tmp_path / "p.nc", "--all", "--until", 2025)[1]

@@ -144,3 +144,14 @@ def test_the_prior_is_restricted_to_the_order_as_a_whole():
     assert [np.average(values[name], weights=weights) for name in ("low", "high")] == pytest.approx(
         [1 / 3, 2 / 3], abs=1e-3
     )
+
+
+def test_beliefs_that_are_unused_or_contradicted_are_pointed_out():
+    tfr = bt.read_tfr("Norway")
+    with pytest.warns(bt.BayesTFRWarning, match="ar has no effect"):
+        bt.LeeARMA(order=(0, 1), ar=0.9).fit_plugin(tfr)
+    with pytest.warns(
+        bt.BayesTFRWarning, match=r"upper bound gives only 0.0% to values that the TFR of 2.96"
+    ):
+        fit = bt.LeeARMA(upper=bt.between(2, 2.5)).fit_plugin(tfr)
+    assert fit.priors.loc["ar", "prior"] == "no prior: maximum likelihood"

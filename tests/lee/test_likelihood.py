@@ -91,3 +91,11 @@ def test_the_plugin_holds_bounds_at_their_prior_medians_inside_the_datas_range()
     assert summary.loc["lower", "mean"] == pytest.approx((1 + tfr.min()) / 2)
     free = bt.LeeARMA(upper=bt.Uniform(2, 5), equilibrium=None).fit_plugin(tfr).summary()
     assert free.loc["upper", "mean"] == pytest.approx((tfr.max() + 5) / 2)
+
+
+@pytest.mark.parametrize("every", [2, 10])
+@pytest.mark.parametrize("country", ["Norway", "Italy", "Japan"])
+def test_values_at_even_distances_do_not_give_a_zigzag(country, every):
+    tfr = bt.read_tfr(country).iloc[::every]
+    assert bt.LeeARMA().fit_plugin(tfr).summary().loc["ar", "mean"] > 0
+    assert bt.LeeARMA().fit_plugin(tfr).space.ranges["ar"][0] == 0

@@ -1,0 +1,75 @@
+"""The second promise: a fit saved by a release opens, whole, in every later one.
+
+The files in ``saved/`` are never made again. ``python -m tests.test_saved_fits`` only adds those of a new
+model or format, from the built-in data, each with a record of what it held and forecast.
+"""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import bayes_tfr as bt
+from bayes_tfr.inference.storage import FORMAT
+from tests.cases import case
+
+SAVED = Path(__file__).with_name("saved")
+FILES = sorted(SAVED.glob("format-*/*.nc"))
+
+
+def record(fit):
+    forecast = fit.forecast(fit.origin + 5) if fit.model.kind == "period" else fit.forecast()
+    last = forecast.draws.values.reshape(*fit.shape, -1)[:, :, -1]
+    return {
+        "model": fit.model.to_data(),
+        "means": fit.summary()["mean"].to_dict(),
+        "forecast": {
+            "shape": list(forecast.draws.shape),
+            "median": float(np.median(last)),
+            "sd": float(last.std()),
+        },
+    }
+
+
+def test_every_model_has_a_fit_in_the_current_format():
+    assert set(bt.model_names()) <= {path.stem for path in FILES if path.parent.name == f"format-{FORMAT}"}
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_an_old_fit_opens_whole_and_forecasts(path):
+    fit, then = bt.load(path), json.loads(path.with_suffix(".json").read_text())
+    with xr.open_datatree(path, engine="h5netcdf") as stored:
+        for name, group in stored.children.items():
+            xr.testing.assert_equal(
+                fit.data if name == "constant_data" else fit.idata[name].to_dataset(), group.to_dataset()
+            )
+    now = record(fit)
+    assert then["model"]["settings"].items() <= now["model"]["settings"].items()
+    assert {name: now["means"][name] for name in then["means"]} == pytest.approx(then["means"])
+    assert now["forecast"]["shape"] == then["forecast"]["shape"]
+    # Random streams may change between versions of NumPy, so allow the Monte Carlo error of a few paths.
+    assert now["forecast"]["median"] == pytest.approx(
+        then["forecast"]["median"], abs=1.5 * then["forecast"]["sd"] + 1e-9
+    )
+
+
+if __name__ == "__main__":
+    from bayes_tfr.inference import groups
+
+    warnings.simplefilter("ignore", bt.BayesTFRWarning)
+    groups.PRIOR_DRAWS = 10  # keeps the files tiny
+    folder = SAVED / f"format-{FORMAT}"
+    folder.mkdir(parents=True, exist_ok=True)
+    for stem in [*bt.model_names(), "lee.plugin", "gompertz.plugin", "pooled.plugin", "surface.plugin"]:
+        if not (folder / f"{stem}.nc").exists():
+            model, data = case(stem.removesuffix(".plugin"))
+            made = (
+                model.fit_plugin(data, seed=1, draws=10)
+                if "." in stem
+                else model.fit(data, seed=1, draws=10, chains=2)
+            )
+            made.save(folder / f"{stem}.nc")
+            (folder / f"{stem}.json").write_text(json.dumps(record(made), indent=1) + "\n")
