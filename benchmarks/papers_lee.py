@@ -75,16 +75,24 @@ def rows() -> pd.DataFrame:
             "Table 4: 95% interval of the average up to it",
             "1.0, 2.8",
             _listed(forecast.running_average().loc[2064, ends], 2),
-            "Both are simulated; the upper end lies near 2.85.",
+            "Both are simulated, ours from 40,000 paths. We have no reason for the 0.1 at the upper end.",
         ),
     ]
     ours = table_2(usa)
+    notes = {
+        ("se", False): "Our `ar` is nearer 1 (first row), so intervals widen for longer.",
+        (
+            "median",
+            True,
+        ): "A free F* is near the series' mean, which is higher than the level that Lee reports.",
+        ("se", True): "The Bayesian ones also carry the uncertainty of F*.",
+    }
     for label, printed in zip(ours.index.unique("specification"), TABLE_2.values(), strict=True):
         for column, name, values in zip(
             ("median", "se"), ("medians", "standard errors"), printed, strict=True
         ):
             plugin, bayes = (_listed(ours.xs((label, method))[column], 2) for method in ("plugin", "bayes"))
-            note = "Refitted, so the reasons of the first row apply." if column == "median" else ""
+            note = notes.get((column, label.endswith("none")), "")
             quantity = f"Table 2, L, U, F* = {label}: {name} at 5, 10, 25, 75 years"
             found.append((quantity, _listed(values, 2), f"{plugin} (Bayesian: {bayes})", note))
     return pd.DataFrame(found, columns=["quantity", "printed", "ours", "note"])

@@ -75,5 +75,7 @@ def compare_specifications(
             for horizon in steps:
                 row = table.loc[fit.origin + horizon]
                 rows[label, how, horizon] = (row.name, row["q50"], (row["q97.5"] - row["q2.5"]) / 4)
-    index = pd.MultiIndex.from_tuples(rows, names=["specification", "method", "horizon"])
+    # Levels in the order given, so that pandas sees a sorted index and looks rows up without a warning.
+    codes, levels = zip(*(pd.factorize(pd.Index(keys)) for keys in zip(*rows, strict=True)), strict=True)
+    index = pd.MultiIndex(levels, codes, names=["specification", "method", "horizon"])
     return pd.DataFrame(list(rows.values()), index, ["year", "median", "se"])

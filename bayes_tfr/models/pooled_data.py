@@ -29,7 +29,7 @@ def prepare_pool(data: Any, locations: Any, support: bool | None) -> xr.Dataset:
     given, attrs = _split(data)
     single = len(given) == 1 and not isinstance(data, pd.DataFrame)
     usable, left_out = {}, {}
-    for name, series in given.items():
+    for name, series in sorted(given.items()):  # so that the numbers do not depend on the order
         try:
             usable[name] = _checked(series)
         except DataError as error:

@@ -72,7 +72,9 @@ class Reading:
             for name, has in zip(self.location.labels, present, strict=True)
             if not has and name not in self.unread
         ]
-        if empty:
+        if empty and self.is_requested and kind == "tfr":
+            self.unread |= dict.fromkeys(empty, "It has no values in the chosen years.")
+        elif empty:
             (self.doubts if self.is_requested else self.notes).append(
                 f"Left out, with no values: {listing(empty, 3)}."
             )
