@@ -18,12 +18,19 @@ MAX_JOBS = 1024
 CONNECT_SECONDS = 15
 THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
 """The most threads that the sampler may use; None for all cores."""
+PROGRESS: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
+"""If set, this is told the share of the sampler's draws that is done."""
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _DIED = (
     "The process that ran it died more than once, perhaps for lack of memory. Try fewer --jobs or --draws."
 )
 _ONE_TASK = threading.Lock()  # warning filters and matplotlib are not safe across a Dask worker's threads
+
+
+def cores() -> int:
+    """The threads that the sampler may use here."""
+    return THREADS.get() or os.cpu_count() or 1
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_tfr as bt
-from bayes_tfr.inference.by_age import PATTERNS
+from bayes_tfr.ages.forecast import PATTERNS
 from bayes_tfr.theory.age_paths import mean_age
 from benchmarks.common import markdown, shared_data
 

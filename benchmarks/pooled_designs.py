@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import linalg, special
 
 import bayes_tfr as bt
-from bayes_tfr.models.pooled_regression import CENTRE, SCALE, TAIL, Pool
+from bayes_tfr.models.pooled.regression import CENTRE, SCALE, TAIL, Pool
 from bayes_tfr.theory.pooled import centre_terms, scale_terms, shock
 from benchmarks.common import markdown, shared_data
 

@@ -123,6 +123,19 @@ def commands(yardstick: float) -> list[Row]:
     return rows
 
 
+def pymc(yardstick: float) -> list[Row]:
+    rows = []
+    for name in ("lee", "walk", "gompertz"):
+        words, allowed = [sys.executable, JOBS, "in_pymc", name], 1.5 if name == "lee" else 3
+        for caches, seconds, must in (
+            ("warm", warm(words), allowed),
+            ("empty", run(words, cold=True)[0], 2 * allowed),
+        ):
+            measure = f"`pm.sample` on `{name}`, {caches} caches, over the yardstick"
+            rows.append((measure, f"{seconds / yardstick:.1f}×", f"{must:g}×", "", f"{seconds:.1f} s"))
+    return rows
+
+
 def world(yardstick: float) -> list[Row]:
     words = [*COMMAND, "forecast", shared_data() / "panels" / "wpp2024_tfr.csv", "--jobs", 2, "--out"]
     names = bt.read_panel(words[2])["location"].unique()
@@ -144,7 +157,7 @@ def world(yardstick: float) -> list[Row]:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peer, refits, commands, world, demo)}
+    parts = {part.__name__: part for part in (peer, refits, commands, pymc, world, demo)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     chosen = parser.parse_args().only

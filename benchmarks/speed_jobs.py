@@ -21,6 +21,19 @@ def yardstick() -> dict:
     return {}
 
 
+def in_pymc(name: str) -> dict:
+    """``pm.sample`` with its own defaults, on a model's block."""
+    import pymc as pm
+
+    import bayes_tfr as bt
+
+    model = bt.make_model(name)
+    data = bt.read_tfr("Norway") if model.kind == "period" else bt.read_cohorts("Netherlands")
+    with model.build(data):
+        pm.sample(progressbar=False, random_seed=1)
+    return {}
+
+
 def peer(path: str) -> dict:
     """pymc-extras' state-space ARMA(1, 1), with the same series, bounds, priors and sampler."""
     import arviz as az
@@ -116,7 +129,7 @@ def phases(out: str) -> dict:
     import bayes_tfr as bt
     import bayes_tfr.batch.run
     import bayes_tfr.output.report
-    from bayes_tfr.density import engine, tape
+    from bayes_tfr.fast import engine, tape
 
     found, tfr = {"import": time.perf_counter() - STARTED}, bt.read_tfr("Norway")
     found["compile"] = _seconds(lambda: (engine.c_functions(), tape.record(lambda x: x[0], 1)([0.0])))

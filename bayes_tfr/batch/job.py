@@ -12,11 +12,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayes_tfr.inference.fit import Fit
+from bayes_tfr.inference.fit import SAMPLED_BY, Fit
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.storage import library_versions, to_bytes
 from bayes_tfr.models.base import Method, Model
+from bayes_tfr.models.hidden import hidden_series
 from bayes_tfr.output import tables
+
+RETURNED = ("forecast", "parameters", "priors")
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Plan:
     trajectories: int
     details: bool
     report_command: str | None = None
+    backend: str = "auto"
 
 
 @dataclass(frozen=True)
@@ -94,7 +98,8 @@ class Result:
     Attributes
     ----------
     tables
-        Compressed CSV, by table and then by location. A pooled fit's own tables are under "".
+        Compressed CSV, by table and then by location. A pooled fit's own tables are under "". Those that
+        `forecast_many` returns are there as Arrow data too.
     files
         Whole files, by their path inside the output folder.
     record
@@ -110,6 +115,8 @@ class Result:
         for name, table in named.items():
             content = table if isinstance(table, bytes) else tables.csv_text(table).encode()
             self.tables.setdefault(name, {})[location] = zlib.compress(content, 1)
+            if name in RETURNED:
+                self.tables.setdefault(f"{name}.arrow", {})[location] = tables.to_arrow(table)
 
 
 @cache
@@ -138,7 +145,9 @@ def _fit(job: Job, method: Method) -> Fit:
         return job.saved
     seed = job.saved.seed if job.saved and job.plan.seed is None else job.plan.seed
     draws = job.saved.shape[1] if job.saved else job.plan.draws
-    return (job.model.fit if method == "bayes" else job.model.fit_plugin)(job.data, seed=seed, draws=draws)
+    if method == "plugin":
+        return job.model.fit_plugin(job.data, seed=seed, draws=draws)
+    return job.model.fit(job.data, seed=seed, draws=draws, backend=job.plan.backend)
 
 
 def _of(frame: pd.DataFrame | None, location: str) -> pd.DataFrame | None:
@@ -153,7 +162,8 @@ def _add_details(job: Job, result: Result, forecasts: list[Any], check: Any) -> 
     named: dict[str, Any] = {
         "trajectories": tables.trajectories_csv(first, job.ids[first.location], job.plan.trajectories)
     }
-    if job.model.kind == "cohort":
+    by_year = job.model.kind == "period"
+    if not by_year:
         from bayes_tfr.output.cohort_plots import cohort_figure
 
         figures = {"forecast": cohort_figure(forecasts, later=_of(job.later, first.location))}
@@ -163,7 +173,7 @@ def _add_details(job: Job, result: Result, forecasts: list[Any], check: Any) -> 
         figures = {"forecast": fan_figure(forecasts)}
 
     if job.rates is not None:
-        from bayes_tfr.inference.by_age import forecast_by_age
+        from bayes_tfr.ages.forecast import forecast_by_age
         from bayes_tfr.output.age_plots import age_figure
 
         parts: dict[str, list[pd.DataFrame]] = {"by_age": [], "mean_age": []}
@@ -176,15 +186,13 @@ def _add_details(job: Job, result: Result, forecasts: list[Any], check: Any) -> 
                 result.record["notes"] += by_age.notes
             del by_age
         named |= {name: pd.concat(frames) for name, frames in parts.items()}
-    if job.model.name == "structural":
-        from bayes_tfr.inference.equilibrium import smooth_equilibrium
-
-        smoothed = [smooth_equilibrium(forecast.fit, job.plan.request.get("until")) for forecast in forecasts]
-        named["equilibrium"] = pd.concat(
-            [tables.labelled(s.summary(), first.location, s.fit) for s in smoothed]
+    hidden = [hidden_series(forecast.fit, job.plan.request.get("until")) for forecast in forecasts if by_year]
+    for name, series in hidden[0].items() if hidden else ():
+        named[name] = pd.concat(
+            [tables.labelled(h[name].summary(), first.location, h[name].fit) for h in hidden]
         )
-        figures["equilibrium"], (ax,) = style.new_figure()
-        smoothed[0].plot(ax)
+        figures[name], (ax,) = style.new_figure()
+        series.plot(ax)
 
     result.add(first.location, named)
     pictures = {name: style.to_png(figure) for name, figure in figures.items()}
@@ -210,7 +218,10 @@ def run_job(job: Job) -> Result:
         "warnings": [*main.cautions, *([] if main.converged else [str(main.convergence)])],
         "notes": [note if len(by) == len(whole) else f"{by[0]}: {note}" for note, by in notes.items()],
         "converged": main.converged,
-        "convergence": str(main.convergence) if main.method == "bayes" else "",
+        "sampling": [
+            SAMPLED_BY[main.backend],
+            str(main.convergence) * (main.converged and main.method == "bayes"),
+        ],
         "digests": {},
     }
     result.add(main.location, tables.fit_tables(fits))

@@ -10,12 +10,13 @@ import xarray as xr
 
 from bayes_tfr.batch.job import Job, Plan, file_stems
 from bayes_tfr.data import split_panel
+from bayes_tfr.data.about import about
 from bayes_tfr.errors import BayesTFRError, DataError, InputError
 from bayes_tfr.inference.fit import Fit
-from bayes_tfr.inference.fitting import methods_for, settings_for
-from bayes_tfr.inference.seeds import check_seed
+from bayes_tfr.inference.settings import settings_for
 from bayes_tfr.models.base import Model
-from bayes_tfr.models.requests import match_locations, whole_number
+from bayes_tfr.models.requests import match_locations, methods_for, whole_number
+from bayes_tfr.models.seeds import check_seed
 
 DEFAULT_SEED = 1
 DEFAULT_TRAJECTORIES = 1000
@@ -62,7 +63,7 @@ def _codes(model: Model, data: xr.Dataset, request: dict[str, Any]) -> dict[str,
     """The locations that one fit will forecast, with their codes. A bad request fails here."""
     target = model.target(data, **request)
     if not model.pools:
-        return {data.attrs["location"]: data.attrs["code"] or ""}
+        return {about(data).location: about(data).code or ""}
     return {str(name): str(data["code"].sel(location=name).values) for name in target["location"]}
 
 
@@ -75,7 +76,7 @@ def give_up(errors: Mapping[str, BayesTFRError]) -> BayesTFRError:
 def make_plan(
     model: Model, saved: Fit | None, method: str, seed: Any, draws: Any, trajectories: Any, **rest: Any
 ) -> Plan:
-    settings = settings_for(model, {"draws": saved.shape[1] if saved else draws})
+    settings = settings_for(model, {"draws": saved.shape[1] if saved else draws, "backend": rest["backend"]})
     paths = settings.draws * min(settings.chains, saved.shape[0] if saved else settings.chains)
     if trajectories is not None and whole_number("--trajectories", trajectories, 1, 10**9) > paths:
         raise InputError(
@@ -99,7 +100,7 @@ def make_jobs(
         try:
             found.append((model, data, _codes(model, data, plan.request)))
         except BayesTFRError as error:
-            refused[data.attrs["location"]] = error
+            refused[about(data).location] = error
     if not found:
         raise give_up(refused)
     codes = {name: code for _, _, own in found for name, code in own.items()}

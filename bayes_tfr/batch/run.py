@@ -1,6 +1,5 @@
 """Forecast many locations in one call."""
 
-import io
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,14 +11,15 @@ import pandas as pd
 from bayes_tfr.batch.folder import Folder, join_csv
 from bayes_tfr.batch.job import Job, run_job
 from bayes_tfr.batch.planning import give_up, make_jobs, make_plan, set_up
-from bayes_tfr.data import csv_safe
+from bayes_tfr.data.about import about
 from bayes_tfr.errors import InputError, SamplingError
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.models import make_model
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.cohort_base import cohort_list
 from bayes_tfr.models.requests import match_locations
-from bayes_tfr.output.tables import csv_text
+from bayes_tfr.models.seeds import Seed, given_seed
+from bayes_tfr.output.tables import csv_text, from_arrow
 from bayes_tfr.parallel import run_tasks
 
 
@@ -70,11 +70,6 @@ def _join(work: list[Job], pieces: dict[str, dict[str, Callable[[], bytes]]], na
     )
 
 
-def _read_back(text: Iterable[bytes], names: Iterable[str]) -> pd.DataFrame:
-    table = pd.read_csv(io.BytesIO(b"".join(text)), converters={"location": str})
-    return table.assign(location=table["location"].replace({csv_safe(name): name for name in names}))
-
-
 def forecast_many(
     data: "pd.DataFrame | pd.Series | Fit",
     model: Model | str = "lee",
@@ -84,7 +79,9 @@ def forecast_many(
     until: int | None = None,
     until_age: int | None = None,
     cohorts: Iterable[int] | None = None,
-    seed: int | None = None,
+    seed: Seed = None,
+    random_seed: Seed = None,
+    backend: str = "auto",
     draws: int | None = None,
     trajectories: int | None = None,
     rates: pd.DataFrame | None = None,
@@ -110,8 +107,10 @@ def forecast_many(
         ``"bayes"``, ``"plugin"`` or ``"both"``.
     until, until_age, cohorts
         As in `Fit.forecast`.
-    seed
+    seed, random_seed
         1 by default, so that a rerun can resume.
+    backend
+        As in ``model.fit``.
     rates
         Age rates from `read_rates`, under the same location names, to write forecasts by age as well.
     later
@@ -146,10 +145,11 @@ def forecast_many(
         model,
         saved,
         method,
-        seed,
+        given_seed(seed, random_seed),
         draws,
         trajectories,
         request=request,
+        backend=backend,
         details=details,
         report_command=command,
     )
@@ -182,11 +182,10 @@ def forecast_many(
             found = {at: partial(folder.piece, keys[i], name, n) for n, at in enumerate(held)}  # type: ignore[union-attr]
             pieces.setdefault(name, {}).update(found)
 
-    by_fit = {work[i].data.attrs["location"]: records[i] for i in sorted(records)}
-    names = [name for job in work for name in job.ids]
+    by_fit = {about(work[i].data).location: records[i] for i in sorted(records)}
 
     def table(name: str) -> pd.DataFrame:
-        return _read_back(_join(work, pieces, name), names)
+        return from_arrow(read() for _, read in sorted(pieces.pop(f"{name}.arrow").items()))
 
     batch = Batch(
         forecast=table("forecast"),
@@ -195,8 +194,7 @@ def forecast_many(
         failures={name: str(failed[name]) for name in sorted(failed)},
         warnings={name: record["warnings"] for name, record in by_fit.items() if record["warnings"]},
         notes={
-            name: [*record["notes"], *filter(None, [record["convergence"]] * record["converged"])]
-            for name, record in by_fit.items()
+            name: [*record["notes"], *filter(None, record["sampling"])] for name, record in by_fit.items()
         },
         unconverged=[name for i in sorted(records) if not records[i]["converged"] for name in work[i].ids],
         resumed=resumed,

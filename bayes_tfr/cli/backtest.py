@@ -44,7 +44,7 @@ def _read(
 ) -> "tuple[pd.DataFrame, list[str]]":
     """The data, and the locations in them to score."""
     from bayes_tfr.data import identify, read_cohorts, read_panel
-    from bayes_tfr.evaluation.backtest_cases import with_others
+    from bayes_tfr.data.series import with_others
 
     reader: Any = read_cohorts
     if models[0].kind == "period":
@@ -141,6 +141,7 @@ def backtest(
     ] = None,
     priors: o.Priors = None,
     settings: o.Settings = None,
+    backend: o.Backend = None,
     draws: o.Draws = None,
     seed: o.Seed = None,
     jobs: o.Jobs = 1,
@@ -179,6 +180,7 @@ def backtest(
             cohorts=None if cohorts is None else o.parse_years(cohorts, "--cohorts"),
             seed=1 if seed is None else seed,
             draws=draws,
+            backend=backend or "auto",
             jobs=jobs,
             scheduler=scheduler,
             progress=on_fits,

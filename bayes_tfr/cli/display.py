@@ -1,6 +1,7 @@
 """What the commands print: tables on standard output, progress and warnings on standard error."""
 
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,7 +28,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
-    from bayes_tfr.inference.sampler import PROGRESS
+    from bayes_tfr.parallel import PROGRESS
 
     columns = (label, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(elapsed_when_finished=True))
     bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False, speed_estimate_period=300)
@@ -95,8 +96,10 @@ def show_batch(batch: "Batch", title: str, source: str, out: Path | None) -> Non
     for location, own in batch.notes.items():
         say([note for note in own if "Warning:" in note], f"{location}: " * (len(notes) > 1))
 
+    places = Counter(warning for warnings in batch.warnings.values() for warning in warnings)
+    say(everywhere := [warning for warning, count in places.items() if count == len(notes)], "Warning: ")
     for location, warnings in batch.warnings.items():
-        say(warnings, f"Warning: {location}: " if location and len(names) > 1 else "Warning: ")
+        say([warning for warning in warnings if warning not in everywhere], f"Warning: {location}: ")
     if len(names) > 1 and batch.unconverged:
         say(f"{len(batch.unconverged)} of {len(names)} locations are flagged as not converged.")
     if batch.resumed:

@@ -93,6 +93,7 @@ def forecast(
     rates: Annotated[
         str | None, Option(metavar="FILE", help="Age rates for --by-age. Default: the built-in ones.")
     ] = None,
+    backend: o.Backend = None,
     draws: o.Draws = None,
     trajectories: o.Trajectories = None,
     seed: o.Seed = None,
@@ -111,7 +112,9 @@ def forecast(
         "since": since,
         "origin": origin,
     }
-    saved = _saved_fit(source, "period", model, priors=priors, set=settings, draws=draws, **reading)
+    saved = _saved_fit(
+        source, "period", model, priors=priors, set=settings, draws=draws, backend=backend, **reading
+    )
     data: Any = saved
     if saved is not None:
         from bayes_tfr.models.requests import forecast_locations
@@ -122,7 +125,7 @@ def forecast(
             names = forecast_locations(saved.data, asked).tolist()
     else:
         from bayes_tfr.data import identify, read_panel
-        from bayes_tfr.evaluation.backtest_cases import with_others
+        from bayes_tfr.data.series import with_others
 
         chosen = o.build_model(model or "lee", "period", priors, settings)
         data = read_panel(source, location, **reading)
@@ -133,6 +136,7 @@ def forecast(
             raise InputError(f"--until {until} is not after the origin, {origin}. Choose a later year.")
     age_rates = _rates(rates, names, since=since, origin=origin) if by_age or rates else None
     run = {
+        "backend": backend or "auto",
         "draws": draws,
         "trajectories": trajectories,
         "seed": seed,
@@ -165,6 +169,7 @@ def cohort(
     until_age: Annotated[int | None, Option(metavar="N", help="The last age to forecast, inclusive.")] = None,
     priors: o.Priors = None,
     settings: o.Settings = None,
+    backend: o.Backend = None,
     draws: o.Draws = None,
     trajectories: o.Trajectories = None,
     seed: o.Seed = None,
@@ -183,7 +188,15 @@ def cohort(
         "from_age": from_age,
     }
     saved = _saved_fit(
-        source, "cohort", model, priors=priors, set=settings, draws=draws, origin=origin, **reading
+        source,
+        "cohort",
+        model,
+        priors=priors,
+        set=settings,
+        draws=draws,
+        backend=backend,
+        origin=origin,
+        **reading,
     )
     data: Any = saved
     later = None
@@ -202,6 +215,7 @@ def cohort(
         if origin is not None and out is not None:
             later = read_cohorts(source, location, **reading)
     run = {
+        "backend": backend or "auto",
         "draws": draws,
         "trajectories": trajectories,
         "seed": seed,

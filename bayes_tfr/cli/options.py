@@ -45,6 +45,13 @@ Settings = Annotated[
 Draws = Annotated[
     int | None, Option(metavar="N", help="Draws in each chain. Default: the model's own, mostly 1000.")
 ]
+Backend = Annotated[
+    str | None,
+    Option(
+        metavar="auto|pymc|fast",
+        help="The sampler's back end. Default: fast where the priors allow, else pymc.",
+    ),
+]
 Trajectories = Annotated[
     int | None, Option(metavar="N", help="Paths to write to trajectories.csv. Default: 1000.")
 ]

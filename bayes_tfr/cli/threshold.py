@@ -10,8 +10,8 @@ from bayes_tfr.cli.display import say
 from bayes_tfr.errors import InputError
 
 if TYPE_CHECKING:
-    from bayes_tfr.evaluation.threshold import Threshold
     from bayes_tfr.inference.fit import Fit
+    from bayes_tfr.models.keilman.threshold import Threshold
 
 _MODELS = ("walk", "integrated-walk")
 
@@ -62,7 +62,7 @@ def threshold(
 
     From stated values: bayes-tfr threshold --start 1.851 --variance 0.0004,0.0008 --years 50
     """
-    from bayes_tfr.evaluation.threshold import threshold as find
+    from bayes_tfr.models.keilman.threshold import threshold as find
 
     if model not in (None, *_MODELS):
         raise InputError(f"--model {model} has no threshold. Choose {' or '.join(_MODELS)}.")

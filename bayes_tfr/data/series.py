@@ -30,6 +30,12 @@ def on_grid(years: np.ndarray, values: np.ndarray, name: Any, attrs: dict[Any, A
     return series
 
 
+def location_of(series: pd.Series) -> str:
+    """The name of the location that a series describes, or ""."""
+    label = series.name if isinstance(series.name, str) and series.name.lower() != "tfr" else ""
+    return series.attrs.get("location") or label
+
+
 def _years(index: pd.Index, of: str) -> np.ndarray:
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         index = index.year
@@ -150,3 +156,12 @@ def split_panel(panel: pd.DataFrame) -> dict[str, pd.Series]:
         attrs = {**shared, "location": str(location), "code": code}
         split[str(location)] = on_grid(years[at], values[at], str(location), attrs)
     return split
+
+
+def with_others(chosen: pd.DataFrame, everything: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `chosen`, and those of the other locations in `everything`."""
+    table = pd.concat(
+        [chosen, everything[~everything["location"].isin(chosen["location"])]], ignore_index=True
+    )
+    table.attrs = chosen.attrs
+    return table

@@ -68,6 +68,24 @@ def arma_system(ar: Vector, ma: Vector, sigma: Any, differences: int = 0) -> Sys
     return System(transition, loading, State([0.0] * len(transition), covariance), differences)
 
 
+def with_moving_level(system: System, ar: Any, sigma: Any, start_sigma: Any) -> System:
+    """`system` plus an AR(1) level that starts from N(0, `start_sigma`²), and becomes the last state."""
+    size, wide = len(system.transition), start_sigma * start_sigma
+    transition = [[*row, (ar if i == 0 else 0.0) - row[0]] for i, row in enumerate(system.transition)]
+    loading = [[sigma if i == 0 else 0.0, *row] for i, row in enumerate(system.loading)]
+
+    def covariance(i: int, j: int) -> Any:
+        own = system.start.covariance[i][j] if j < size else 0.0
+        return own + wide if {i, j} <= {0, size} else own
+
+    return System(
+        [*transition, [0.0] * size + [ar]],
+        [*loading, [sigma] + [0.0] * len(system.loading[0])],
+        State([0.0] * (size + 1), symmetric(size + 1, covariance)),
+        system.conditioned,
+    )
+
+
 def check_order(order: Any, names: str) -> tuple[int, ...]:
     """Return `order` as whole numbers, one for each letter of `names`, such as "pq"."""
     fits = isinstance(order, tuple | list) and len(order) == len(names)

@@ -87,8 +87,17 @@ def run(system: System, series: list[Any]) -> Iterator[tuple[State, State]]:
 
 def log_likelihood(system: System, values: Any, seen: np.ndarray) -> Any:
     """The exact log-density of `values`, a vector for the years in which `seen` is true."""
-    size, noise = len(system.transition), _noise(system)
     scored = seen & (np.cumsum(seen) > system.conditioned)
+    by_year = values if seen.all() else values[np.maximum(np.cumsum(seen) - 1, 0)]
+    return masked_log_likelihood(system, by_year, None if seen.all() else seen * 1.0, scored * 1.0)
+
+
+def masked_log_likelihood(system: System, series: Any, seen: Any, scored: Any) -> Any:
+    """The log-density of the years in which `scored` is 1, each given the earlier ones in which `seen` is 1.
+
+    `seen` is None if every year was. The series may hold any finite number in the other years.
+    """
+    size, noise = len(system.transition), _noise(system)
 
     def flatten(state: State) -> Vector:
         return [*state.mean, *(state.covariance[i][j] for i in range(size) for j in range(i, size))]
@@ -99,7 +108,7 @@ def log_likelihood(system: System, values: Any, seen: np.ndarray) -> Any:
         error, variance = value - state.mean[0], state.covariance[0][0]
         total = carried[0] + is_scored * (error * error / variance + ops.log(variance))
         updated = flatten(update(state, value))
-        if not seen.all():
+        if seen is not None:
             updated = [
                 ops.dot([is_seen, 1 - is_seen], pair) for pair in zip(updated, carried[1:], strict=True)
             ]
@@ -107,9 +116,8 @@ def log_likelihood(system: System, values: Any, seen: np.ndarray) -> Any:
         state = State(updated[:size], symmetric(size, lambda i, j: next(entries)))
         return [total, *flatten(predict(system, state, noise))]
 
-    by_year = values if seen.all() else values[np.maximum(np.cumsum(seen) - 1, 0)]
-    total = ops.fold(step, [0.0, *flatten(system.start)], [by_year, seen.astype(float), scored.astype(float)])
-    return -0.5 * (total[0] + ops.LOG_TWO_PI * float(scored.sum()))
+    total = ops.fold(step, [0.0, *flatten(system.start)], [series, scored if seen is None else seen, scored])
+    return -0.5 * (total[0] + ops.LOG_TWO_PI * scored.sum())
 
 
 def as_array(entries: Any, count: int) -> np.ndarray:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayes_tfr.density import tape
-from bayes_tfr.density.tape import Node
+from bayes_tfr.fast import tape
+from bayes_tfr.fast.tape import Node
 
 LOG_TWO_PI = math.log(2 * math.pi)
 _NUMBER = (int, float)

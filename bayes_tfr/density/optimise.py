@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayes_tfr.density.parameters import Parameter, Space, Values
-from bayes_tfr.density.tape import Tape, record
 from bayes_tfr.errors import SamplingError
+from bayes_tfr.fast.tape import Density, record
 from bayes_tfr.priors.distributions import Normal
 
 _EDGE = 12.0  # an estimate stays e**-12 of its range away from a limit, where the likelihood degenerates
@@ -16,13 +16,30 @@ _EDGE = 12.0  # an estimate stays e**-12 of its range away from a limit, where t
 
 @dataclass(frozen=True)
 class Estimate:
-    """A plug-in estimate: one value of each parameter, without an axis of draws, and standard errors."""
+    """A plug-in estimate: one value of each parameter, without an axis of draws, and standard errors.
+
+    `estimators` names the method for each parameter whose prior played no part.
+    """
 
     values: Values
     errors: Values = field(default_factory=dict)
+    estimators: dict[str, str] = field(default_factory=dict)
 
 
-def maximise(tape: Callable, starts: Sequence[np.ndarray], bounds: Any = None) -> np.ndarray:
+def with_foreign_priors(density: Density, space: Space, among: Sequence[Parameter]) -> Density:
+    """`density`, plus the priors of the parameters `among`, which a tape cannot record."""
+    shifts = 1e-6 * np.vstack([np.zeros(space.size), np.eye(space.size), -np.eye(space.size)])
+
+    def both(x: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = density(x)
+        with np.errstate(all="ignore"):
+            added: Any = sum(space.log_prior(space.constrain(x + shifts)[0], among).values())
+            return value + added[0], gradient + np.subtract(*np.split(added[1:], 2)) / 2e-6
+
+    return both if among else density
+
+
+def maximise(tape: Density, starts: Sequence[np.ndarray], bounds: Any = None) -> np.ndarray:
     """The highest point that L-BFGS reaches from any of the `starts`."""
     from scipy.optimize import minimize
 
@@ -38,7 +55,7 @@ def maximise(tape: Callable, starts: Sequence[np.ndarray], bounds: Any = None) -
     return best.x
 
 
-def curvature(tape: Callable, x: np.ndarray, step: float = 1e-5) -> np.ndarray:
+def curvature(tape: Density, x: np.ndarray, step: float = 1e-5) -> np.ndarray:
     """Minus the Hessian at `x`, from differences of the exact gradient."""
     rows = np.array([tape(x - shift)[1] - tape(x + shift)[1] for shift in step * np.eye(len(x))]) / (2 * step)
     return (rows + rows.T) / 2
@@ -67,7 +84,7 @@ def maximum_likelihood(
         if p.free and p.held:
             return replace(p, belief=medians[p.name], closed=True)
         if p.free and not (penalised or p.latent):  # a stand-in that has no limits of its own
-            return replace(p, belief=Normal(float(np.mean(medians[p.name])), 100))
+            return replace(p, belief=Normal(float(np.mean(medians[p.name])), 100), flat=False)
         return p
 
     space = Space([treat(parameter) for parameter in parameters])
@@ -76,10 +93,10 @@ def maximum_likelihood(
 
     def objective(x: np.ndarray) -> Any:
         values = space.constrain(x)[0]
-        priors = space.log_prior(values)
-        return log_likelihood(values) + sum(priors[p.name] for p in space.free if penalised or p.latent)
+        return log_likelihood(values) + sum(space.log_prior(values, recordable).values())
 
-    tape = record(objective, space.size)
+    recordable = [p for p in space.free if (penalised or p.latent) and p.belief.recordable]
+    tape = with_foreign_priors(record(objective, space.size), space, space.foreign)
     bounds = []
     for p in space.free:
         low, high = space.limits(p, medians)
@@ -87,10 +104,11 @@ def maximum_likelihood(
     with np.errstate(all="ignore"):
         points = [np.nan_to_num(space.unconstrain(medians | start)) for start in ({}, *starts)]
     best = maximise(tape, points, bounds)
-    return Estimate(space.constrain(best)[0], _standard_errors(space, tape, best))
+    estimators = {p.name: "maximum likelihood" for p in space.free if not (penalised or p.latent)}
+    return Estimate(space.constrain(best)[0], _standard_errors(space, tape, best), estimators)
 
 
-def _standard_errors(space: Space, tape: Tape, best: np.ndarray) -> Values:
+def _standard_errors(space: Space, tape: Density, best: np.ndarray) -> Values:
     """Asymptotic standard errors by the delta method; none where the maximum is flat or on an edge."""
     information = curvature(tape, best)
     if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] < 1e-3:

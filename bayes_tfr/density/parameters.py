@@ -7,7 +7,7 @@ happens in coordinates that keep the limits, so the sampler never meets a wall.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,6 +20,16 @@ type Values = dict[str, Any]
 
 NO_MASS = 1e-6
 LITTLE_MASS = 0.05
+
+type Role = Literal["bound", "equilibrium"]
+
+_CONVENTIONS: dict[str, tuple[Role, str]] = {
+    "lower": ("bound", "the lower bound"),
+    "upper": ("bound", "the upper bound"),
+    "floor": ("bound", "the floor"),
+    "ceiling": ("bound", "the ceiling"),
+    "equilibrium": ("equilibrium", "the long-run level F*"),
+}
 
 
 @dataclass(frozen=True)
@@ -53,8 +63,13 @@ class Parameter:
         The plug-in holds it at its prior median, and does not estimate it.
     latent
         It is one of many effects with a standard prior, and is left out of tables and plots.
+    flat
+        Its prior is uniform between its limits given the earlier parameters, and so leaves their priors as stated.
     label
         What messages call it, if not its name.
+    role
+        ``"bound"`` or ``"equilibrium"``, for the split of a forecast's variance. The names ``lower``,
+        ``upper``, ``floor``, ``ceiling`` and ``equilibrium`` imply theirs.
     """
 
     name: str
@@ -70,9 +85,12 @@ class Parameter:
     held: bool = False
     latent: bool = False
     label: str = ""
+    role: Role | None = None
+    flat: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or self.name)
+        object.__setattr__(self, "role", self.role or _CONVENTIONS.get(self.name, (None,))[0])
         if self.belief is None:
             raise PriorError(f"The {self.label} cannot be left out. Give it a number or a prior.")
         if isinstance(self.belief, Between):
@@ -87,6 +105,11 @@ class Parameter:
     def free(self) -> bool:
         """Whether it has a prior, and is not fixed."""
         return isinstance(self.belief, Prior)
+
+    @property
+    def meaning(self) -> str:
+        """What a report calls a bound or the equilibrium; else ""."""
+        return _CONVENTIONS.get(self.name, (None, f"the {self.label}"))[1] if self.role else ""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -153,6 +176,7 @@ class Space:
         self.parameters = {parameter.name: parameter for parameter in parameters}
         self.free = [parameter for parameter in parameters if parameter.free]
         self.fixed: Values = {p.name: p.fixed_value for p in parameters if not p.free}
+        self.foreign = [parameter for parameter in self.free if not parameter.belief.recordable]
         self.size = sum(parameter.size for parameter in self.free)
         self.ranges = {p.name: p.own_range(with_data=with_data) for p in parameters}
         self.ordered = [(p.above, p.name) for p in parameters if p.above in self.parameters]
@@ -210,9 +234,29 @@ class Space:
             parts.append(value if low is None and high is None else below if low is None else above - below)
         return np.concatenate(parts)
 
-    def log_prior(self, values: Values) -> Values:
+    def log_prior(self, values: Values, among: Sequence[Parameter] | None = None) -> Values:
         """Each free parameter's stated log-density, summed over its elements."""
-        return {p.name: _sum_elements(p.belief.log_density(values[p.name]), p) for p in self.free}
+        chosen = self.free if among is None else among
+
+        def density(p: Parameter) -> Any:
+            if not p.flat:
+                return p.belief.log_density(values[p.name])
+            low, high = self.limits(p, values)
+            return 0.0 * values[p.name] - ops.log(high - low)
+
+        return {p.name: _sum_elements(density(p), p) for p in chosen}
+
+    def log_jacobian(self, values: Values) -> np.ndarray:
+        """The log-Jacobian of `constrain` at each draw of `values`."""
+        total = np.zeros(())
+        for parameter in self.free:
+            value = values[parameter.name]
+            ends = [end for end in self.limits(parameter, values) if end is not None]
+            for end in ends:
+                total = total + _sum_elements(np.log(np.maximum(np.abs(value - end), 1e-300)), parameter)
+            if len(ends) == 2:
+                total = total - parameter.size * np.log(ends[1] - ends[0])
+        return total
 
     def quantiles(self, q: float = 0.5) -> Values:
         """Each parameter at a quantile of its prior, inside its limits given the earlier ones."""
@@ -228,13 +272,19 @@ class Space:
         """Draw the free parameters from their joint prior, by rejecting draws that are out of order."""
         tied = {name for pair in self.ordered for name in pair}
 
-        def propose(parameter: Parameter, size: int) -> np.ndarray:
-            shares = rng.uniform(1e-12, 1 - 1e-12, (size, *parameter.shape))
-            return parameter.belief.quantile(shares, *self.ranges[parameter.name])
+        def propose(parameters: list[Parameter], size: int) -> Values:
+            drawn: Values = {}
+            for p in parameters:
+                shares = rng.uniform(1e-12, 1 - 1e-12, (size, *p.shape))
+                low, high = self.limits(p, self.fixed | drawn) if p.flat else self.ranges[p.name]
+                drawn[p.name] = (
+                    low + (high - low) * shares if p.flat else p.belief.quantile(shares, low, high)
+                )
+            return drawn
 
-        values = {p.name: propose(p, count) for p in self.free if p.name not in tied}
+        values = propose([p for p in self.free if p.name not in tied], count)
         for size in (count * 2 + 100, count * 100, count * 100 + 5_000_000):
-            batch = {p.name: propose(p, size) for p in self.free if p.name in tied}
+            batch = propose([p for p in self.free if p.name in tied], size)
             keep, point = np.ones(size, bool), self.fixed | batch
             for smaller, larger in self.ordered:
                 keep &= point[str(smaller)] < point[larger]

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_tfr.density.optimise import curvature, maximise
+from bayes_tfr.density.optimise import curvature, maximise, with_foreign_priors
 from bayes_tfr.density.parameters import Space, Values
-from bayes_tfr.density.tape import record
+from bayes_tfr.fast.tape import Density, record
 
-type Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
 type Gradient = Callable[[Values], tuple[float, Values]]
 """A log-likelihood written by hand: values to its value and its derivative by each free parameter."""
 
@@ -30,19 +29,20 @@ def log_posterior(
     whitening: Whitening | None = None,
 ) -> Density:
     """Record the log-posterior on a tape, or join a recorded prior to a likelihood's own `gradient`."""
+    recordable = [parameter for parameter in space.free if parameter.belief.recordable]
 
     def prior(z: np.ndarray) -> tuple[Values, Any]:
         values, jacobian = space.constrain(
             z if whitening is None else whitening.centre + whitening.matrix @ z
         )
-        return values, jacobian + sum(space.log_prior(values).values())
+        return values, jacobian + sum(space.log_prior(values, recordable).values())
 
     def whole(z: np.ndarray) -> Any:
         values, total = prior(z)
         return total + log_likelihood(values)
 
     if gradient is None:
-        return record(whole, space.size)
+        return with_foreign_priors(record(whole, space.size), space, space.foreign)
 
     def linearised(inputs: np.ndarray) -> Any:
         # With weights w, the derivative by w is the values, and that by z applies the chain rule to w.
@@ -64,7 +64,7 @@ def log_posterior(
             inputs[space.size :][at] = np.ravel(by[name])
         return log_prior + value, tape(inputs)[1][: space.size]
 
-    return density
+    return with_foreign_priors(density, space, space.foreign)
 
 
 def laplace(density: Density, starts: list[np.ndarray]) -> Whitening:

@@ -2,23 +2,25 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.data.about import about
 from bayes_tfr.data.series import check_values
 from bayes_tfr.errors import DataError, InputError, suggest, warn
 from bayes_tfr.evaluation import backtest_cases
 from bayes_tfr.evaluation.backtest_result import Backtest
 from bayes_tfr.evaluation.scores import SCORES, score_points
 from bayes_tfr.inference.fit import Fit
-from bayes_tfr.inference.fitting import settings_for
-from bayes_tfr.inference.seeds import check_seed
+from bayes_tfr.inference.settings import settings_for
 from bayes_tfr.models import make_model
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.cohort_base import CohortModel
 from bayes_tfr.models.requests import refuse_others
+from bayes_tfr.models.seeds import Seed, check_seed
 from bayes_tfr.parallel import run_tasks
 
 BASELINES = {"period": "naive", "cohort": "freeze"}
@@ -38,6 +40,7 @@ class _Task:
     cases: pd.DataFrame
     seed: int
     draws: int | None
+    backend: str
 
 
 def backtest(
@@ -51,7 +54,9 @@ def backtest(
     until_age: int | None = None,
     ages: int | Iterable[int] | None = None,
     cohorts: int | Iterable[int] | None = None,
-    seed: int | None = None,
+    seed: Seed = None,
+    random_seed: Seed = None,
+    backend: str = "auto",
     draws: int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -79,7 +84,7 @@ def backtest(
     until_age, ages, cohorts
         For cohort models: the age through which totals are scored, by default 44; and which cohorts, by
         their ages at the origin (by default 24 and over) or by their birth years.
-    seed, draws
+    seed, random_seed, draws, backend
         As in ``model.fit``.
     jobs, scheduler, progress
         The number of local processes, or the address of a Dask scheduler; and a function that is called
@@ -92,9 +97,9 @@ def backtest(
     [30, 30]
     """
     labelled, chosen = _label(models), _methods(methods)
-    kind, seed = next(iter(labelled.values())).kind, check_seed(seed)
+    kind, seed = next(iter(labelled.values())).kind, check_seed(seed, random_seed)
     for label, model in labelled.items():
-        settings_for(model, {"draws": draws})
+        settings_for(model, {"draws": draws, "backend": backend})
         if kind == "period":
             refuse_others(label, {"until_age": until_age, "ages": ages, "cohorts": cohorts}, "horizon")
     baseline = BASELINES[kind]
@@ -104,7 +109,7 @@ def backtest(
     table, names = backtest_cases.read(data, locations, kind, pool=any(m.pools for m in labelled.values()))
     scored = table[table["location"].isin(names)]
     cases = backtest_cases.find_cases(scored, origins, horizon, until_age, ages, cohorts)
-    tasks = list(_tasks(runs, table, cases, seed, draws))
+    tasks = list(_tasks(runs, table, cases, seed, draws, backend))
     parts = {}
     for outcome in run_tasks(_fit_and_score, tasks, jobs=jobs, scheduler=scheduler, progress=progress):
         task = tasks[outcome.index]
@@ -112,10 +117,11 @@ def backtest(
         parts[outcome.index] = part.assign(model=task.label, method=task.method)
 
     rows = pd.concat([parts[index] for index in range(len(tasks))]).sort_index(kind="stable")
+    backends = tuple(sorted(rows.pop("backend").dropna().unique())) if "backend" in rows else ()
     scores = cases.join(rows, how="right")
     front = ["location", "model", "method"]
     scores = scores[[*front, *scores.columns.drop(front)]].reset_index(drop=True)
-    result = Backtest(scores, kind, baseline, seed, table.attrs.get("source", ""))
+    result = Backtest(scores, kind, baseline, seed, table.attrs.get("source", ""), backends)
     if len(result.failures):
         warn(f"{result.tally} The result's `failures` table gives the reasons.")
     return result
@@ -162,7 +168,7 @@ def _methods(methods: str | Iterable[str]) -> list[str]:
 
 
 def _tasks(
-    runs: dict[tuple[str, str], Model], table: pd.DataFrame, cases: pd.DataFrame, seed: int, draws: int | None
+    runs: dict[tuple[str, str], Model], table: pd.DataFrame, cases: pd.DataFrame, *sampling: Any
 ) -> Iterator[_Task]:
     for origin, at_origin in cases.groupby("origin"):
         past = backtest_cases.known_at(table, int(origin))  # type: ignore[arg-type]
@@ -170,7 +176,7 @@ def _tasks(
         apart = [(own[str(name)], part) for name, part in at_origin.groupby("location", sort=False)]
         for (label, method), model in runs.items():
             for seen, part in [(past, at_origin)] if model.pools else apart:
-                yield _Task(label, model, method, seen, part, seed, draws)
+                yield _Task(label, model, method, seen, part, *sampling)
 
 
 def _unscored(cases: pd.DataFrame, reason: Any) -> pd.DataFrame:
@@ -179,10 +185,12 @@ def _unscored(cases: pd.DataFrame, reason: Any) -> pd.DataFrame:
 
 def _fit_and_score(task: _Task) -> pd.DataFrame:
     """The scores of a task's cases, each with its ``status`` and, unless that is "ok", its ``reason``."""
-    fitter = task.model.fit if task.method == "bayes" else task.model.fit_plugin
+    fitter = (
+        partial(task.model.fit, backend=task.backend) if task.method == "bayes" else task.model.fit_plugin
+    )
     fit = fitter(task.past, seed=task.seed, draws=task.draws)
     reasons = _obstacles(fit, task.cases)
-    cases, result = task.cases[reasons == ""], _unscored(task.cases, reasons)
+    cases, result = task.cases[reasons == ""], _unscored(task.cases, reasons).assign(backend=fit.backend)
     if cases.empty:
         return result
     request: dict[str, Any] = {"locations": list(cases["location"].unique())} if fit.model.pools else {}
@@ -207,7 +215,7 @@ def _obstacles(fit: Fit, cases: pd.DataFrame) -> pd.Series:
             reasons[cases["cohort"] == cohort] = f"Cohort left out: {reason}."
         reasons[~cases["cohort"].isin(fit.data["cohort"].values)] = "The model left the cohort out."
     else:
-        off_grid = (cases["year"] - fit.origin) % fit.data.attrs["step"] != 0
+        off_grid = (cases["year"] - fit.origin) % about(fit.data).step != 0
         reasons[off_grid] = "The data up to the origin step by five years, and this year lies between steps."
         for name, part in cases.groupby("location"):
             try:
@@ -216,6 +224,6 @@ def _obstacles(fit: Fit, cases: pd.DataFrame) -> pd.Series:
                 reasons[part.index] = str(error)
     if fit.model.pools:
         for name in set(cases["location"]) - set(fit.data["location"].values):
-            reason = fit.data.attrs.get("left_out", {}).get(name, "The model left the location out.")
+            reason = about(fit.data).left_out.get(name, "The model left the location out.")
             reasons[cases["location"] == name] = reason
     return reasons

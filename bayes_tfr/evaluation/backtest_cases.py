@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data import check_cohorts, check_series, cut_cohorts, read_cohorts, read_panel, split_panel
+from bayes_tfr.data.series import location_of, with_others
 from bayes_tfr.errors import InputError
 from bayes_tfr.models.requests import MAX_HORIZON, match_locations, whole_number
 
@@ -38,19 +39,9 @@ def read(data: Any, locations: Any, kind: str, *, pool: bool) -> tuple[pd.DataFr
     return table, names
 
 
-def with_others(chosen: pd.DataFrame, everything: pd.DataFrame) -> pd.DataFrame:
-    """The rows of `chosen`, and those of the other locations in `everything`."""
-    table = pd.concat(
-        [chosen, everything[~everything["location"].isin(chosen["location"])]], ignore_index=True
-    )
-    table.attrs = chosen.attrs
-    return table
-
-
 def _as_panel(series: pd.Series) -> pd.DataFrame:
     series = check_series(series, min_years=1)
-    label = series.name if isinstance(series.name, str) and series.name.lower() != "tfr" else ""
-    where = {"location": series.attrs.get("location") or label, "code": series.attrs.get("code")}
+    where = {"location": location_of(series), "code": series.attrs.get("code")}
     panel = pd.DataFrame({**where, "year": series.index, "tfr": series.to_numpy()})
     panel.attrs = series.attrs
     return panel

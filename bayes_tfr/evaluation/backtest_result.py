@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_tfr.data.text import counted
 from bayes_tfr.errors import InputError, suggest
+from bayes_tfr.inference.fit import SAMPLED_BY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +36,8 @@ class Backtest:
         ``"period"`` or ``"cohort"``.
     baseline
         The model whose plug-in forecast the ratios refer to.
+    backends
+        Those that sampled the Bayesian fits.
     """
 
     scores: pd.DataFrame
@@ -42,6 +45,7 @@ class Backtest:
     baseline: str
     seed: int
     source: str = ""
+    backends: tuple[str, ...] = ()
 
     @cached_property
     def failures(self) -> pd.DataFrame:
@@ -124,7 +128,7 @@ class Backtest:
         return (
             f"Backtest of {where} from {', '.join(map(str, origins))}. Ratios are to the plug-in of "
             f"'{self.baseline}'. {self.tally}"
-        )
+        ) + "".join(f" {SAMPLED_BY[backend]}" for backend in self.backends)
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self.summary(None).round(3).to_string()}"

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Space, Values
 from bayes_tfr.errors import InputError, PriorError, SamplingError
-from bayes_tfr.inference.seeds import check_seed
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.requests import whole_number
+from bayes_tfr.models.seeds import Seed, check_seed
 from bayes_tfr.parallel import run_tasks
 from bayes_tfr.priors import Scaled
 
@@ -101,11 +102,11 @@ def _replication(
         return model.simulate(values, data, model.target(data, **request), count, rng, "bayes").values
 
     pairs["forecast"] = forecast(truth, 1), forecast(drawn, RANKED_AMONG)
-    if hasattr(model, "equilibrium_paths"):
-        pairs["moving equilibrium"] = tuple(  # type: ignore[assignment]
-            model.equilibrium_paths(values, data, np.empty(0), count, rng)
-            for values, count in ((truth, 1), (drawn, RANKED_AMONG))
-        )
+    true_series, series = (
+        model.hidden(values, data, np.empty(0), count, rng)
+        for values, count in ((truth, 1), (drawn, RANKED_AMONG))
+    )
+    pairs |= {f"moving {name}": (true_series[name], series[name]) for name in series}
     ranks = {}
     for name, (true, draws) in pairs.items():  # of a vector or a path, the last element
         value, others = true.ravel()[-1], draws.reshape(RANKED_AMONG, -1)[:, -1]
@@ -118,7 +119,9 @@ def calibrate(
     data: Any,
     replications: int = 200,
     *,
-    seed: int | None = None,
+    seed: Seed = None,
+    random_seed: Seed = None,
+    backend: str = "auto",
     draws: int = 500,
     chains: int = 2,
     jobs: int = 1,
@@ -140,13 +143,17 @@ def calibrate(
     """
     resolved, template = model.setup(data)
     used = {parameter.name for parameter in resolved.parameters(template)}
-    for name, belief in model.with_defaults(template.attrs["step"]).beliefs.items():
+    for name, belief in model.with_defaults(about(template).step).beliefs.items():
         if isinstance(belief, Scaled) and name in used:
             raise PriorError(
                 f"The prior of {name} scales to the data, which voids calibration. State a fixed prior."
             )
-    seed, count = check_seed(seed), whole_number("replications", replications, BINS, 10**6)
-    settings = {"draws": whole_number("draws", draws, RANKED_AMONG, 10**5), "chains": chains}
+    seed, count = check_seed(seed, random_seed), whole_number("replications", replications, BINS, 10**6)
+    settings = {
+        "draws": whole_number("draws", draws, RANKED_AMONG, 10**5),
+        "chains": chains,
+        "backend": backend,
+    }
     tasks = [(resolved, template, seed, index, settings, request) for index in range(count)]
     outcomes = sorted(run_tasks(_replication, tasks, jobs, scheduler), key=lambda outcome: outcome.index)
     failures = [outcome.error for outcome in outcomes if outcome.error is not None]

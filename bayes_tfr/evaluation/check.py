@@ -11,7 +11,7 @@ import xarray as xr
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.evaluation import learning, predictive, residuals, verdict
 from bayes_tfr.inference.fit import Fit
-from bayes_tfr.inference.seeds import stream
+from bayes_tfr.models.seeds import stream
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +60,9 @@ class Check:
     @property
     def verdict(self) -> str:
         """The outcome in plain words."""
-        return " ".join([*verdict.of_checks(self.fit, self.table), *verdict.of_parameters(self.parameters)])
+        return " ".join(
+            [*verdict.of_checks(self.fit, self.table), *verdict.of_parameters(self.fit, self.parameters)]
+        )
 
     def plot(self, ax: "Axes | None" = None, *, prior: bool = False) -> "Axes":
         """The observed series, or the longest of many, among replicates from the posterior or `prior`."""

@@ -15,6 +15,7 @@ from bayes_tfr.evaluation.variance import split_variance
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.groups import in_chunks
+from bayes_tfr.models.seeds import Seed, given_seed
 
 
 def compare_intervals(
@@ -26,7 +27,8 @@ def compare_intervals(
     until_age: int | None = None,
     cohorts: Any = None,
     locations: Any = None,
-    seed: int | None = None,
+    seed: Seed = None,
+    random_seed: Seed = None,
 ) -> pd.DataFrame:
     """What uncertainty about the parameters adds to a forecast's interval.
 
@@ -36,7 +38,7 @@ def compare_intervals(
         A Bayesian fit and a plug-in fit of the same data.
     mass
         The probability of the central intervals.
-    until, until_age, cohorts, locations, seed
+    until, until_age, cohorts, locations, seed, random_seed
         As in ``fit.forecast``.
 
     Returns
@@ -57,7 +59,8 @@ def compare_intervals(
         raise InputError(f"mass must lie between 0 and 1, as in 0.95, not {mass!r}.")
     fit, plugin = (fit, plugin) if fit.method == "bayes" else (plugin, fit)
     cohorts, locations = (list(x) if hasattr(x, "__next__") else x for x in (cohorts, locations))
-    request = {"until_age": until_age, "cohorts": cohorts, "locations": locations, "seed": seed}
+    request = {"until_age": until_age, "cohorts": cohorts, "locations": locations}
+    request["seed"] = given_seed(seed, random_seed)
     table = compare_forecasts(fit.forecast(until, **request), plugin.forecast(until, **request), mass)
     if table.empty:
         raise InputError(

@@ -17,15 +17,6 @@ SENSITIVE = 0.05
 _POWERS = (0.99, 1.01)
 _WIDTH_IN_SD = 2.563  # of a normal law's central 80%
 
-BOUNDS = ("lower", "upper", "floor", "ceiling")
-EQUILIBRIUM = "equilibrium"
-PLAIN_NAMES = {
-    "lower": "the lower bound",
-    "upper": "the upper bound",
-    "floor": "the floor",
-    "ceiling": "the ceiling",
-    EQUILIBRIUM: "the long-run level F*",
-}
 COLUMNS = [
     *(f"{side}_{level}" for side in ("prior", "posterior") for level in ("q2.5", "q50", "q97.5")),
     *("width_ratio", "shift", "mostly_prior", "prior_sensitivity", "likelihood_sensitivity", "conflict"),
@@ -55,15 +46,8 @@ def log_likelihood(fit: Fit) -> np.ndarray:
     The pointwise densities would not do for a model that weighs its years, or learns from other series.
     """
     space, values = fit.space, fit.values()
-    total = fit.groups["sample_stats"]["lp"].values.ravel() - sum(space.log_prior(values).values())
-    for parameter in space.free:
-        ends = [end for end in space.limits(parameter, values) if end is not None]
-        for end in ends:
-            distance = np.maximum(np.abs(values[parameter.name] - end), 1e-300)
-            total = total - np.log(distance).reshape(len(total), -1).sum(axis=1)
-        if len(ends) == 2:
-            total = total + parameter.size * np.log(ends[1] - ends[0])
-    return total
+    prior = sum(space.log_prior(values).values()) + space.log_jacobian(values)
+    return fit.groups["sample_stats"]["lp"].values.ravel() - prior
 
 
 def _sensitivity(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:

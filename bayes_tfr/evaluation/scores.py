@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.inference.forecast import Forecast
-from bayes_tfr.inference.summaries import QUANTILES, quantile_names, summarise
+from bayes_tfr.summaries import QUANTILES, quantile_names, summarise
 
 _LAW_POINTS = 100
 """A closed form is scored on so many evenly spaced quantiles, which gives its CRPS to about 0.1%."""

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.errors import InputError
 from bayes_tfr.evaluation.check import spread
-from bayes_tfr.evaluation.learning import BOUNDS, EQUILIBRIUM
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.groups import in_chunks
-from bayes_tfr.inference.seeds import check_seed, stream
 from bayes_tfr.models.base import Target
+from bayes_tfr.models.seeds import Seed, check_seed, stream
 
 DRAWS, REPEATS = 2000, 8
 _FEWEST_DRAWS = 500
@@ -26,7 +26,8 @@ def split_variance(
     until_age: int | None = None,
     cohorts: Any = None,
     locations: Any = None,
-    seed: int | None = None,
+    seed: Seed = None,
+    random_seed: Seed = None,
 ) -> pd.DataFrame:
     """Where a Bayesian forecast's uncertainty comes from. The arguments are those of ``fit.forecast``.
 
@@ -44,8 +45,8 @@ def split_variance(
         raise InputError("Only a Bayesian fit has uncertain parameters. Pass the result of model.fit(data).")
     request = {"until": until, "until_age": until_age, "cohorts": cohorts, "locations": locations}
     target = fit.model.target(fit.data, **{key: value for key, value in request.items() if value is not None})
-    table = variance_shares(fit, target, fit.seed if seed is None else check_seed(seed))
-    one = "location" in target and (isinstance(locations, str) or fit.data.attrs.get("single"))
+    table = variance_shares(fit, target, check_seed(seed, random_seed, fit.seed))
+    one = "location" in target and (isinstance(locations, str) or about(fit.data).single)
     return (table.droplevel("location") if one else table).dropna()
 
 
@@ -68,10 +69,9 @@ def variance_shares(fit: Fit, target: Target, seed: int, most: int = DRAWS) -> p
         means = np.concatenate(parts)
         means = means - means[0]
         between = np.maximum(means.var(axis=0, ddof=1) - within / REPEATS, 0) * bool(fit.space.free)
-        free = {parameter.name for parameter in fit.space.free}
         level, both = (
-            _explained(means, values, [name for name in names if name in free])
-            for names in ([EQUILIBRIUM], [EQUILIBRIUM, *BOUNDS])
+            _explained(means, values, [p.name for p in fit.space.free if p.role in roles])
+            for roles in (["equilibrium"], ["equilibrium", "bound"])
         )
         level = np.clip(level, 0, between)
         both, total = np.clip(both, level, between), within + between

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from bayes_tfr.evaluation.learning import PLAIN_NAMES
 from bayes_tfr.inference.fit import Fit
 
 # What the data do, against the replicates: when the statistic is too low, and when it is too high.
@@ -62,15 +61,16 @@ def of_checks(fit: Fit, table: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def of_parameters(parameters: pd.DataFrame) -> list[str]:
+def of_parameters(fit: Fit, parameters: pd.DataFrame) -> list[str]:
     """Sentences on what is still mostly the prior, and on where the prior and the data disagree."""
+    meanings = {p.name: p.meaning for p in fit.space.free if p.meaning}
 
     def names(flag: str) -> list[str]:
         stems = [str(name).partition("[")[0] for name in parameters.index]
         counts = parameters[flag].groupby(stems, sort=False).agg(["sum", "size"])
-        counts = counts.sort_index(key=lambda index: ~index.isin(list(PLAIN_NAMES)), kind="stable")
+        counts = counts.sort_index(key=lambda index: ~index.isin(list(meanings)), kind="stable")
         return [
-            ("part of " if flagged < size else "") + PLAIN_NAMES.get(name, name)
+            ("part of " if flagged < size else "") + meanings.get(name, name)
             for name, flagged, size in counts.itertuples()
             if flagged
         ]

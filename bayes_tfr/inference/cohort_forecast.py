@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.data.about import about
 from bayes_tfr.errors import InputError
-from bayes_tfr.inference.forecast import Forecast, summary_table
-from bayes_tfr.inference.summaries import QUANTILES
+from bayes_tfr.inference.forecast import Forecast
+from bayes_tfr.summaries import QUANTILES, summary_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ class CohortForecast(Forecast):
     @property
     def quantity(self) -> str:
         """What is cumulated: ``"fertility"``, ``"proportion"`` or ``"unknown"``."""
-        return self.data.attrs["quantity"]
+        return about(self.data).quantity
 
     def completed(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """The summary at the last age, by cohort."""

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Space, Values
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference import diagnostics
@@ -17,16 +18,22 @@ from bayes_tfr.inference.cohort_forecast import CohortForecast
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.groups import observed_group, predictive_groups
 from bayes_tfr.inference.period_forecast import PeriodForecast
-from bayes_tfr.inference.seeds import check_seed, stream
-from bayes_tfr.inference.summaries import QUANTILES, summarise
 from bayes_tfr.models.base import Method, Model
-from bayes_tfr.models.cohort_base import CohortModel, cohort_list
+from bayes_tfr.models.cohort_base import cohort_list
+from bayes_tfr.models.seeds import Seed, check_seed, stream
 from bayes_tfr.priors import describe
+from bayes_tfr.summaries import QUANTILES, summarise
 
 if TYPE_CHECKING:
     from bayes_tfr.evaluation.check import Check
 
 MAX_FORECAST_VALUES = 500_000_000
+SAMPLED_BY = {
+    "fast": "Sampled by the fast backend.",
+    "pymc": "Sampled by the pymc backend.",
+    "adopted": "Adopted from draws that were sampled elsewhere.",
+    None: "",
+}
 
 
 @dataclass(eq=False, repr=False)
@@ -59,17 +66,29 @@ class Fit:
     @property
     def location(self) -> str:
         """The location's name, or "" if the data had none or have many."""
-        return self.data.attrs["location"]
+        return about(self.data).location
 
     @property
     def origin(self) -> int:
         """The last year of data."""
-        return self.data.attrs["origin"]
+        return about(self.data).origin
 
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of chains and of draws in each."""
         return self.settings["chains"], self.settings["draws"]
+
+    @property
+    def backend(self) -> str | None:
+        """What sampled it: ``"fast"``, ``"pymc"`` or ``"adopted"``. None if no sampler ran."""
+        if "sample_stats" not in self.groups:
+            return None
+        return self.settings.get("backend", "fast" if "tune" in self.settings else "adopted")
+
+    @property
+    def sampling(self) -> str:
+        """Which back end ran and whether it converged, in words."""
+        return f"{SAMPLED_BY[self.backend]} {self.convergence}".strip() if self.method == "bayes" else ""
 
     @cached_property
     def space(self) -> Space:
@@ -90,7 +109,8 @@ class Fit:
         """The groups of `idata`. The predictive ones are drawn on first use, from the fit's seed."""
         if self.method == "bayes" and "posterior_predictive" not in self.groups:
             self.groups |= predictive_groups(self.model, self.data, self.values(), self.shape, self.seed)
-        return {"observed_data": observed_group(self.model, self.data), **self.groups}
+        observed = observed_group(self.model, self.data, self.groups.get("posterior_predictive"))
+        return {"observed_data": observed, **self.groups}
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -117,11 +137,21 @@ class Fit:
             for name in self._in_order(self.space.parameters)
             if not (parameter := self.space.parameters[name]).latent
         }
-        if self.method == "plugin" and type(self.model).estimate is Model.estimate:
-            for free in (p for p in self.space.free if not p.held and not p.latent):
-                rows[free.name] = ("no prior: maximum likelihood", free.low, free.high)
+        for name, estimator in self._estimators().items():
+            if name in rows:
+                rows[name] = (
+                    f"no prior: {estimator}",
+                    self.space.parameters[name].low,
+                    self.space.parameters[name].high,
+                )
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "lowest", "highest"])
         return table.rename_axis("parameter")
+
+    def _estimators(self) -> dict[str, str]:
+        if self.method == "bayes":
+            return {}
+        stored = self.settings.get("estimators")  # which early saved fits lack
+        return self.model.estimate(self.data).estimators if stored is None else stored
 
     def _in_order(self, names: Iterable[Any]) -> list[str]:
         order = list(self.model.beliefs)
@@ -169,7 +199,8 @@ class Fit:
         until_age: int | None = None,
         cohorts: Iterable[int] | None = None,
         locations: str | Iterable[str] | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
+        random_seed: Seed = None,
     ) -> Any:
         """Simulate one path for each draw. No sampler runs.
 
@@ -181,7 +212,7 @@ class Fit:
             For a cohort model: the last age, and the birth years. By default every usable cohort.
         locations
             For a model that pools: those to forecast.
-        seed
+        seed, random_seed
             By default the fit's own, so that the same call gives the same paths.
 
         Returns
@@ -198,19 +229,18 @@ class Fit:
                 f"{count:,} paths of {np.prod(sizes):,} values each are past the limit of "
                 f"{MAX_FORECAST_VALUES:,} numbers. Ask for fewer draws, years or locations."
             )
-        rng = stream(self.seed if seed is None else check_seed(seed), self.data, "forecast")
+        rng = stream(check_seed(seed, random_seed, self.seed), self.data, "forecast")
         paths = self.model.simulate(values, self.data, target, count, rng, self.method)
-        if isinstance(self.model, CohortModel) and cohorts not in (None, self.data.attrs["cohorts"]):
-            for reason in self.model.left_out(self.data, cohorts):
-                warn(reason)
-                paths.notes.append(f"Warning: {reason}")
+        for reason in self.model.unmet(self.data, **request):
+            warn(reason)
+            paths.notes.append(f"Warning: {reason}")
         law = None
         if self.method == "plugin":
             law = self.model.law({name: value[:1] for name, value in values.items()}, self.data, target)
         kind: type[Forecast] = PeriodForecast if self.model.kind == "period" else CohortForecast
         forecast = kind.from_paths(self, target, paths, law)
         one = "location" in target and len(target["location"]) == 1
-        if one and (isinstance(locations, str) or self.data.attrs.get("single")):
+        if one and (isinstance(locations, str) or about(self.data).single):
             return forecast.select(str(target["location"][0]))
         return forecast
 
@@ -229,8 +259,7 @@ class Fit:
     def _heading(self) -> str:
         where = f" for {self.location}" if self.location else ""
         how = "Bayesian" if self.method == "bayes" else "Plug-in"
-        state = f" {self.convergence}" if self.method == "bayes" else ""
-        return f"{how} fit of {self.model.title}{where}, on data to {self.origin}.{state}"
+        return f"{how} fit of {self.model.title}{where}, on data to {self.origin}. {self.sampling}".strip()
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self.summary().round(3).to_string(max_rows=30)}"

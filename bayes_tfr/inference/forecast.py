@@ -10,24 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.data.about import about
 from bayes_tfr.errors import InputError
-from bayes_tfr.inference.summaries import QUANTILES, quantile_names, summarise
-from bayes_tfr.models.base import Law, Method, Paths, Target
+from bayes_tfr.models.base import ClosedForm, Method, Paths, Target
 from bayes_tfr.models.requests import match_locations
+from bayes_tfr.summaries import QUANTILES, points_of, quantile_names, summary_table
 
 if TYPE_CHECKING:
     from bayes_tfr.inference.fit import Fit
-
-
-def summary_table(draws: xr.DataArray, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-    """Summarise draws whose first dimensions are ``chain`` and ``draw``, with a row for each point."""
-    flat = draws.values.reshape(draws.shape[0] * draws.shape[1], -1)
-    return pd.DataFrame(summarise(flat, quantiles), index=_points(draws))
-
-
-def _points(draws: xr.DataArray) -> pd.Index:
-    levels = [draws.indexes[dim] for dim in draws.dims[2:]]
-    return levels[0] if len(levels) == 1 else pd.MultiIndex.from_product(levels)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,10 +46,10 @@ class Forecast:
     data: xr.Dataset
     notes: list[str] = field(default_factory=list)
     extras: dict[str, xr.DataArray] = field(default_factory=dict)
-    law: Law | None = None
+    law: ClosedForm | None = None
 
     @classmethod
-    def from_paths(cls, fit: "Fit", target: Target, paths: Paths, law: Law | None) -> Self:
+    def from_paths(cls, fit: "Fit", target: Target, paths: Paths, law: ClosedForm | None) -> Self:
         """Label a simulator's output."""
         chains = {"chain": np.arange(fit.shape[0]), "draw": np.arange(fit.shape[1])}
 
@@ -95,7 +85,7 @@ class Forecast:
     @property
     def location(self) -> str:
         """The location's name, or "" if the data had none or there are many."""
-        return self.data.attrs["location"]
+        return about(self.data).location
 
     @property
     def idata(self) -> xr.DataTree:
@@ -111,7 +101,9 @@ class Forecast:
         at, law = self.draws.indexes["location"].get_loc(name), self.law
         if law is not None:
             whole = law
-            law = Law(law.mean[at], law.sd[at], lambda q: whole.quantile(q)[at], lambda x: whole.cdf(x)[at])
+            law = ClosedForm(
+                law.mean[at], law.sd[at], lambda q: whole.quantile(q)[at], lambda x: whole.cdf(x)[at]
+            )
         data = self.data.sel(location=name)
         data = data.assign_attrs(location=name, code=str(data["code"].values) or None)
 
@@ -135,7 +127,7 @@ class Forecast:
         columns |= {
             name: self.law.quantile(q) for name, q in zip(quantile_names(quantiles), quantiles, strict=True)
         }
-        return pd.DataFrame({name: np.ravel(v) for name, v in columns.items()}, index=_points(self.draws))
+        return pd.DataFrame({name: np.ravel(v) for name, v in columns.items()}, index=points_of(self.draws))
 
     def _point(self, **point: Any) -> dict[str, Any]:
         """The coordinates that were given, after checking that the forecast has them."""
@@ -143,7 +135,7 @@ class Forecast:
         for dim, value in given.items():
             known = self.draws[dim].values
             if not np.isin(value, known).all():
-                stepped = " in steps of five" if self.data.attrs["step"] == 5 else ""
+                stepped = " in steps of five" if about(self.data).step == 5 else ""
                 raise InputError(
                     f"The forecast has no {dim} {value}. It runs from {known[0]} to {known[-1]}{stepped}."
                 )

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from bayes_tfr.density.parameters import Space, Values
-from bayes_tfr.inference.seeds import stream
 from bayes_tfr.models.base import Model
+from bayes_tfr.models.seeds import stream
 
 PRIOR_DRAWS = 500
 MOST_VALUES = 20_000_000
@@ -72,21 +72,29 @@ def _by_observation(
 
 
 def _replicates(
-    model: Model, data: xr.Dataset, values: Values, shape: tuple[int, int], rng: np.random.Generator
+    model: Model,
+    data: xr.Dataset,
+    values: Values,
+    shape: tuple[int, int],
+    scored: np.ndarray,
+    rng: np.random.Generator,
 ) -> xr.Dataset:
     observed = model.observed(data)
-    seen, chunks = observed.notnull().values, in_chunks(values, shape[0] * shape[1], observed.size)
+    chunks = in_chunks(values, shape[0] * shape[1], observed.size)
     with np.errstate(all="ignore"):  # a wide prior can overflow, which the checks then show
-        parts = [model.replicate(part, data, n, rng)[:, seen].astype(np.float32) for part, n in chunks]
-    return _by_observation(observed, seen, parts, shape)
+        parts = [model.replicate(part, data, n, rng)[:, scored].astype(np.float32) for part, n in chunks]
+    return _by_observation(observed, scored, parts, shape)
 
 
-def observed_group(model: Model, data: xr.Dataset) -> xr.Dataset:
-    """ArviZ's ``observed_data``."""
+def observed_group(model: Model, data: xr.Dataset, replicates: xr.Dataset | None) -> xr.Dataset:
+    """ArviZ's ``observed_data``: the observations that have `replicates`, or all if there are none."""
     observed = model.observed(data)
-    seen = observed.notnull().values
-    dim, coords = flatten(observed, seen)
-    return xr.Dataset({str(observed.name): (dim, observed.values[seen])}, coords)
+    keep = observed.notnull().values
+    if replicates is not None:
+        keep = np.zeros(observed.shape, bool)
+        keep[tuple(observed.indexes[dim].get_indexer(replicates[dim].values) for dim in observed.dims)] = True
+    dim, coords = flatten(observed, keep)
+    return xr.Dataset({str(observed.name): (dim, observed.values[keep])}, coords)
 
 
 def predictive_groups(
@@ -95,6 +103,7 @@ def predictive_groups(
     """The prior, both predictive groups, the pointwise log-likelihood and the log-prior.
 
     Replicates are single precision. The prior is cut to the range that the data allow, as in PyMC's graph.
+    An observation that only starts a process is in no group, since ArviZ needs them all to hold the same ones.
     """
     space, observed, rng = Space(model.parameters(data)), model.observed(data), stream(seed, data, "groups")
     log_prior = {name: (("chain", "draw"), v.reshape(shape)) for name, v in space.log_prior(values).items()}
@@ -112,9 +121,9 @@ def predictive_groups(
     return {
         "log_likelihood": _by_observation(observed, scored, parts, shape).assign_coords(draw=kept),
         "log_prior": log_prior_group,
-        "posterior_predictive": _replicates(model, data, values, shape, rng).assign_coords(draw=kept),
+        "posterior_predictive": _replicates(model, data, values, shape, scored, rng).assign_coords(draw=kept),
         "prior": label_values(model, data, space, drawn, (1, PRIOR_DRAWS)),
         "prior_predictive": _replicates(
-            model, data, space.complete(drawn, PRIOR_DRAWS), (1, PRIOR_DRAWS), rng
+            model, data, space.complete(drawn, PRIOR_DRAWS), (1, PRIOR_DRAWS), scored, rng
         ),
     }

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.data.about import about
 from bayes_tfr.errors import InputError
-from bayes_tfr.inference.forecast import Forecast, as_result, check_event, inside, summary_table
-from bayes_tfr.inference.summaries import QUANTILES
+from bayes_tfr.inference.forecast import Forecast, as_result, check_event, inside
 from bayes_tfr.models.requests import MAX_HORIZON, whole_number
+from bayes_tfr.summaries import QUANTILES, summary_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +60,7 @@ class PeriodForecast(Forecast):
 
         Periods start at `since`, by default the first forecast year. One that is cut short is left out.
         """
-        step = self.data.attrs["step"]
+        step = about(self.data).step
         self._point(year=since)
         draws, length = (
             self.draws.sel(year=slice(since, None)),
@@ -87,7 +88,7 @@ class PeriodForecast(Forecast):
     def error_autocorrelation(self) -> pd.Series:
         """The correlation of forecast errors that are some years apart, averaged over all such pairs."""
         matrix = self.error_correlation().to_numpy()
-        lags = pd.Index(np.arange(len(matrix)) * self.data.attrs["step"], name="lag")
+        lags = pd.Index(np.arange(len(matrix)) * about(self.data).step, name="lag")
         return pd.Series(
             [matrix.diagonal(k).mean() for k in range(len(matrix))], lags, name="autocorrelation"
         )

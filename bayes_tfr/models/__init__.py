@@ -1,4 +1,4 @@
-"""The models, one to a file, and their registry."""
+"""The models, in a folder for each family, and their registry."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -10,19 +10,19 @@ if TYPE_CHECKING:
 
 # name: (kind, module, class). A model's module is imported when it is first used.
 MODELS = {
-    "lee": ("period", "lee", "LeeARMA"),
-    "structural": ("period", "structural", "Structural"),
-    "walk": ("period", "walk", "BoundedWalk"),
-    "integrated-walk": ("period", "integrated_walk", "IntegratedWalk"),
-    "arima": ("period", "arima", "ARIMA"),
-    "naive": ("period", "naive", "Naive"),
-    "pooled": ("period", "pooled", "Pooled"),
+    "lee": ("period", "lee.arma", "LeeARMA"),
+    "structural": ("period", "lee.structural", "Structural"),
+    "walk": ("period", "keilman.walk", "BoundedWalk"),
+    "integrated-walk": ("period", "keilman.integrated_walk", "IntegratedWalk"),
+    "arima": ("period", "keilman.arima", "ARIMA"),
+    "naive": ("period", "baselines.naive", "Naive"),
+    "pooled": ("period", "pooled.model", "Pooled"),
     "hernes": ("cohort", "diffusion", "Hernes"),
     "gompertz": ("cohort", "diffusion", "Gompertz"),
     "logistic": ("cohort", "diffusion", "Logistic"),
-    "surface": ("cohort", "surface", "Surface"),
-    "freeze": ("cohort", "freeze", "Freeze"),
-    "five-year": ("cohort", "five_year", "FiveYear"),
+    "surface": ("cohort", "surface.model", "Surface"),
+    "freeze": ("cohort", "baselines.freeze", "Freeze"),
+    "five-year": ("cohort", "baselines.five_year", "FiveYear"),
 }
 
 

@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.data.about import about
 from bayes_tfr.density.optimise import Estimate, maximum_likelihood
 from bayes_tfr.density.parameters import Parameter, Space, Values
 from bayes_tfr.density.posterior import Gradient
-from bayes_tfr.errors import warn
+from bayes_tfr.errors import InputError, warn
+from bayes_tfr.models.requests import Method
+from bayes_tfr.models.seeds import Seed, check_seed
 from bayes_tfr.models.specification import Specification
 
 if TYPE_CHECKING:
@@ -19,19 +22,24 @@ if TYPE_CHECKING:
 
     from bayes_tfr.inference.fit import Fit
 
-type Method = Literal["bayes", "plugin"]
 type Target = dict[str, np.ndarray]
 """What to forecast: the coordinates of each dimension, in order, such as ``{"year": [...]}``."""
 
+_DEFINING = {"parameters", "observed", "log_likelihood", "likelihood", "derived", "link", "system", "trend"}
+
 
 @dataclass(frozen=True)
-class Law:
+class ClosedForm:
     """A forecast's distribution in closed form, point by point. Each array has the target's shape."""
 
     mean: np.ndarray
     sd: np.ndarray
     quantile: Callable[[float], np.ndarray]
     cdf: Callable[[float], np.ndarray]
+
+
+Law = ClosedForm
+"""The name that the released recipe for a model uses."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +74,7 @@ class Model(Specification, ABC):
     pools: ClassVar[bool] = False
     """Whether one fit takes many locations and learns from them all. Its data then have a ``location``."""
     sampling: ClassVar[dict[str, Any]] = {}
-    """Defaults that differ from those of `bayes_tfr.inference.sampler.Settings`."""
+    """Defaults that differ from those of `bayes_tfr.inference.settings.Settings`."""
 
     # What a model supplies
 
@@ -74,7 +82,7 @@ class Model(Specification, ABC):
     def prepare(self, data: Any, **select: Any) -> xr.Dataset:
         """Check a user's data and return all that a fit needs, which is saved with it.
 
-        ``attrs`` hold JSON data: ``location``, ``code``, ``source``, ``step``, ``origin`` and ``notes``.
+        Its ``attrs`` hold JSON data, among them those of `bayes_tfr.data.about.About`.
         """
 
     @abstractmethod
@@ -122,6 +130,21 @@ class Model(Specification, ABC):
 
     # What a model may replace
 
+    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
+        """The model as a ``with pm.Model(name)`` block, whose variables are named as its `parameters` are.
+
+        It is what `build` returns and ``backend="pymc"`` samples. `parameters` and `log_likelihood` state the
+        same posterior for the fast path. By default the block is made from those two.
+        """
+        from bayes_tfr.models.generic import generic_definition
+
+        return generic_definition(self, data, name)
+
+    def __init_subclass__(cls) -> None:
+        """A subclass that changes the posterior, and has no block of its own, must not inherit one."""
+        if "definition" not in vars(cls) and _DEFINING & vars(cls).keys():
+            cls.definition = Model.definition  # type: ignore[method-assign]
+
     def anchors(self, data: xr.Dataset) -> dict[str, float]:
         """The features of the data that a prior can be scaled by, with ``times`` in a prior file."""
         return {}
@@ -142,13 +165,23 @@ class Model(Specification, ABC):
         """The plug-in estimate. By default: maximum likelihood, with the held parameters at their medians."""
         return maximum_likelihood(self.parameters(data), self.likelihood(data), self.starts(data))
 
-    def law(self, values: Values, data: xr.Dataset, target: Target) -> Law | None:
+    def law(self, values: Values, data: xr.Dataset, target: Target) -> ClosedForm | None:
         """The plug-in forecast in closed form, if there is one. `values` hold one draw."""
         return None
 
     def cautions(self, data: xr.Dataset) -> list[str]:
         """Warnings that the model is known to suit these data poorly, or that some were left out."""
         return []
+
+    def unmet(self, data: xr.Dataset, **request: Any) -> list[str]:
+        """Warnings about what a forecast was asked for, and leaves out."""
+        return []
+
+    def hidden(
+        self, values: Values, data: xr.Dataset, future: np.ndarray, count: int, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Unobserved series by name, such as a moving equilibrium: draws for the data's and the `future` years."""
+        return {}
 
     def with_observed(self, data: xr.Dataset, observed: np.ndarray) -> xr.Dataset:
         """`data` with one replicate in place of the observations, for calibration studies."""
@@ -159,7 +192,7 @@ class Model(Specification, ABC):
 
     def resolve(self, data: xr.Dataset) -> Self:
         """A copy whose beliefs are the numbers and priors that apply to these data."""
-        return self.with_defaults(data.attrs.get("step", 1), self.anchors(data))
+        return self.with_defaults(about(data).step, self.anchors(data))
 
     def setup(self, data: Any, **select: Any) -> tuple[Self, xr.Dataset]:
         """The resolved model and the prepared data. Bad data or beliefs fail here, before any sampling."""
@@ -179,58 +212,51 @@ class Model(Specification, ABC):
         observed = self.observed(data).values
         return lambda values: self.log_likelihood(values, data, observed[~np.isnan(observed)])
 
-    def build(self, data: Any, **select: Any) -> "pm.Model":
-        """The plain PyMC model, to inspect, extend or sample yourself.
+    def build(self, data: Any, *, name: str = "", **select: Any) -> "pm.Model":
+        """The plain PyMC model, to inspect, extend or sample yourself. Its posterior is that of `fit`.
 
-        Its posterior is the one that `fit` samples. The observations are one random variable, so PyMC's
-        prior and posterior predictive sampling work too.
+        Inside a ``with pm.Model()`` block it becomes a part of that model. A `name` goes before the names
+        of its variables, as in ``norway::sigma``, so that one model can hold several parts.
         """
         import pymc as pm
-        import pytensor.tensor as pt
-
-        from bayes_tfr.density import graph
 
         model, prepared = self.setup(data, **select)
-        space, observed = Space(model.parameters(prepared)), model.observed(prepared)
-        seen = observed.notnull().values
-        dim = str(observed.dims[0]) if observed.ndim == 1 else "observation"
-        with pm.Model(
-            coords={dim: observed[dim].values[seen] if seen.ndim == 1 else range(seen.sum())}
-        ) as built:
-            values = graph.add_parameters(space)
-            for name, (dims, value) in model.derived(values, prepared).items():
-                built.add_coords({key: list(coordinate) for key, coordinate in dims.items()})
-                pm.Deterministic(name, pt.as_tensor(value), dims=tuple(dims) or None)
-            graph.add_observations(
-                str(observed.name),
-                observed.values[seen],
-                dim,
-                space,
-                values,
-                lambda point, series: model.log_likelihood(point, prepared, series),
-                lambda draws, count, rng: model.replicate(draws, prepared, count, rng)[:, seen],
-            )
-        return built
+        outer = pm.Model.get_context(error_if_none=False)
+        try:
+            return model.definition(prepared, name or (self.name if outer and outer.name else ""))
+        except ValueError as error:
+            if outer is None or isinstance(error, InputError):
+                raise
+            raise InputError(
+                f"The model '{self.name}' clashes with the one that it is put in: {error} Give each part its own "
+                "name=, and the same years or cohorts."
+            ) from None
 
     def fit(
         self,
         data: Any,
         *,
-        seed: int | None = None,
+        backend: str = "auto",
+        seed: Seed = None,
+        random_seed: Seed = None,
         draws: int | None = None,
         chains: int | None = None,
         tune: int | None = None,
         target_accept: float | None = None,
         **select: Any,
     ) -> "Fit":
-        """Draw from the posterior with nutpie's NUTS.
+        """Draw from the posterior with NUTS.
 
         Parameters
         ----------
         data
             A TFR series indexed by year, a panel, or a cohort table, as the model needs.
-        seed
-            The same seed gives the same numbers. Without one, a seed is drawn and kept in the fit.
+        backend
+            ``"pymc"`` runs ``pm.sample`` on the model of `build`. ``"fast"`` samples the same posterior with
+            nothing to compile. ``"auto"`` is the second where the priors allow it, and else the first.
+        seed, random_seed
+            A whole number or a NumPy generator, under either name. The same seed gives the same numbers.
+            Without one, a seed is drawn and kept in the fit.
         draws, chains, tune, target_accept
             Draws and tuning steps are per chain. A fit that has not converged is tried again with more
             tuning, and warns if it still has not.
@@ -240,25 +266,42 @@ class Model(Specification, ABC):
         from bayes_tfr.inference.fitting import fit_bayes
 
         settings = {"draws": draws, "chains": chains, "tune": tune, "target_accept": target_accept}
-        return fit_bayes(*self.setup(data, **select), seed, settings)
+        return fit_bayes(
+            *self.setup(data, **select), check_seed(seed, random_seed), settings | {"backend": backend}
+        )
 
     def fit_plugin(
-        self, data: Any, *, seed: int | None = None, draws: int | None = None, **select: Any
+        self,
+        data: Any,
+        *,
+        seed: Seed = None,
+        random_seed: Seed = None,
+        draws: int | None = None,
+        **select: Any,
     ) -> "Fit":
         """Estimate one value of each parameter, and treat it as known. No sampler runs.
 
-        `seed` and `draws` only set the simulated paths, which are as many as `fit` would give.
+        The seed and `draws` only set the simulated paths, which are as many as `fit` would give.
         """
         from bayes_tfr.inference.fitting import fit_plugin
 
-        return fit_plugin(*self.setup(data, **select), seed, draws)
+        return fit_plugin(*self.setup(data, **select), check_seed(seed, random_seed), draws)
 
-    def adopt(self, data: Any, idata: xr.DataTree, *, seed: int | None = None, **select: Any) -> "Fit":
-        """Make a fit from draws that you sampled yourself, from the graph of `build` or an extension of it.
+    def adopt(
+        self,
+        data: Any,
+        idata: xr.DataTree,
+        *,
+        name: str = "",
+        seed: Seed = None,
+        random_seed: Seed = None,
+        **select: Any,
+    ) -> "Fit":
+        """Make a fit from draws that you sampled yourself, from the model of `build` or an extension of it.
 
-        Only this model's own parameters are kept. The fit's checks and pointwise densities know nothing
-        of what you added.
+        Only this model's own parameters are kept; `name` is the one that `build` was given. The fit's checks
+        and pointwise densities know nothing of what you added.
         """
         from bayes_tfr.inference.fitting import adopt
 
-        return adopt(*self.setup(data, **select), idata, seed)
+        return adopt(*self.setup(data, **select), idata, name, check_seed(seed, random_seed))

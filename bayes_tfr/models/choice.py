@@ -4,7 +4,7 @@ import pandas as pd
 
 from bayes_tfr.data import check_cohorts
 from bayes_tfr.errors import DataError
-from bayes_tfr.models.surface import Surface
+from bayes_tfr.models.surface.model import Surface
 
 
 def choose_cohort_model(table: pd.DataFrame) -> tuple[str, str]:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.data import check_cohorts, read_cohorts
+from bayes_tfr.data.about import About, about
 from bayes_tfr.errors import DataError, InputError
 from bayes_tfr.models.base import Model, Target
 from bayes_tfr.models.requests import forecast_locations, match_locations, refuse_others, whole_number
@@ -23,8 +24,8 @@ COMPLETE_AGE = 49
 class CohortModel(Model, ABC):
     """A model whose data are ``rate`` and ``cumulative`` by ``cohort`` and ``age``, NaN where unobserved.
 
-    One that pools has ``location`` first, with the coordinate ``code``, and the attributes that
-    `PeriodModel` describes. Subclasses may add variables in `prepare`. Their paths are cumulative
+    One that pools has ``location`` first, with the coordinate ``code``. Subclasses may add variables in
+    `prepare`. Their paths are cumulative
     values, and equal the data wherever those were observed.
     """
 
@@ -34,8 +35,7 @@ class CohortModel(Model, ABC):
         self, data: Any, cohorts: Iterable[int] | None = None, locations: Any = None, **select: Any
     ) -> xr.Dataset:
         refuse_others(self.name, select, "cohorts and locations")
-        table = check_cohorts(data) if isinstance(data, pd.DataFrame) else read_cohorts(data)
-        attrs = dict(table.attrs)
+        table = whole = check_cohorts(data) if isinstance(data, pd.DataFrame) else read_cohorts(data)
         names = [str(name) for name in table["location"].unique()]
         wanted = names if locations is None else match_locations(locations, names)
         if not self.pools:
@@ -49,21 +49,18 @@ class CohortModel(Model, ABC):
         if table.empty:
             raise DataError("No cohort has an observed value. Choose a later --origin.")
         grid = _on_grid(table, names)
-        grid.attrs = {
-            "location": names[0] if len(names) == 1 else "",
-            "code": (str(grid["code"].values[0]) or None) if len(names) == 1 else None,
-            "source": attrs.get("source", ""),
-            "step": 1,
-            "origin": int((table["cohort"] + table["age"]).max()),
-            "notes": [*attrs.get("notes", []), *attrs.get("doubts", [])],
-            "named": bool(attrs.get("named", True)),
-            "quantity": attrs.get("quantity", "unknown"),
-            "grouped": bool(attrs.get("grouped", False)),
-            "cohorts": None if cohorts is None else cohort_list(cohorts),
-        }
-        if not self.pools:
-            return grid.isel(location=0, drop=True)
-        return grid.assign_attrs(locations=wanted, single=len(names) == 1)
+        facts = About.read_from(
+            whole,
+            location=names[0] if len(names) == 1 else "",
+            code=(str(grid["code"].values[0]) or None) if len(names) == 1 else None,
+            origin=int((table["cohort"] + table["age"]).max()),
+            quantity=whole.attrs.get("quantity", "unknown"),
+            grouped=bool(whole.attrs.get("grouped", False)),
+            cohorts=None if cohorts is None else cohort_list(cohorts),
+            locations=wanted if self.pools else None,
+            single=self.pools and len(names) == 1,
+        )
+        return (grid if self.pools else grid.isel(location=0, drop=True)).assign_attrs(facts.attrs)
 
     def unusable(self, data: xr.Dataset) -> dict[int, str]:
         """The cohorts that cannot be forecast, each with the reason, naming the age. They are left out."""
@@ -78,7 +75,10 @@ class CohortModel(Model, ABC):
         return oldest if oldest >= 44 else COMPLETE_AGE
 
     def cautions(self, data: xr.Dataset) -> list[str]:
-        return self.left_out(data, data.attrs.get("cohorts"))
+        return self.left_out(data, about(data).cohorts)
+
+    def unmet(self, data: xr.Dataset, cohorts: list[int] | None = None, **request: Any) -> list[str]:
+        return [] if cohorts in (None, about(data).cohorts) else self.left_out(data, cohorts)
 
     def left_out(self, data: xr.Dataset, asked: list[int] | None) -> list[str]:
         """Which of the cohorts that were `asked` for cannot be forecast, and why."""
@@ -104,7 +104,7 @@ class CohortModel(Model, ABC):
             else whole_number("--until-age", until_age, first, MAX_AGE)
         )
         known, unusable = data["cohort"].values.tolist(), self.unusable(data)
-        asked = data.attrs.get("cohorts") if cohorts is None else cohort_list(cohorts)
+        asked = about(data).cohorts if cohorts is None else cohort_list(cohorts)
         asked = known if asked is None else asked
         if absent := [cohort for cohort in asked if cohort not in known]:
             raise InputError(

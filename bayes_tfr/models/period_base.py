@@ -9,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.data import check_series, read_tfr
+from bayes_tfr.data.about import About, about
+from bayes_tfr.data.series import location_of
 from bayes_tfr.density.parameters import Limit
 from bayes_tfr.models.base import Model, Target
 from bayes_tfr.models.requests import forecast_locations, forecast_years, refuse_others
@@ -19,8 +21,7 @@ class PeriodModel(Model, ABC):
     """A model whose data are ``tfr`` by ``year``, on a regular grid with NaN in the gaps.
 
     One that pools replaces `prepare`: its ``tfr`` is by ``location`` and ``year``, with the coordinate
-    ``code`` ("" if unknown), and ``attrs["locations"]`` lists those to forecast by default. If
-    ``attrs["single"]`` is true, as for a fit to one series, forecasts drop the dimension ``location``.
+    ``code`` ("" if unknown).
     """
 
     kind = "period"
@@ -30,17 +31,16 @@ class PeriodModel(Model, ABC):
         refuse_others(self.name, select, "one series")
         series = data if isinstance(data, pd.Series) else read_tfr(data)
         series = check_series(series, min_years=self.min_years)
-        label = series.name if isinstance(series.name, str) and series.name.lower() != "tfr" else ""
-        attrs = {
-            "location": series.attrs.get("location") or label,
-            "code": series.attrs.get("code"),
-            "source": series.attrs.get("source", ""),
-            "step": int(series.attrs["step"]),
-            "origin": int(series.index[-1]),
-            "notes": [*series.attrs.get("notes", []), *series.attrs.get("doubts", [])],
-            "named": bool(series.attrs.get("named", True)),
-        }
-        return xr.Dataset({"tfr": ("year", series.to_numpy())}, {"year": series.index.to_numpy()}, attrs)
+        facts = About.read_from(
+            series,
+            location=location_of(series),
+            code=series.attrs.get("code"),
+            step=int(series.attrs["step"]),
+            origin=int(series.index[-1]),
+        )
+        return xr.Dataset(
+            {"tfr": ("year", series.to_numpy())}, {"year": series.index.to_numpy()}, facts.attrs
+        )
 
     def observed(self, data: xr.Dataset) -> xr.DataArray:
         return data["tfr"]
@@ -53,7 +53,7 @@ class PeriodModel(Model, ABC):
     def target(self, data: xr.Dataset, until: int | None = None, **request: Any) -> Target:
         where = {"location": forecast_locations(data, request.pop("locations", None))} if self.pools else {}
         refuse_others(self.name, request, "until, the last year")
-        return {**where, "year": forecast_years(data.attrs["origin"], data.attrs["step"], until)}
+        return {**where, "year": forecast_years(about(data).origin, about(data).step, until)}
 
 
 def extreme(data: xr.Dataset, side: str) -> Limit:

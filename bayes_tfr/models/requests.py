@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from bayes_tfr.data import identify
+from bayes_tfr.data.about import about
 from bayes_tfr.errors import InputError, suggest
 
 DEFAULT_HORIZON = 50
 MAX_HORIZON = 1000
+
+type Method = Literal["bayes", "plugin"]
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
@@ -59,7 +62,21 @@ def match_locations(asked: str | Iterable[str], known: Iterable[Any]) -> list[st
 
 
 def forecast_locations(data: xr.Dataset, locations: str | Iterable[str] | None) -> np.ndarray:
-    """The locations to forecast from a pooled fit: those asked for, else those in ``attrs["locations"]``."""
-    asked = data.attrs.get("locations") if locations is None else locations
+    """The locations to forecast from a pooled fit: those asked for, else those that it was fitted for."""
+    asked = about(data).locations if locations is None else locations
     known = data["location"].values
     return np.array([str(name) for name in known] if asked is None else match_locations(asked, known))
+
+
+def methods_for(method: str) -> tuple[Method, ...]:
+    """The methods that ``"bayes"``, ``"plugin"`` or ``"both"`` stands for."""
+    choices: dict[str, tuple[Method, ...]] = {
+        "bayes": ("bayes",),
+        "plugin": ("plugin",),
+        "both": ("bayes", "plugin"),
+    }
+    if method not in choices:
+        raise InputError(
+            f"There is no method '{method}'.{suggest(method, choices)} Choose bayes, plugin or both."
+        )
+    return choices[method]

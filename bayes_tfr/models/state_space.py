@@ -12,7 +12,7 @@ from bayes_tfr.density import kalman, ops
 from bayes_tfr.density.kalman import State, System
 from bayes_tfr.density.links import Link
 from bayes_tfr.density.parameters import Values
-from bayes_tfr.models.base import Law, Method, Paths, Target
+from bayes_tfr.models.base import ClosedForm, Method, Paths, Target
 from bayes_tfr.models.period_base import PeriodModel
 
 
@@ -104,11 +104,11 @@ class StateSpaceModel(PeriodModel, ABC):
         mean, sd = kalman.as_array(rows, 1)[0].T
         return mean, sd
 
-    def law(self, values: Values, data: xr.Dataset, target: Target) -> Law | None:
+    def law(self, values: Values, data: xr.Dataset, target: Target) -> ClosedForm | None:
         return normal_law(self.link(values), *self.moments(values, data, target["year"]))
 
 
-def normal_law(link: Link, mean: np.ndarray, sd: np.ndarray) -> Law:
+def normal_law(link: Link, mean: np.ndarray, sd: np.ndarray) -> ClosedForm:
     """The law of a TFR that is normal on the scale of `link`. Its moments come from quadrature."""
     z = np.linspace(-12, 12, 961)[:, None]
     weights = np.exp(-0.5 * z * z) / np.exp(-0.5 * z * z).sum()
@@ -120,4 +120,4 @@ def normal_law(link: Link, mean: np.ndarray, sd: np.ndarray) -> Law:
             return special.ndtr((link.forward(np.clip([level], link.lower, link.upper)) - mean) / sd)
 
     spread = np.sqrt((weights * (tfr - average) ** 2).sum(axis=0))
-    return Law(average, spread, lambda q: link.inverse(mean + sd * special.ndtri(q)), cdf)
+    return ClosedForm(average, spread, lambda q: link.inverse(mean + sd * special.ndtri(q)), cdf)

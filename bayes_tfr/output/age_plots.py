@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayes_tfr.ages.forecast import AgeForecast
+from bayes_tfr.ages.tables import ages_of, widths_of
 from bayes_tfr.errors import InputError
-from bayes_tfr.inference.age_tables import ages_of, widths_of
-from bayes_tfr.inference.by_age import AgeForecast
 from bayes_tfr.output import style
 from bayes_tfr.theory.age_paths import mean_age
 

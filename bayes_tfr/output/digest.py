@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.data.about import about
 from bayes_tfr.evaluation.check import Check
 from bayes_tfr.evaluation.verdict import failed, joined
 from bayes_tfr.inference.cohort_forecast import CohortForecast
 from bayes_tfr.inference.forecast import Forecast
-from bayes_tfr.inference.summaries import QUANTILES, quantile_names
+from bayes_tfr.summaries import QUANTILES, quantile_names
 
 LEVELS = quantile_names(QUANTILES)
 REPLACEMENT = 2.1
@@ -165,8 +166,8 @@ def digest(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any]
         "model": fit.model.title,
         "method": first.method,
         "origin": int(first.origin),
-        "source": fit.data.attrs["source"],
-        "notes": [*fit.data.attrs["notes"], *shared],
+        "source": about(fit.data).source,
+        "notes": [*about(fit.data).notes, *shared],
         "priors": fit.priors["prior"].to_dict(),
         "measure": measure(first),
         "headline": headline,

@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayes_tfr.data.about import about
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.output import style
 
 if TYPE_CHECKING:
-    from bayes_tfr.inference.equilibrium import Equilibrium
+    from bayes_tfr.models.hidden import HiddenSeries
 
 
 def _from_history(forecast: PeriodForecast) -> pd.DataFrame:
@@ -78,19 +79,19 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
     return _finish(ax, limits, first.location, first.fit.model.title if one_model else "")
 
 
-def plot_equilibrium(equilibrium: "Equilibrium", ax: Axes | None = None) -> Axes:
-    """Draw the structural model's equilibrium, with its bands, under the observed TFR."""
-    ax, table = style.axes(ax), equilibrium.summary()
-    _observed(ax, equilibrium.fit.data)
-    ax.plot(table.index, table["q50"], color=style.GREEN, linewidth=2, label="Equilibrium")
+def plot_hidden(series: "HiddenSeries", ax: Axes | None = None) -> Axes:
+    """Draw a hidden series, with its bands, under the observed TFR."""
+    ax, table, name = style.axes(ax), series.summary(), str(series.draws.name)
+    _observed(ax, series.fit.data)
+    ax.plot(table.index, table["q50"], color=style.GREEN, linewidth=2, label=name.capitalize())
     _bands(ax, table, "Its", style.GREEN)
-    return _finish(ax, ax.get_ylim(), equilibrium.fit.location, "the moving equilibrium")
+    return _finish(ax, ax.get_ylim(), series.fit.location, f"the moving {name}")
 
 
 def fan_figure(forecasts: Sequence[PeriodForecast]) -> Figure:
     """The fan chart as a figure of its own, with the data's source under it."""
     figure = Figure(figsize=style.SIZE)  # fixed margins: a layout engine would double the time to draw
     plot_fan(forecasts, figure.add_axes((0.08, 0.14, 0.9, 0.79)))
-    if source := forecasts[0].data.attrs["source"]:
+    if source := about(forecasts[0].data).source:
         figure.text(0.01, 0.012, style.literal(f"Data: {source}"), fontsize=7, color="#555555")
     return figure

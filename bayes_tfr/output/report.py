@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from bayes_tfr.data.about import about
 from bayes_tfr.evaluation.backtest_result import Backtest
 from bayes_tfr.evaluation.check import LEVEL, Check
 from bayes_tfr.evaluation.verdict import joined, of_checks
@@ -73,7 +74,7 @@ def location_report(
     observed, future = words.outlook(first)
     points, cautions = report_sections.shown_points(first, future), words.cautions(forecasts)
     point = words.headline_point(first, future) if points else None
-    notes = [*fit.data.attrs["notes"], *fit.cautions, *first.notes]
+    notes = [*about(fit.data).notes, *fit.cautions, *first.notes]
     unchecked = [
         "The model was not checked against these data.",
         *([] if fit.converged else [str(fit.convergence)]),
@@ -97,7 +98,7 @@ def location_report(
         priors=report_sections.priors(forecasts, check),
         checks=check is not None and words.was_checked(check) and report_sections.checks(check),
         level=LEVEL,
-        sources=_distinct([fit.data.attrs["source"]]),
+        sources=_distinct([about(fit.data).source]),
         notes=[note for note in _distinct(notes) if not any(note.endswith(c[1:]) for c in cautions)],
         command=command,
     )

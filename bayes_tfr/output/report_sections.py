@@ -8,7 +8,6 @@ import pandas as pd
 
 from bayes_tfr.evaluation.check import Check
 from bayes_tfr.evaluation.compare import compare_forecasts
-from bayes_tfr.evaluation.learning import PLAIN_NAMES
 from bayes_tfr.evaluation.variance import variance_shares
 from bayes_tfr.evaluation.verdict import joined, of_parameters
 from bayes_tfr.inference.forecast import Forecast
@@ -127,7 +126,11 @@ def priors(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any]
         stem = name.partition("[")[0]
         if stem not in stated or not fit.space.parameters[stem].free:
             continue
-        row: dict[str, Any] = {"name": name, "meaning": PLAIN_NAMES.get(name, ""), "prior": stated[stem]}
+        row: dict[str, Any] = {
+            "name": name,
+            "meaning": fit.space.parameters[stem].meaning,
+            "prior": stated[stem],
+        }
         row |= {str(method): table.loc[name] for method, table in estimates.items() if name in table.index}
         if name in learned.index:
             found = row["learned"] = learned.loc[name]
@@ -142,7 +145,7 @@ def priors(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any]
         "fixed": [
             f"{name} is {text}" for name, text in stated.items() if not fit.space.parameters[str(name)].free
         ],
-        "sentences": of_parameters(learned),
+        "sentences": of_parameters(fit, learned),
     }
 
 

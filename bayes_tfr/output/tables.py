@@ -1,16 +1,18 @@
 """Fits and forecasts as the tidy tables of ``--out``."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
 
 from bayes_tfr.data import csv_safe
+from bayes_tfr.data.about import about
 from bayes_tfr.inference.cohort_forecast import CohortForecast
 from bayes_tfr.inference.fit import Fit
-from bayes_tfr.inference.forecast import Forecast, summary_table
+from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.summaries import summary_table
 
 ALL_PAIRS_UP_TO = 6
 """With more cohorts than this, cross-overs are given between neighbours only."""
@@ -23,6 +25,24 @@ def csv_text(table: pd.DataFrame) -> str:
         if not pd.api.types.is_numeric_dtype(safe[name]):
             safe[name] = safe[name].map(lambda cell: csv_safe(cell) if isinstance(cell, str) else cell)
     return safe.to_csv(index=False, float_format="%.7g", lineterminator="\n")
+
+
+def to_arrow(table: pd.DataFrame) -> bytes:
+    """A table's columns, exactly, for `from_arrow`."""
+    import pyarrow as pa
+
+    columns = pa.Table.from_pandas(table, preserve_index=False)
+    with pa.ipc.new_stream(sink := pa.BufferOutputStream(), columns.schema.remove_metadata()) as stream:
+        stream.write_table(columns)
+    return sink.getvalue().to_pybytes()
+
+
+def from_arrow(pieces: Iterable[bytes]) -> pd.DataFrame:
+    """Tables from `to_arrow`, one under the other."""
+    import pyarrow as pa
+
+    parts = [pa.ipc.open_stream(piece).read_all() for piece in pieces]
+    return pa.concat_tables(parts, promote_options="permissive").to_pandas()
 
 
 def labelled(table: pd.DataFrame, location: str, fit: Fit) -> pd.DataFrame:
@@ -49,7 +69,7 @@ def _averages(forecast: PeriodForecast) -> pd.DataFrame:
     running = (
         forecast.running_average().rename_axis("last").reset_index().assign(first=years[0], kind="running")
     )
-    span, step = len(years) * forecast.data.attrs["step"], forecast.data.attrs["step"]
+    span, step = len(years) * about(forecast.data).step, about(forecast.data).step
     periods = [
         forecast.averages(n).reset_index().assign(kind=f"{n}-year") for n in (5, 10) if step < n <= span
     ]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, StrMethodFormatter
 
-from bayes_tfr.evaluation.threshold import Threshold
+from bayes_tfr.models.keilman.threshold import Threshold
 from bayes_tfr.output import style
 
 _NAMES = {"mean": "Mean", "sd": "Standard deviation"}

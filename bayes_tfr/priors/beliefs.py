@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from bayes_tfr.errors import PriorError, suggest
+from bayes_tfr.priors.convert import as_prior
 from bayes_tfr.priors.distributions import LogitNormal, LogNormal, Normal, Prior, TruncatedNormal, Uniform
 
 
@@ -101,7 +102,10 @@ class Scaled:
 
 
 type Belief = float | tuple[float, ...] | list[float] | Prior | Between | Scaled | None
-"""A number fixes a parameter, a prior leaves it uncertain, and None leaves it out."""
+"""A number fixes a parameter, a prior leaves it uncertain, and None leaves it out.
+
+A distribution of PyMC, PreliZ or SciPy is taken too, and becomes a `Prior`.
+"""
 
 
 def _is_number(value: object) -> bool:
@@ -116,6 +120,8 @@ def check_belief(name: str, belief: Any) -> Any:
         return float(belief)
     if isinstance(belief, list | tuple | np.ndarray) and np.iterable(belief) and all(map(_is_number, belief)):
         return tuple(float(value) for value in belief)
+    if (prior := as_prior(name, belief)) is not None:
+        return prior
     raise PriorError(
         f"{name} = {belief!r} is neither a finite number nor a prior. Write a number such as 4, a range "
         "such as 3.5..5 (bt.between(3.5, 5) in Python), or a distribution such as Uniform(lower=3.5, upper=6)."

@@ -24,9 +24,12 @@ class Prior:
     """A distribution that states a belief about one parameter."""
 
     scales_with: ClassVar[tuple[str, ...]] = ()
+    recordable: ClassVar[bool] = True
+    """Whether `log_density` runs on the nodes of a tape, as the fast path needs."""
 
     def __init_subclass__(cls) -> None:
-        FAMILIES[cls.__name__] = cls
+        if cls.recordable and not cls.__name__.startswith("_"):
+            FAMILIES[cls.__name__] = cls
 
     def __post_init__(self) -> None:
         name = type(self).__name__
@@ -43,10 +46,15 @@ class Prior:
             raise PriorError(f"{name} needs lower below upper, not {low:g} and {high:g}.")
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v:.6g}' for k, v in self.keywords.items())})"
+        return f"{self.family}({', '.join(f'{k}={_shown(v)}' for k, v in self.keywords.items())})"
 
     @property
-    def keywords(self) -> dict[str, float]:
+    def family(self) -> str:
+        """The name in prior files and saved fits."""
+        return type(self).__name__
+
+    @property
+    def keywords(self) -> dict[str, Any]:
         """The keywords that PyMC's distribution of the same name takes."""
         return {key: value for key, value in asdict(self).items() if math.isfinite(value)}
 
@@ -54,6 +62,12 @@ class Prior:
     def support(self) -> tuple[float, float]:
         """The lowest and highest possible value."""
         return getattr(self, "lower", -math.inf), getattr(self, "upper", math.inf)
+
+    def to_pymc(self, **shape: Any) -> Any:
+        """This distribution as PyMC's ``dist`` makes it, of a given ``shape`` or ``size``."""
+        import pymc as pm
+
+        return getattr(pm, self.family).dist(**{k: np.float64(v) for k, v in self.keywords.items()}, **shape)
 
     def log_density(self, x: Any) -> Any:
         """The log-density at `x`, which must lie inside the support."""
@@ -85,6 +99,12 @@ class Prior:
             able = ", ".join(name for name, family in FAMILIES.items() if family.scales_with)
             raise PriorError(f"{self!r} cannot be scaled to the data. Use between, or one of {able}.")
         return replace(self, **{key: getattr(self, key) * factor for key in self.scales_with})
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_shown, value))}]" if len(value) < 9 else f"[{len(value)} numbers]"
+    return f"{value:.6g}" if isinstance(value, Real) else repr(value)
 
 
 @dataclass(frozen=True, repr=False)
@@ -201,6 +221,17 @@ class LogitNormal(Prior):
     lower: float = 0.0
     upper: float = 1.0
     scales_with = ("lower", "upper")
+
+    def to_pymc(self, **shape: Any) -> Any:
+        import pymc as pm
+
+        def stretched(mu: Any, sigma: Any, size: Any) -> Any:  # PyMC's has no limits other than 0 and 1
+            return self.lower + (self.upper - self.lower) * pm.math.sigmoid(
+                pm.Normal.dist(mu, sigma, size=size)
+            )
+
+        centre, spread = np.float64(self.mu), np.float64(self.sigma)
+        return pm.CustomDist.dist(centre, spread, dist=stretched, class_name="LogitNormal", **shape)
 
     def log_density(self, x: Any) -> Any:
         above, below = np.log(x - self.lower), np.log(self.upper - x)
@@ -361,6 +392,3 @@ class HalfCauchy(_Positive):
 
     def _ppf(self, q: Any) -> Any:
         return self.beta * np.tan(math.pi / 2 * q)
-
-
-del FAMILIES["_Positive"]

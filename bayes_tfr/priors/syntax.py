@@ -6,10 +6,11 @@ from typing import Any
 
 from bayes_tfr.errors import PriorError, suggest
 from bayes_tfr.priors.beliefs import Between, Scaled
+from bayes_tfr.priors.convert import from_name
 from bayes_tfr.priors.distributions import FAMILIES, Normal, Prior
 
 _WORDS = {"none": None, "true": True, "false": False}
-_CALL = re.compile(r"(?:(?:pm|bt)\.)?(\w+)\s*\((.*)\)", re.DOTALL)
+_CALL = re.compile(r"(?:(?:pm|bt)\.)?((?:scipy\.)?\w+?)(?:\.dist)?\s*\((.*)\)", re.DOTALL)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf", re.IGNORECASE)
 
 
@@ -22,12 +23,10 @@ def _from_moments(name: str, mu: float, sigma: float) -> dict[str, float]:
     return {"alpha": mu * size, "beta": (1 - mu) * size}
 
 
-def make_prior(name: str, *args: Any, **keywords: Any) -> Prior:
+def make_prior(name: str, /, *args: Any, **keywords: Any) -> Prior:
     """Make a prior from a distribution's name and arguments, as a user wrote them."""
     if not isinstance(name, str) or name not in FAMILIES:
-        raise PriorError(
-            f"Unknown distribution '{name}'.{suggest(str(name), FAMILIES)} The choices are {', '.join(FAMILIES)}."
-        )
+        return from_name(str(name), *args, **keywords)
     if name in ("Beta", "Gamma") and keywords.keys() == {"mu", "sigma"}:
         keywords = _from_moments(name, **keywords)
     declared = fields(FAMILIES[name])
@@ -51,7 +50,7 @@ def to_data(value: Any) -> Any:
     if isinstance(value, Between):
         return {"between": [float(value.low), float(value.high)], "mass": float(value.mass)}
     if isinstance(value, Prior):
-        return {"dist": type(value).__name__, **value.keywords}
+        return {"dist": value.family} | {key: to_data(constant) for key, constant in value.keywords.items()}
     if isinstance(value, tuple | list):
         return [to_data(item) for item in value]
     return value.item() if hasattr(value, "item") else value
@@ -60,14 +59,14 @@ def to_data(value: Any) -> Any:
 def from_data(value: Any) -> Any:
     """The belief or option that a TOML or JSON value stands for."""
     if isinstance(value, list):
-        return tuple(value)
+        return tuple(map(from_data, value))
     if not isinstance(value, dict):
         return value
     rest = dict(value)
     times = rest.pop("times", None)
     prior: Prior | Between
     if "dist" in rest:
-        prior = make_prior(rest.pop("dist"), **rest)
+        prior = make_prior(rest.pop("dist"), **{key: from_data(constant) for key, constant in rest.items()})
     elif "between" in rest:
         ends = rest.pop("between")
         prior = _between(ends if isinstance(ends, list) else [ends], rest)

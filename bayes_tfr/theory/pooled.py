@@ -5,7 +5,7 @@ on data up to 2003; see docs/methods/pooled.md.
 """
 
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -102,29 +102,43 @@ class History:
         return History(*(array[index] for array in self.arrays()))
 
 
-def centre_terms(history: History, regional_trend: np.ndarray) -> list[np.ndarray]:
-    """The terms whose weighted sum is the median of the next yearly change.
+class Centre(NamedTuple):
+    """The terms whose weighted sum is the median of the next yearly change; or their weights.
 
-    In order: the two terms of the pull ``ln(equilibrium) - level``; the decline of the transition; the
-    trend of a smooth and of a rough series; the latest surprise in each; the surprise times the agreement
-    of bends; the trend at low fertility; and the region's trend.
+    The first two make the pull ``ln(equilibrium) - level``. The surprise is the latest change less the trend,
+    and `zigzag` is that times the agreement of bends.
     """
+
+    pull_equilibrium: Any
+    pull_level: Any
+    decline: Any
+    smooth_trend: Any
+    rough_trend: Any
+    smooth_surprise: Any
+    rough_surprise: Any
+    zigzag: Any
+    low_trend: Any
+    regional_trend: Any
+
+
+def centre_terms(history: History, regional_trend: np.ndarray) -> Centre:
+    """The terms of the next yearly change's median."""
     rough = history.roughness / (history.roughness + HALF_ROUGH)
     low = np.clip((HIGH - history.level) / (HIGH - LOW), 0, 1)
     under_way = 1 - np.exp((history.level - history.peak) / ONSET)
     trend, surprise, smooth, pulled = history.trend, history.change - history.trend, 1 - rough, rough * low
-    return [
-        pulled,
-        -pulled * history.level,
-        (pulled - rough) * under_way,
-        smooth * trend,
-        rough * trend,
-        smooth * surprise,
-        rough * surprise,
-        history.agreement / (history.roughness + 0.001) * surprise,
-        low * trend,
-        rough * regional_trend,
-    ]
+    return Centre(
+        pull_equilibrium=pulled,
+        pull_level=-pulled * history.level,
+        decline=(pulled - rough) * under_way,
+        smooth_trend=smooth * trend,
+        rough_trend=rough * trend,
+        smooth_surprise=smooth * surprise,
+        rough_surprise=rough * surprise,
+        zigzag=history.agreement / (history.roughness + 0.001) * surprise,
+        low_trend=low * trend,
+        regional_trend=rough * regional_trend,
+    )
 
 
 def scale_terms(history: History) -> list[np.ndarray]:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_tfr as bt
-from bayes_tfr.inference.by_age import PATTERNS
+from bayes_tfr.ages.forecast import PATTERNS
 from bayes_tfr.output import style
 from bayes_tfr.output.age_plots import age_figure
 from bayes_tfr.theory import age_paths, age_pattern

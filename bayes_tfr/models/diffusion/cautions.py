@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.data.about import about
 from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.models.cohort_base import name_cohorts
 from bayes_tfr.models.diffusion.screening import last_index
@@ -30,7 +31,7 @@ def low_fertility(data: xr.Dataset) -> float:
 def poor_fits(name: str, data: xr.Dataset, *, corrected: bool) -> list[str]:
     """What is known against the model `name` on these data. `corrected` says that infecundity is in use."""
     steps, found = Steps.of(data), []
-    if name != "hernes" and data.attrs["quantity"] == "proportion":
+    if name != "hernes" and about(data).quantity == "proportion":
         found.append(f"The {name} curve does not stop at 1, so its paths are cut there. Use 'hernes'.")
     elif name != "hernes" and steps.ages[0] >= _FIRST_FERTILE_AGE:
         found += _on_fertility(name, data, steps)
@@ -42,7 +43,7 @@ def poor_fits(name: str, data: xr.Dataset, *, corrected: bool) -> list[str]:
             f"{abs(bend):.3f} a year of age, so one drift for all ages is a poor fit. "
             "With several cohorts, use level=age."
         )
-    if data.attrs["grouped"]:
+    if about(data).grouped:
         found.append(
             "Single ages that were split from age groups are too smooth for a random walk with one drift. "
             "With several cohorts, use level=age."
@@ -52,7 +53,7 @@ def poor_fits(name: str, data: xr.Dataset, *, corrected: bool) -> list[str]:
 
 def _on_fertility(name: str, data: xr.Dataset, steps: Steps) -> list[str]:
     last_ages = steps.ages[last_index(data["cumulative"].values[steps.fitted])]
-    asked, found = data.attrs.get("cohorts") or steps.cohorts, []
+    asked, found = about(data).cohorts or steps.cohorts, []
     if (young := np.intersect1d(steps.cohorts[steps.fitted][last_ages < YOUNG], asked)).size:
         outlook = (
             "Its error nearly doubles with every three years less"
@@ -63,10 +64,7 @@ def _on_fertility(name: str, data: xr.Dataset, steps: Steps) -> list[str]:
             f"The {name.capitalize()} curve is a poor fit for young cohorts, and the data stop before age "
             f"{YOUNG} for {name_cohorts(young)}. {outlook}. Compare with the model 'surface'."
         )
-    if (
-        data.attrs["quantity"] == "fertility"
-        and _HIGH_FERTILITY < (level := recent_level(data)) < HIGHEST_TFR
-    ):
+    if about(data).quantity == "fertility" and _HIGH_FERTILITY < (level := recent_level(data)) < HIGHEST_TFR:
         found.append(
             f"Recent cohorts have {level:.1f} children by age {_NEARLY_COMPLETE_AGE}. This model knows "
             "nothing of the fertility transition, and its intervals are too narrow while that lasts."

@@ -1,29 +1,36 @@
-"""The three diffusion curves as models: their parameters and options."""
+"""The diffusion model of Myrskylä and Goldstein (2011), for any of its curves."""
 
 import math
 from abc import ABC
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.data.about import about
 from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.density import arma
+from bayes_tfr.density.diffusion import age_drifts
 from bayes_tfr.density.optimise import Estimate
 from bayes_tfr.density.parameters import Parameter, Values
 from bayes_tfr.errors import DataError, PriorError
-from bayes_tfr.models.base import Law, Method, Paths, Target
+from bayes_tfr.models.base import ClosedForm, Method, Paths, Target
 from bayes_tfr.models.cohort_base import MAX_AGE, CohortModel
-from bayes_tfr.models.diffusion import cautions, likelihood, paths, plugin, recursion, screening
+from bayes_tfr.models.diffusion import cautions, paths, plugin, screening
+from bayes_tfr.models.diffusion.process import Form, cohort_drifts
 from bayes_tfr.models.diffusion.steps import SHAPE_DEGREE, Level, Steps, add_process, add_steps, fitted_rows
 from bayes_tfr.models.requests import whole_number
 from bayes_tfr.priors import DEFAULT, Belief
 from bayes_tfr.priors.distributions import Normal
-from bayes_tfr.theory.diffusion_curves import GOMPERTZ, HERNES, LOGISTIC, Curve, Linearisation
-from bayes_tfr.theory.diffusion_process import ONSET, Shocks, draw_shocks
+from bayes_tfr.theory.diffusion_curves import Curve, Linearisation
+from bayes_tfr.theory.diffusion_process import ONSET, Shocks
 from bayes_tfr.theory.diffusion_variance import Approximation
+
+if TYPE_CHECKING:
+    import pymc as pm
+
 
 _LEVEL_NOTES = {
     "separate": "Each cohort has its own drift (level=separate).",
@@ -35,6 +42,11 @@ _LEVEL_NOTES = {
 @dataclass(frozen=True, kw_only=True)
 class DiffusionModel(CohortModel, ABC):
     """A cohort's cumulative curve whose underlying process g is a random walk with drift.
+
+    ::
+
+        h(P[c, a]) - h(P[c, a-1]) = exp(g[c, a])         h is the logit, the log, or -1 / P
+        g[c, a] = g[c, a-1] + drift IFC ** max(a - onset, 0) + sigma e[c, a]
 
     Each parameter takes a number, which fixes it, or a prior. What is not given comes from `priors`.
 
@@ -160,7 +172,7 @@ class DiffusionModel(CohortModel, ABC):
             raise PriorError(
                 f"The ceiling {self.ceiling:g} is not above the observed value {largest:g}. Raise it."
             )
-        return grid.assign_attrs(notes=[*grid.attrs["notes"], *([_LEVEL_NOTES[level]] if count > 1 else [])])
+        return grid.assign_attrs(notes=[*about(grid).notes, *([_LEVEL_NOTES[level]] if count > 1 else [])])
 
     def _choose_level(self, cohorts: int) -> Level:
         if self.level != "auto":
@@ -189,11 +201,59 @@ class DiffusionModel(CohortModel, ABC):
     def observed(self, data: xr.Dataset) -> xr.DataArray:
         return data["step"]
 
-    # The parameters and their likelihood
+    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
+        import pymc as pm
+
+        from bayes_tfr.distributions import CohortDiffusion, arma_prior, data_with_gaps, prior
+
+        steps, used = (
+            Steps.of(data),
+            {parameter.name: parameter.belief for parameter in self.parameters(data)},
+        )
+        each = "cohort" if steps.level == "separate" and steps.fitted.size > 1 else None
+        with pm.Model(name, coords={"cohort": steps.cohorts[steps.fitted], "age": steps.ages}) as model:
+            step = data_with_gaps("step_data", steps.table(steps.change, np.nan), dims=("cohort", "age"))
+            drift = prior("drift", self.drift, dims=each)
+            sigma = prior("sigma", self.sigma, lower=plugin.MIN_SIGMA, dims=each)
+            spread = prior("drift_spread", used.get("drift_spread"), lower=0)
+            if steps.level == "shared":
+                offset = pm.Normal("drift_offset", dims="cohort")
+                drift = pm.Deterministic("cohort_drift", drift + spread * offset, dims="cohort")
+            drift, scale = (x[:, None] if np.ndim(x) else x for x in (drift, sigma))
+            if "sigma_shape" in used:
+                model.add_coord("degree", np.arange(1, SHAPE_DEGREE + 1))
+                shape = prior("sigma_shape", self.sigma_shape, dims="degree") * np.ones(SHAPE_DEGREE)
+                scale = sigma * pm.math.exp(shape @ steps.shape_basis(steps.ages).T)[None]
+            pushed = None
+            if "reversion" in used:
+                pushed = prior("reversion", used["reversion"]) * steps.table(steps.g_gap)
+                pushed += prior("catch_up", used["catch_up"]) * steps.table(steps.value_gap)
+            CohortDiffusion(
+                "step",
+                curve=None,  # the steps of g are observed, since the options say how the curve becomes g
+                drift=drift,
+                sigma=scale,
+                infecundity=prior("infecundity", used["infecundity"], lower=0),
+                onset=self.onset,
+                correlation=prior("correlation", used.get("correlation"), lower=0, upper=1),
+                nu=prior("nu", used.get("nu"), lower=2),
+                ar=arma_prior("ar", self.ar, self.order[0]),
+                ma=arma_prior("ma", self.ma, self.order[2]),
+                borrowing=prior("borrowing", used.get("borrowing"), lower=0, upper=1),
+                age_spread=spread / sigma if steps.level == "age" else 0.0,
+                push=pushed,
+                span=steps.table(steps.column - steps.start, 1),
+                rounding=steps.table(steps.rounding),
+                observed=step,
+                dims=("cohort", "age"),
+            )
+        return model
+
+    # The same model for the fast path, the plug-in and the forecast
 
     @property
-    def _form(self) -> likelihood.Form:
-        return likelihood.Form(self.onset, self.order[0], self.order[2])
+    def _form(self) -> Form:
+        return Form(self.onset, self.order[0], self.order[2])
 
     def anchors(self, data: xr.Dataset) -> dict[str, float]:
         return {"low_fertility": cautions.low_fertility(data)}
@@ -240,10 +300,10 @@ class DiffusionModel(CohortModel, ABC):
     def derived(self, values: Values, data: xr.Dataset) -> dict[str, tuple[dict[str, Any], Any]]:
         steps, found = Steps.of(data), arma.derived_coefficients(values, self.order[0], self.order[2])
         if steps.level == "shared":
-            found["cohort_drift"] = {"cohort": steps.cohorts[steps.fitted]}, likelihood.cohort_drifts(values)
+            found["cohort_drift"] = {"cohort": steps.cohorts[steps.fitted]}, cohort_drifts(values)
         if steps.level == "age":
             columns, counts = np.unique(steps.column, return_counts=True)
-            drifts = likelihood.age_drifts(values, steps, self._form, steps.change)
+            drifts = age_drifts(self._form.process(values, steps, steps.ages), steps, steps.change)
             found["expected_drift"] = (
                 {"age": steps.ages[columns]},
                 drifts[..., np.arange(columns.size), counts],
@@ -252,20 +312,15 @@ class DiffusionModel(CohortModel, ABC):
 
     def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
         jacobian = float(data["log_slope"].values[np.isfinite(data["step"].values)].sum())
-        return likelihood.log_likelihood(values, Steps.of(data), self._form, observed) + jacobian
+        return self._form.log_likelihood(values, Steps.of(data), observed) + jacobian
 
     def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
-        log_density, pit = recursion.score(values, Steps.of(data), self._form, count)
+        log_density, pit = self._form.score(values, Steps.of(data), count)
         log_density += data["log_slope"].values  # so that curves can be compared, on the cumulative scale
         return log_density, pit
 
     def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
-        def shocks() -> np.ndarray:
-            return draw_shocks(
-                rng, (count,), "student" if "nu" in values else "normal", nu=values.get("nu", np.nan)
-            )
-
-        return recursion.redraw(values, Steps.of(data), self._form, count, shocks)
+        return self._form.redraw(values, Steps.of(data), count, rng)
 
     def estimate(self, data: xr.Dataset) -> Estimate:
         return plugin.estimate(self.parameters(data), self.likelihood(data), data, self._form)
@@ -276,7 +331,7 @@ class DiffusionModel(CohortModel, ABC):
         largest = float(data["cumulative"].max())
         if self.ceiling is not None:
             ceiling = float(self.ceiling)
-        elif data.attrs["quantity"] == "proportion" and largest <= 1:
+        elif about(data).quantity == "proportion" and largest <= 1:
             ceiling = 1.0
         else:
             ceiling = HIGHEST_TFR if largest < HIGHEST_TFR else 100 * largest
@@ -293,43 +348,7 @@ class DiffusionModel(CohortModel, ABC):
     ) -> Paths:
         return paths.Completion(data, target, self._rules(data), count).draw(values, self._form, rng)
 
-    def law(self, values: Values, data: xr.Dataset, target: Target) -> Law | None:
+    def law(self, values: Values, data: xr.Dataset, target: Target) -> ClosedForm | None:
         if self.approximation is None:
             return None
         return plugin.closed_form(values, data, target, self._form, self._rules(data), self.approximation)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Hernes(DiffusionModel):
-    """dP/dt = exp(g) P (1 - P), equation 1: for a proportion, such as the ever married.
-
-    See `DiffusionModel` for the parameters and options.
-    """
-
-    name = "hernes"
-    title = "Hernes diffusion"
-    curve = HERNES
-
-
-@dataclass(frozen=True, kw_only=True)
-class Gompertz(DiffusionModel):
-    """dP/dt = exp(g) P, equation 10: for repeated events, such as children per woman.
-
-    See `DiffusionModel` for the parameters and options.
-    """
-
-    name = "gompertz"
-    title = "Gompertz diffusion"
-    curve = GOMPERTZ
-
-
-@dataclass(frozen=True, kw_only=True)
-class Logistic(DiffusionModel):
-    """dP/dt = exp(g) P², the form of equation 15 that is linear in age. Its paths can diverge.
-
-    See `DiffusionModel` for the parameters and options.
-    """
-
-    name = "logistic"
-    title = "Logistic diffusion"
-    curve = LOGISTIC

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.density.diffusion_recursion import Recursion
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.models.base import Paths, Target
 from bayes_tfr.models.cohort_base import name_cohorts
-from bayes_tfr.models.diffusion.likelihood import Form
-from bayes_tfr.models.diffusion.recursion import Recursion
+from bayes_tfr.models.diffusion.process import Form, push
 from bayes_tfr.models.diffusion.screening import last_index
 from bayes_tfr.models.diffusion.steps import Steps, gaps
 from bayes_tfr.theory.diffusion_curves import Array, Curve
@@ -58,25 +58,28 @@ class Completion:
 
     def draw(self, values: Values, form: Form, rng: np.random.Generator) -> Paths:
         """The paths. The extra ``process`` holds quantiles of g."""
-        ages = self.steps.ages[0] + np.arange(self.known.shape[1])
-        recursion, size = Recursion(values, self.steps, form, ages, self.count), (self.count,)
-        shape = {"nu": values.get("nu", np.nan), "residuals": recursion.observe()}
+        steps, ages = self.steps, self.steps.ages[0] + np.arange(self.known.shape[1])
+        recursion, size = Recursion(form.process(values, steps, ages), steps, self.count), (self.count,)
+        errors, sds = recursion.score(
+            steps.change, lambda i: push(values, steps.g_gap[i], steps.value_gap[i])
+        )
+        shape = {"nu": values.get("nu", np.nan), "residuals": (errors / sds).mean(axis=1)}
         for row in self.unfinished:
             at = self.last_g[row]
             self.g[row][at] += np.sqrt(self.data["rounding"].values[row, at]) * rng.standard_normal(size)
         for column in range(1, self.size):
             for row in self.unfinished[self.last_g[self.unfinished] < column]:
-                prediction = recursion.predict(row, column, gaps=self._gaps(row, column - 1))
+                prediction = recursion.predict(row, column, push=push(values, *self._gaps(row, column - 1)))
                 change = prediction.mean + prediction.sd * draw_shocks(rng, size, self.rules.shocks, **shape)
                 prediction.learn(change)
                 self._advance(row, column, change)
         paths = self._paths()
         return Paths(paths, self._divergence_notes(paths), {"process": self._process()})
 
-    def _gaps(self, row: int, column: int) -> tuple[Any, Any] | None:
+    def _gaps(self, row: int, column: int) -> tuple[Any, Any]:
         steps, own, older = self.steps, self.cumulative[row], self.cumulative[row - 1]
         if not steps.catches_up or steps.cohorts[row] - 1 not in steps.cohorts[steps.fitted]:
-            return None
+            return 0.0, 0.0
         values = (np.asarray(value) for value in (own[column], older[column], own[column - 1]))
         return gaps(self.g[row][column], self.g[row - 1][column], *values)
 
@@ -85,13 +88,11 @@ class Completion:
         g[column] = np.clip(g[column - 1] + change, *_G_RANGE)
         if column > self.last[row]:
             growth = (g[column - 1] + g[column]) / 2 if self.rules.midpoint else g[column]
-            following = curve.advance(own[column - 1], growth, self.data.attrs["linearisation"])
+            following = curve.advance(own[column - 1], growth, self.steps.linearisation)
             own[column] = np.minimum(following, max(self.rules.ceiling, own[self.last[row]]))
         elif own[column] == own[column - 1] and (scale := curve.scale(own[column])) > 0:
             # A step of zero is censored: it hides a rise of at most one unit of rounding.
-            g[column] = np.minimum(
-                g[column], np.log(max(self.data.attrs["unit"], 1e-9 * own[column]) / scale)
-            )
+            g[column] = np.minimum(g[column], np.log(max(self.steps.unit, 1e-9 * own[column]) / scale))
 
     def _paths(self) -> Array:
         # A cohort that is complete, but has no g to go on from, stays where it is.

@@ -10,9 +10,9 @@ from scipy import special
 
 from bayes_tfr.density.optimise import Estimate, maximum_likelihood
 from bayes_tfr.density.parameters import Parameter, Space, Values
-from bayes_tfr.models.base import Law, Target
-from bayes_tfr.models.diffusion.likelihood import Form, cohort_drifts
+from bayes_tfr.models.base import ClosedForm, Target
 from bayes_tfr.models.diffusion.paths import Rules, on_ages
+from bayes_tfr.models.diffusion.process import Form, cohort_drifts
 from bayes_tfr.models.diffusion.screening import last_index
 from bayes_tfr.models.diffusion.steps import Steps
 from bayes_tfr.theory import diffusion_process as process
@@ -37,11 +37,14 @@ def estimate(
             g, steps.ages, form.onset, process.INFECUNDITY_GRID[1:]
         )
 
+    estimators = {} if "infecundity" in space.fixed else {"infecundity": "the paper's grid search"}
+
     def maximise(names: set[str], *, penalised: bool) -> Estimate:
         treated = [
             p if p.name in names else replace(p, belief=values[p.name], closed=True) for p in parameters
         ]
-        return maximum_likelihood(treated, likelihood, penalised=penalised)
+        found = maximum_likelihood(treated, likelihood, penalised=penalised)
+        return replace(found, estimators=estimators | found.estimators)
 
     if steps.level == "age":
         return maximise(set(values) - {"infecundity"}, penalised=True)
@@ -49,8 +52,9 @@ def estimate(
         g, steps, process.drift_multipliers(steps.ages, values["infecundity"], form.onset), space
     )
     values |= walks.values
+    estimators |= dict.fromkeys(walks.values, "the paper's moments")
     if not (form.p or form.q):
-        return Estimate(values, walks.errors)
+        return Estimate(values, walks.errors, estimators)
     names = {"sigma", "ar", "ma", "ar_partial", "ma_partial", "correlation"}
     return maximise(names | ({"drift"} if steps.level == "separate" else set()), penalised=False)
 
@@ -95,14 +99,14 @@ def _shrink(drifts: np.ndarray, variances: np.ndarray, fixed: Values) -> tuple[V
 
 def closed_form(
     values: Values, data: xr.Dataset, target: Target, form: Form, rules: Rules, approximation: Approximation
-) -> Law:
+) -> ClosedForm:
     """Normal intervals around the predicted curves, cut at the last observed value and at the ceiling."""
     steps, size = Steps.of(data), target["age"].size
     wanted = np.searchsorted(steps.cohorts, target["cohort"])
     g, known = on_ages(data, "g", size), on_ages(data, "cumulative", size)
     drifts = cohort_drifts(values) if steps.level == "shared" else values["drift"]
     drifts, sigmas = (np.broadcast_to(np.ravel(x), steps.fitted.shape) for x in (drifts, values["sigma"]))
-    multipliers = form.multipliers(values, target["age"])[0]
+    multipliers = process.drift_multipliers(target["age"], values["infecundity"][0], form.onset)
     floor = np.fmax.accumulate(known[wanted, :size], axis=1)
     mean, sd = floor.copy(), 0 * floor
     for place, row in enumerate(wanted):
@@ -118,7 +122,7 @@ def closed_form(
                 sigmas[member],
                 gap=int(last - last_g),
                 midpoint=rules.midpoint,
-                linearisation=data.attrs["linearisation"],
+                linearisation=steps.linearisation,
                 approximation=approximation,
             )
         held = prediction.mean >= rules.ceiling
@@ -130,4 +134,4 @@ def closed_form(
         normal = np.where(sd > 0, special.ndtr((x - mean) / np.where(sd > 0, sd, 1.0)), x >= mean)
         return np.where(x < floor, 0.0, np.where(x >= ceiling, 1.0, normal))
 
-    return Law(mean, sd, lambda q: np.clip(mean + special.ndtri(q) * sd, floor, ceiling), cdf)
+    return ClosedForm(mean, sd, lambda q: np.clip(mean + special.ndtri(q) * sd, floor, ceiling), cdf)

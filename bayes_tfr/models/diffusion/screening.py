@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.data.about import about
 from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.errors import DataError
 from bayes_tfr.theory.diffusion_curves import Array, Curve
@@ -100,7 +101,7 @@ def too_short(data: xr.Dataset, last_age: int) -> dict[int, str]:
     needed = MIN_VALUES + (2 if data.attrs["linearisation"] == "central" else 1)
     cohorts = data["cohort"].values
     # Cohorts that are reported together share one reason, so that the youngest of a table take one line.
-    asked = short & np.isin(cohorts, data.attrs.get("cohorts") or cohorts)
+    asked = short & np.isin(cohorts, about(data).cohorts or cohorts)
     found = {}
     for cohort, age, together in zip(cohorts[short], last_ages[short], asked[short], strict=True):
         ends = ", ".join(map(str, last_ages[asked])) if together else age

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.density.diffusion import Cells, previous_known
 from bayes_tfr.models.diffusion.screening import FLAT, MIN_VALUES, rounding_unit
 from bayes_tfr.theory.diffusion_curves import Array, Curve, Linearisation
 
@@ -54,7 +55,7 @@ def add_steps(data: xr.Dataset, level: Level, window: int) -> xr.Dataset:
     """
     g, rows = data["g"].values, fitted_rows(data)
     step = np.full(g.shape, np.nan)
-    before = _previous_known(g)
+    before = previous_known(g)
     step[rows] = np.where(before >= 0, g - np.take_along_axis(g, before, axis=1), np.nan)[rows]
     tail_drift = np.full(g.shape[1], np.nan)
     if level == "age":
@@ -78,12 +79,6 @@ def _tail(values: Array, step: Array) -> np.ndarray:
     return columns[np.flatnonzero(rises >= _TAIL_SHARE * rises.max())[-1] + 1 :]
 
 
-def _previous_known(g: Array) -> np.ndarray:
-    """For each cell, the last earlier column at which g is known, or -1."""
-    latest = np.maximum.accumulate(np.where(np.isfinite(g), np.arange(g.shape[1]), -1), axis=1)
-    return np.column_stack([np.full(len(g), -1), latest[:, :-1]])
-
-
 def gaps(g: Any, older_g: Any, values: Any, older_values: Any, previous_values: Any) -> tuple[Any, Any]:
     """How far a cohort lags behind the next-older cohort at one age: in g, and in its cumulative value.
 
@@ -96,22 +91,20 @@ def gaps(g: Any, older_g: Any, values: Any, older_values: Any, previous_values: 
     return np.where(np.isfinite(in_g), in_g, 0.0), np.where(np.isfinite(behind), behind, 0.0)
 
 
-@dataclass(frozen=True)
-class Steps:
-    """The steps that are observed, as flat arrays in the order of the grid.
+@dataclass(frozen=True, eq=False)
+class Steps(Cells):
+    """The steps that a model observes, and what it derives from the data beside them.
 
     Attributes
     ----------
-    cohorts, ages
-        The coordinates of the grid.
+    level, linearisation
+        As the model chose them.
+    unit
+        The unit to which the data were rounded.
     fitted
         The rows of the cohorts that have a drift of their own.
-    row, column, start
-        Each step's cohort, the age it ends at and the age it starts from, as places in the grid.
     change
         The step itself.
-    rounding
-        The variance that rounding of the data adds to it.
     g_gap, value_gap
         The two `gaps` at its start.
     catches_up
@@ -121,14 +114,10 @@ class Steps:
     """
 
     level: Level
-    cohorts: np.ndarray
-    ages: np.ndarray
+    linearisation: Linearisation
+    unit: float
     fitted: np.ndarray
-    row: np.ndarray
-    column: np.ndarray
-    start: np.ndarray
     change: Array
-    rounding: Array
     g_gap: Array
     value_gap: Array
     catches_up: bool
@@ -140,7 +129,7 @@ class Steps:
         g, values, noise, step = (data[name].values for name in ("g", "cumulative", "rounding", "step"))
         cohorts, fitted, level = data["cohort"].values, fitted_rows(data), data.attrs["level"]
         row, column = np.nonzero(np.isfinite(step))
-        start = _previous_known(g)[row, column]
+        start = previous_known(g)[row, column]
         paired = np.isin(cohorts[row] - 1, cohorts[fitted])
         own, older = (row, start), (row - 1, start)
         g_gap, value_gap = gaps(g[own], g[older], values[own], values[older], values[row, start - 1])
@@ -148,6 +137,8 @@ class Steps:
         rounding = 1.5 * (noise[row, column] + noise[row, start])
         return cls(
             level=level,
+            linearisation=data.attrs["linearisation"],
+            unit=data.attrs["unit"],
             cohorts=cohorts,
             ages=data["age"].values,
             fitted=fitted,
@@ -167,45 +158,14 @@ class Steps:
         """Each step's cohort, as a place among the fitted ones."""
         return np.searchsorted(self.fitted, self.row)
 
-    @property
-    def year(self) -> np.ndarray:
-        """Each step's calendar year."""
-        return self.cohorts[self.row] + self.ages[self.column]
-
-    @property
-    def share_years(self) -> bool:
-        """Whether any two cohorts have a step in the same calendar year."""
-        return bool(np.unique(self.year).size < self.year.size)
+    def table(self, values: Any, elsewhere: float = 0.0) -> Array:
+        """A value for each step as a table, by fitted cohort and age."""
+        table = np.full((self.fitted.size, self.ages.size), elsewhere)
+        table[self.member, self.column] = values
+        return table
 
     def shape_basis(self, ages: np.ndarray) -> Array:
         """Legendre polynomials in age, for the log of sigma. Outside the observed ages they stay level."""
         seen = self.ages[self.column]
         position = np.interp(ages, [seen.min() - 0.5, seen.max() + 0.5], [-1.0, 1.0])
         return np.polynomial.legendre.legvander(position, SHAPE_DEGREE)[:, 1:]
-
-
-@dataclass(frozen=True)
-class Queues:
-    """Steps arranged in groups, such as calendar years, each in a given order.
-
-    Attributes
-    ----------
-    table
-        A row for each group, holding its steps' numbers, and then the number of steps as padding.
-    group, place
-        Where each step is in `table`.
-    """
-
-    table: np.ndarray
-    group: np.ndarray
-    place: np.ndarray
-
-    @classmethod
-    def of(cls, groups: np.ndarray, order: np.ndarray) -> Self:
-        group = np.unique(groups, return_inverse=True)[1]
-        ranked = np.lexsort((order, group))
-        place = np.empty_like(ranked)
-        place[ranked] = np.arange(group.size) - np.searchsorted(group[ranked], group[ranked])
-        table = np.full((group.max() + 1, place.max() + 1), group.size)
-        table[group, place] = np.arange(group.size)
-        return cls(table, group, place)

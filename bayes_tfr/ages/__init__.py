@@ -1,0 +1,1 @@
+"""A forecast of the TFR, spread over ages."""

@@ -1,0 +1,242 @@
+"""Paths of rates by age, from any model's paths of the TFR (Lee 1993, section 9)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_tfr.ages.pattern import FORMS, AgePattern, decompose_table
+from bayes_tfr.ages.tables import ages_of, check_same_level, rate_table, widths_of
+from bayes_tfr.data import identify
+from bayes_tfr.data.about import about
+from bayes_tfr.errors import DataError, InputError, suggest
+from bayes_tfr.inference.fit import MAX_FORECAST_VALUES
+from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.models.seeds import Seed, check_seed, stream
+from bayes_tfr.summaries import QUANTILES, summary_table
+from bayes_tfr.theory import age_paths
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PATTERNS = {
+    "trend": "start from the last observed shares, whose five-year trend fades out",
+    "last": "start from the last observed shares, with no trend",
+    "linear": "follow Lee's linear pattern, a + f·b",
+    "log": "follow Lee's log pattern, exp(a + f·b)",
+}
+DEFAULT_PATTERN = "trend"  # the best in benchmarks/age_holdout.py
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AgeForecast:
+    """Paths of rates by age. `forecast_by_age` makes them.
+
+    Attributes
+    ----------
+    forecast
+        The forecast of the TFR. On each path, the rates times their ``width`` add up to its TFR.
+    draws
+        Births per woman and year of age, by ``chain``, ``draw``, ``year`` and ``age``, a group's first age.
+    observed
+        The rates that were used, with years as rows and (age, width) as columns.
+    negative_share
+        The share of rates that came out negative, and were set to 0.
+    """
+
+    forecast: PeriodForecast
+    draws: xr.DataArray
+    observed: pd.DataFrame
+    pattern: str
+    negative_share: float
+    notes: list[str]
+
+    @property
+    def mean_age(self) -> xr.DataArray:
+        """The mean age at childbearing, by ``chain``, ``draw`` and ``year``."""
+        values = age_paths.mean_age(self.draws.values, ages_of(self.observed), widths_of(self.observed))
+        return self.forecast.draws.copy(data=values).rename("mean_age")
+
+    def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """A tidy table: ``location, model, method, year, age, width, mean, sd``, and quantiles."""
+        years = (self.draws.isel(year=[at]) for at in range(self.draws.sizes["year"]))  # one copy at a time
+        table = pd.concat(summary_table(year, quantiles) for year in years).reset_index()
+        table.insert(2, "width", np.resize(widths_of(self.observed), len(table)))
+        return self._labelled(table)
+
+    def mean_age_summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """A tidy table of the mean age at childbearing, with a row for each year."""
+        return self._labelled(summary_table(self.mean_age, quantiles).reset_index())
+
+    def plot(self, ax: "Axes | None" = None, *, years: Sequence[int] | None = None) -> "Axes":
+        """The last observed schedule, and the forecast ones of some `years` with their 80% intervals."""
+        from bayes_tfr.output.age_plots import plot_schedules
+
+        return plot_schedules(self, ax, years)
+
+    def plot_mean_age(self, ax: "Axes | None" = None) -> "Axes":
+        """A fan chart of the mean age at childbearing."""
+        from bayes_tfr.output.age_plots import plot_mean_age
+
+        return plot_mean_age(self, ax)
+
+    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        labels = {name: getattr(self.forecast, name) for name in ("location", "model", "method")}
+        return table.assign(**labels)[[*labels, *table]]
+
+    def _heading(self) -> str:
+        where = f" for {self.forecast.location}" if self.forecast.location else ""
+        return " ".join([f"Forecast by age{where}.", *self.notes])
+
+    def _medians(self) -> pd.DataFrame:
+        return self.summary([0.5]).pivot(index="year", columns="age", values="q50").round(4)
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\nMedians:\n{self._medians().to_string(max_rows=10, max_cols=10)}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(self._heading())} Medians:</p>{self._medians().to_html(max_rows=10, max_cols=10)}"
+
+
+def forecast_by_age(
+    forecast: PeriodForecast,
+    rates: Any = None,
+    *,
+    location: str | None = None,
+    pattern: str | None = None,
+    since: int | None = None,
+    pattern_error: bool = True,
+    seed: Seed = None,
+    random_seed: Seed = None,
+) -> AgeForecast:
+    """Spread each path of a TFR forecast over the ages.
+
+    Parameters
+    ----------
+    forecast
+        Of one location, by any period model and either method.
+    rates
+        Anything that `read_rates` reads, or an `AgePattern`. By default, the built-in rates of the
+        forecast's location. Years after the forecast's origin are not used.
+    location
+        The location in `rates`, if it is not the forecast's. This can lend one place another's pattern.
+    pattern
+        ``"trend"`` starts from the last observed age shares and lets their recent trend fade out.
+        ``"last"`` keeps those shares. ``"linear"`` and ``"log"`` are Lee's equations 1 and 2. The
+        default is ``"trend"``, or the form of an `AgePattern` that is given.
+    since
+        The first year of `rates` to use.
+    pattern_error
+        Whether intervals include the age pattern's own error (Lee's footnote 13), besides the TFR's.
+    seed, random_seed
+        By default the fit's own, so that the same call gives the same paths.
+    """
+    tfr = _tfr_paths(forecast)
+    pattern = pattern or (rates.form if isinstance(rates, AgePattern) else DEFAULT_PATTERN)
+    if pattern not in PATTERNS:
+        hint = suggest(str(pattern), PATTERNS)
+        raise InputError(f"There is no age pattern {pattern!r}.{hint} The choices are {', '.join(PATTERNS)}.")
+    table = _history(forecast, rates, location, since)
+    observed, years, widths = table.to_numpy(), table.index.to_numpy(), widths_of(table)
+    if tfr.size * len(widths) > MAX_FORECAST_VALUES:
+        raise InputError(
+            f"{len(tfr):,} paths of {tfr.shape[1]} years and {len(widths)} ages are past the limit of "
+            f"{MAX_FORECAST_VALUES:,} numbers. Ask for fewer draws or years."
+        )
+    seed = check_seed(seed, random_seed, forecast.fit.seed)
+    rng, ahead = stream(seed, forecast.data, "ages") if pattern_error else None, forecast.draws["year"].values
+    if pattern in FORMS:
+        schedules = age_paths.from_index(decompose_table(table, pattern), years, widths, tfr, ahead, rng)
+    else:
+        schedules = age_paths.from_shares(
+            observed, years, widths, len(tfr), ahead, rng, trend=pattern == "trend"
+        )
+
+    paths, negative = np.empty((*tfr.shape, len(widths))), np.zeros(len(widths))
+    for at, schedule in enumerate(schedules):
+        negative += (schedule < 0).sum(axis=0) / tfr.size
+        paths[:, at] = age_paths.scale_to_tfr(schedule, widths, tfr[:, at], observed[-1])
+    coords = {**forecast.draws.coords, "age": ages_of(table), "width": ("age", widths)}
+    draws = xr.DataArray(
+        paths.reshape(*forecast.draws.shape, -1), coords, (*forecast.draws.dims, "age"), "rate"
+    )
+    notes = _notes(table, pattern, forecast, pattern_error, negative)
+    return AgeForecast(forecast, draws, table, pattern, float(negative.mean()), notes)
+
+
+def _tfr_paths(forecast: PeriodForecast) -> np.ndarray:
+    """The TFR by path and year, if it can be spread over ages."""
+    if not isinstance(forecast, PeriodForecast):
+        raise InputError(
+            f"A forecast by age starts from a forecast of the period TFR, not a {type(forecast).__name__}. "
+            "Pass the result of fit.forecast() of a period model."
+        )
+    forecast._one_location("A forecast by age")
+    tfr = forecast.draws.values.reshape(-1, forecast.draws.sizes["year"])
+    unusable = ~(np.isfinite(tfr) & (tfr > 0))
+    for year in forecast.draws["year"].values[unusable.any(axis=0)][:1]:
+        raise InputError(
+            f"{unusable.any(axis=1).sum():,} paths have a TFR that is not a positive number, first in "
+            f"{year}, and no rates add up to that. Give the model bounds, such as floor=0 or lower=0, or "
+            "forecast fewer years."
+        )
+    return tfr
+
+
+def _history(forecast: PeriodForecast, rates: Any, location: str | None, since: int | None) -> pd.DataFrame:
+    """The rates up to the forecast's origin, checked against its TFR unless they are another place's."""
+    own = identify(forecast.location) if about(forecast.data).named else None
+    if isinstance(rates, AgePattern):
+        table = rates.rates.loc[since:]
+        if table.index[-1] > forecast.origin:
+            raise InputError(
+                f"The age pattern rests on rates to {table.index[-1]}, after the forecast's origin, "
+                f"{forecast.origin}. Fit it with origin={forecast.origin}."
+            )
+    elif rates is None and location is None and own is None:
+        raise DataError(
+            f"There are no built-in rates by age for '{forecast.location or 'a series without a name'}'. "
+            "Give your own with --rates, or name a country whose pattern to use (rates= in the library)."
+        )
+    else:
+        named = location or (own if rates is None else None)
+        table = rate_table(rates, named, since, forecast.origin, preferred=forecast.location)
+    theirs = identify(table.attrs["location"]) if table.attrs["named"] else None
+    if None in (own, theirs) or own == theirs:
+        check_same_level(
+            (table @ widths_of(table)).iloc[-5:],
+            forecast.history,
+            f"The rates of {table.attrs['location']}",
+            "the forecast's series has",
+            "Give rates per year of age, not per age group, for the same population.",
+        )
+    return table
+
+
+def _notes(
+    table: pd.DataFrame, pattern: str, forecast: PeriodForecast, pattern_error: bool, negative: np.ndarray
+) -> list[str]:
+    first, last = table.index[[0, -1]]
+    notes = [
+        f"The ages {PATTERNS[pattern]}, from the rates of {table.attrs['location']} in {first}-{last} "
+        f"({table.attrs['source']}). Intervals {'include' if pattern_error else 'leave out'} the pattern's "
+        "own error.",
+        *table.attrs["notes"],
+    ]
+    if forecast.origin - last > 5:
+        notes.append(
+            f"Warning: the rates by age end {forecast.origin - last} years before the origin. Give newer "
+            "ones."
+        )
+    if pattern in FORMS and negative.any():
+        notes.append(
+            f"{100 * negative.mean():.2g}% of the rates came out negative, most often at age "
+            f"{ages_of(table)[negative.argmax()]}. They were set to 0, and the others scaled to keep the TFR."
+        )
+    elif pattern == "linear":
+        notes.append("No rate came out negative.")
+    return notes

@@ -1,0 +1,65 @@
+"""What a model's prepared data are about."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_tfr.data.table import Quantity
+
+
+@dataclass(frozen=True, kw_only=True)
+class About:
+    """The facts beside the numbers. A dataset keeps them as its ``attrs``, which are saved with a fit.
+
+    Attributes
+    ----------
+    location, code
+        The one location's name and code; "" and None if there are several, or they are not known.
+    named
+        False if the location has no name but the file's.
+    origin, step
+        The last year of data, and the years from one value to the next.
+    notes
+        The decisions that were made in reading and preparing the data.
+    locations, left_out, single
+        For a model that pools: those to forecast by default; the reason for each that could not be used;
+        and whether one series was given, so that forecasts drop the dimension ``location``.
+    cohorts, quantity, grouped
+        For a cohort model: those to forecast by default; what is cumulated; and whether single ages were
+        split from age groups.
+    """
+
+    origin: int
+    location: str = ""
+    code: str | None = None
+    named: bool = True
+    source: str = ""
+    step: int = 1
+    notes: list[str] = field(default_factory=list)
+    locations: list[str] | None = None
+    left_out: dict[str, str] = field(default_factory=dict)
+    single: bool = False
+    cohorts: list[int] | None = None
+    quantity: Quantity = "unknown"
+    grouped: bool = False
+
+    @classmethod
+    def read_from(cls, table: pd.Series | pd.DataFrame, **facts: Any) -> "About":
+        """These `facts`, with the source and the notes that a reader left on `table`."""
+        attrs = table.attrs
+        notes = [*attrs.get("notes", []), *attrs.get("doubts", []), *facts.pop("notes", [])]
+        return cls(source=attrs.get("source", ""), named=bool(attrs.get("named", True)), notes=notes, **facts)
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+_FACTS = [fact.name for fact in fields(About)]
+
+
+def about(data: xr.Dataset) -> About:
+    """The facts of prepared data."""
+    return About(**{name: data.attrs[name] for name in _FACTS if name in data.attrs})

@@ -1,0 +1,77 @@
+"""The logistic ARMA's density as one multivariate normal, in PyTensor alone.
+
+It shares nothing with the Kalman filter that the tape records. It serves for second derivatives and for
+compilers other than Numba, and it is the other side of the tests of that filter.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+_UNKNOWN_LEVEL = 1e3  # the variance of a level that only the first observations set
+
+
+def lag_matrix(coefficients: list[Any], size: Any) -> TensorVariable:
+    """The matrix that applies the polynomial 1 + c₁B + c₂B² + ... in the lag B to a series."""
+    return sum((c * pt.eye(size, k=-lag) for lag, c in enumerate(coefficients, 1)), pt.eye(size))
+
+
+def _arma_covariance(ar: list[Any], ma: list[Any], size: Any) -> TensorVariable:
+    """For shocks of variance 1. What lies before the first year acts on the first few values of φ(B)x."""
+    order = max(len(ar), len(ma) + 1)
+    phi = pt.stack([*ar, *[np.float64(0)] * (order - len(ar))])
+    theta = pt.stack([np.float64(1), *ma, *[np.float64(0)] * (order - len(ma) - 1)])
+    moves = phi[:, None] * np.eye(order)[0] + np.eye(order, k=1)
+    stationary = pt.linalg.solve(
+        np.eye(order**2) - pt.linalg.kron(moves, moves), pt.outer(theta, theta).ravel()
+    )
+    first, later = pt.eye(size, order), lag_matrix(ma, size)[:, 1:]
+    filtered = first @ stationary.reshape((order, order)) @ first.T + later @ later.T
+    undo = pt.linalg.solve_triangular(lag_matrix([-c for c in ar], size), pt.eye(size), lower=True)
+    return undo @ filtered @ undo.T
+
+
+def dense_log_density(
+    *,
+    tfr: TensorVariable,
+    seen: TensorVariable,
+    scored: TensorVariable,
+    ar: list[Any],
+    ma: list[Any],
+    sigma: Any,
+    differences: int,
+    lower: Any = None,
+    upper: Any = None,
+    equilibrium: Any = None,
+    ar_equilibrium: Any = None,
+    sigma_equilibrium: Any = None,
+    start_sigma: Any = None,
+) -> TensorVariable:
+    """The log-density of the `scored` years of one series, each given the earlier ones that were `seen`."""
+
+    def index(level: Any) -> Any:
+        if lower is None and upper is None:
+            return level
+        return (0.0 if lower is None else pt.log(level - lower)) - (
+            0.0 if upper is None else pt.log(upper - level)
+        )
+
+    size = tfr.shape[0]
+    slope = pt.ones_like(tfr) if lower is None and upper is None else pt.zeros_like(tfr)
+    slope += (0.0 if lower is None else 1 / (tfr - lower)) + (0.0 if upper is None else 1 / (upper - tfr))
+    covariance, since = sigma**2 * _arma_covariance(ar, ma, size), pt.tri(size)
+    for _ in range(differences):
+        covariance = _UNKNOWN_LEVEL + since[:, 1:] @ covariance[1:, 1:] @ since[:, 1:].T
+    if ar_equilibrium is not None:
+        effects = pt.linalg.solve_triangular(lag_matrix([-ar_equilibrium], size), pt.eye(size), lower=True)
+        effects = effects * pt.switch(pt.eq(pt.arange(size), 0), start_sigma, sigma_equilibrium)
+        covariance = covariance + effects @ effects.T
+
+    # A missing year becomes an independent zero, which leaves the others' law as it was.
+    root = pt.linalg.cholesky(covariance * pt.outer(seen, seen) + pt.diag(1 - seen))
+    deviations = seen * (index(tfr) - (0.0 if equilibrium is None else index(equilibrium)))
+    errors = pt.linalg.solve_triangular(root, deviations, lower=True)
+    return scored @ (pt.log(slope / pt.diag(root)) - errors**2 / 2 - math.log(2 * math.pi) / 2)

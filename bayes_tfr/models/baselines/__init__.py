@@ -1,0 +1,1 @@
+"""The simple forecasts that a backtest scores the others against."""

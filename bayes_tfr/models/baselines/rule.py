@@ -1,0 +1,178 @@
+"""The base of the cohort baselines: a rule of thumb, with intervals from its own past errors."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayes_tfr.density import ops
+from bayes_tfr.density.optimise import Estimate, maximum_likelihood
+from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.errors import DataError
+from bayes_tfr.models import rates
+from bayes_tfr.models.base import Method, Paths, Target
+from bayes_tfr.models.cohort_base import CohortModel
+from bayes_tfr.models.rates import rate_surface
+from bayes_tfr.priors import DEFAULT, Belief
+from bayes_tfr.theory import lexis
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+SPANS = (1, 3, 6, 12)
+"""The lengths, in years, of the past forecasts that are scored."""
+STARTS = (0.5, 0.75, 0.9)
+"""Those forecasts are for the cohorts that had passed these shares of the schedule."""
+WINDOW = 40
+FEW_ERRORS = 10
+
+_SPACING = 3
+_TYPICAL_LEAD = 5.0
+_LEAST_SHARE = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class RuleModel(CohortModel, ABC):
+    """A rule gives the future rates, and the size of its relative error grows as a power of the lead.
+
+    The observations are the rule's errors on the table's own past: for several cohorts and spans of
+    years, what was added in that span over what the rule said, less 1. They are taken as independent::
+
+        error ~ Normal(0, sigma (lead / 5) ** growth)
+    """
+
+    years_needed: ClassVar[int]
+    sampling: ClassVar[dict[str, Any]] = {"whiten": True, "adaptation": "diag"}
+
+    sigma: Belief = DEFAULT
+    growth: Belief = DEFAULT
+    correlation: Belief = DEFAULT
+
+    @abstractmethod
+    def rule(self, surface: np.ndarray, horizon: int) -> np.ndarray:
+        """The rates of the next `horizon` years, from a surface without gaps."""
+
+    def prepare(self, data: Any, cohorts: Any = None, locations: Any = None, **select: Any) -> xr.Dataset:
+        grid = super().prepare(data, cohorts, locations, **select)
+        surface = rate_surface(grid)
+        years = int(surface.notnull().any("age").sum())
+        if years < self.years_needed:
+            raise DataError(
+                f"The model '{self.name}' needs rates for {self.years_needed} or more calendar years, and "
+                f"the table has {years}. Give a longer history, or use a diffusion model, such as gompertz."
+            )
+        return grid.assign(self._past_errors(surface))
+
+    def _past_errors(self, surface: xr.DataArray) -> dict[str, xr.DataArray]:
+        """Each past forecast's relative error and its mean lead, by the year in which it ended."""
+        past, years = surface.values, surface["year"].values[-WINDOW:]
+        cases = [(span, start) for span in SPANS for start in STARTS]
+        error, lead = np.full((2, len(cases), len(years)), np.nan)
+        for row, (span, start) in enumerate(cases):
+            for back in range(0, len(years), max(span, _SPACING)):
+                known = past[: max(len(past) - back - span, 0)]
+                if (~np.isnan(known)).any(axis=1).sum() < self.years_needed:
+                    break
+                filled = lexis.fill_gaps(known)
+                schedule = filled[-1]
+                age = int(np.searchsorted(schedule.cumsum(), start * schedule.sum()))
+                steps = np.arange(min(span, len(schedule) - 1 - age))
+                said = self.rule(filled, span)[steps, age + 1 + steps]
+                came = past[len(known) + steps, age + 1 + steps]
+                had_rates = (~np.isnan(known[:, age + 1 + steps])).any(axis=0).all()
+                if had_rates and not np.isnan(came).any() and said.sum() > _LEAST_SHARE * schedule.sum():
+                    error[row, -1 - back] = came.sum() / said.sum() - 1
+                    lead[row, -1 - back] = said @ (steps + 1) / said.sum()
+        coords = {"case": [f"{span} years from {start:.0%}" for span, start in cases], "year": years}
+        return {"error": xr.DataArray(error, coords), "lead": xr.DataArray(lead, coords)}
+
+    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
+        import pymc as pm
+
+        from bayes_tfr.distributions import prior
+
+        seen = data["error"].notnull().values
+        with pm.Model(name, coords={"observation": range(seen.sum())}) as model:
+            lead = pm.Data("lead", data["lead"].values[seen], dims="observation")
+            error = pm.Data("error_data", data["error"].values[seen], dims="observation")
+            sigma = prior("sigma", self.sigma, lower=0)
+            growth = prior("growth", self.growth, lower=0, upper=2)
+            prior("correlation", self.correlation, lower=0, upper=1)  # only the forecast uses it
+            pm.Normal(
+                "error", 0, sigma * (lead / _TYPICAL_LEAD) ** growth, observed=error, dims="observation"
+            )
+        return model
+
+    def parameters(self, data: xr.Dataset) -> list[Parameter]:
+        return [
+            Parameter("sigma", self.sigma, low=0),
+            Parameter("growth", self.growth, low=0, high=2, closed=True),
+            Parameter("correlation", self.correlation, low=0, high=1, closed=True, held=True),
+        ]
+
+    def observed(self, data: xr.Dataset) -> xr.DataArray:
+        return data["error"]
+
+    def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
+        leads = data["lead"].values[data["error"].notnull().values]
+        if not len(leads):
+            return 0.0 * values["sigma"]
+        log_sd = ops.log(values["sigma"]) + values["growth"] * np.log(leads / _TYPICAL_LEAD)
+        return (-0.5 * (observed * observed * ops.exp(-2 * log_sd) + ops.LOG_TWO_PI) - log_sd).sum()
+
+    def estimate(self, data: xr.Dataset) -> Estimate:
+        """The posterior mode, which exists even if the table is too short to hold any past error."""
+        return maximum_likelihood(self.parameters(data), self.likelihood(data), penalised=True)
+
+    def _sd(self, values: Values, leads: np.ndarray) -> np.ndarray:
+        """The sd of the relative error, shaped (draw, *leads) for leads with two axes."""
+        return values["sigma"][:, None, None] * (leads / _TYPICAL_LEAD) ** values["growth"][:, None, None]
+
+    def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
+        error, sd = data["error"].values, self._sd(values, data["lead"].values)
+        return ops.normal_log_density(error, sd * sd), special.ndtr(error / sd)
+
+    def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(0, self._sd(values, data["lead"].fillna(1).values))
+
+    def unusable(self, data: xr.Dataset) -> dict[int, str]:
+        return rates.unusable(data)
+
+    def last_age(self, data: xr.Dataset) -> int:
+        return int(data["age"].values[-1])
+
+    def cautions(self, data: xr.Dataset) -> list[str]:
+        cautions, errors = rates.worth_saying(super().cautions(data), data), int(data["error"].count())
+        if errors < FEW_ERRORS:
+            cautions.append(
+                f"The table is too short to test '{self.name}' on its own past (errors found: {errors}), so "
+                "the intervals rest on the priors of sigma and growth. A longer history would inform them."
+            )
+        return cautions
+
+    def simulate(
+        self,
+        values: Values,
+        data: xr.Dataset,
+        target: Target,
+        count: int,
+        rng: np.random.Generator,
+        method: Method,
+    ) -> Paths:
+        horizon, ages = rates.horizon(data, target), data.sizes["age"]
+        point = self.rule(lexis.fill_gaps(rate_surface(data).values), horizon)
+        # One shock a cohort, oldest first. Mirrored pairs make the rule's value the paths' centre.
+        fresh = rng.standard_normal((ages, (count + 1) // 2))
+        shocks, rho = np.concatenate([fresh, -fresh], axis=1)[:, :count], values["correlation"]
+        for cohort in range(1, ages):
+            shocks[cohort] = rho * shocks[cohort - 1] + np.sqrt(1 - rho * rho) * shocks[cohort]
+        sd = self._sd(values, np.arange(1.0, horizon + 1)[:, None])
+        future = np.zeros((horizon, count, ages))
+        for year in range(horizon):  # at each age is the cohort that was year + 1 younger at the origin
+            error = sd[:, year] * shocks[::-1][: ages - year - 1].T
+            future[year, :, year + 1 :] = point[year, year + 1 :] * (1 + np.clip(error, -1, 1))
+        return rates.cumulate(data, target, future, rng)

@@ -1,0 +1,1 @@
+"""The model that learns from all countries at once."""

@@ -1,0 +1,149 @@
+"""The pooled model's log-likelihood: the user's rows, a summary of the support, and the shared shocks."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from bayes_tfr.density import ops
+from bayes_tfr.density.optimise import curvature
+from bayes_tfr.density.parameters import Space, Values
+from bayes_tfr.density.posterior import Gradient
+from bayes_tfr.fast.tape import record
+from bayes_tfr.models.pooled.regression import TAIL, Changes, Pool, coefficients
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The log-likelihood of many rows, to second order in the coefficients around its maximum."""
+
+    centre: np.ndarray
+    slopes: np.ndarray
+    information: np.ndarray
+
+    @classmethod
+    def of(cls, rows: Changes, tail: float | None) -> Self:
+        centre = rows.best(tail)
+
+        def likelihood(weights: np.ndarray) -> tuple[float, np.ndarray]:
+            value, slopes = rows.gradient(weights)
+            return value, slopes[: TAIL + 1]
+
+        free = slice(0, TAIL + (tail is None))
+        sizes, axes = np.linalg.eigh(curvature(likelihood, centre)[free, free])
+        return cls(centre[free], likelihood(centre)[1][free], (axes * np.maximum(sizes, 0)) @ axes.T)
+
+    def log_likelihood(self, weights: Any) -> Any:
+        shift = weights[: len(self.centre)] - self.centre
+        return (self.slopes - 0.5 * (shift @ self.information)) @ shift
+
+
+@dataclass(frozen=True)
+class SharedShocks:
+    """Sufficient statistics for the parts of the normal scores that the world and a region share.
+
+    A cell is a region in a year. The matrices are by year and by the number of scores in a cell.
+    """
+
+    sizes: np.ndarray
+    cells: np.ndarray
+    sums: np.ndarray
+    squared_sums: np.ndarray
+    squares: float
+    weight: np.ndarray
+
+    @classmethod
+    def of(cls, scores: np.ndarray, time: np.ndarray, region: np.ndarray, weight: np.ndarray) -> Self:
+        """From each score's year and region, and each year's `weight`. Scores are scaled to variance 1."""
+        scores = scores / np.sqrt(np.average(scores**2, weights=weight[time]))
+        (year, _), cell, counts = np.unique([time, region], axis=1, return_inverse=True, return_counts=True)
+        sizes, size = np.unique(counts, return_inverse=True)
+        totals, tables = np.bincount(cell, scores), np.zeros((3, len(weight), len(sizes)))
+        for power, table in enumerate(tables):
+            np.add.at(table, (year, size), totals**power)
+        return cls(sizes * 1.0, tables[0], tables[1], tables[2], float(weight[time] @ scores**2), weight)
+
+    def log_likelihood(self, values: Values) -> Any:
+        """The Gaussian copula's log-density, with the world's and the regions' shocks integrated out."""
+        world = values["world_share"]
+        regional = (1 - world) * values["region_share"]
+        own = 1 - world - regional
+        inverse, cells = 1 / (own + regional * self.sizes), self.weight @ self.cells
+        spread, total = 1 + world * (self.cells @ (self.sizes * inverse)), self.sums @ inverse
+        log_determinant = (cells @ (self.sizes - 1)) * ops.log(own) - cells @ ops.log(inverse)
+        within = (self.squares - regional * ((self.weight @ self.squared_sums) @ inverse)) / own
+        between = self.weight @ (ops.log(spread) - world * total * total / spread)
+        return -0.5 * (log_determinant + within + between - self.squares)
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The weighted log-likelihood of a pool, as a function of the parameters.
+
+    Locations are taken as independent for the regression. The shares of the shocks are then learnt from
+    its normal scores at the best coefficients, and do not feed back (inference functions for margins).
+    `positions` finds each row among the observed values.
+    """
+
+    space: Space
+    rows: Changes
+    positions: np.ndarray
+    support: Summary | None
+    shared: SharedShocks | None
+
+    @classmethod
+    def of(cls, data: xr.Dataset, space: Space, half_life: float | None, discount_smooth: bool) -> Self:
+        pool, tail = Pool.of(data), space.fixed.get("tail")
+        rows, others, both = (
+            pool.changes(places, half_life, discount_smooth)
+            for places in (slice(pool.own), slice(pool.own, None), slice(None))
+        )
+        seen = ~np.isnan(pool.levels[:, : pool.own].T)
+        positions = (seen.cumsum() - 1).reshape(seen.shape)[rows.place, rows.time]
+        shared = None
+        if not {"world_share", "region_share"} <= space.fixed.keys():
+            scores = both.density(both.best(tail))[1]
+            shared = SharedShocks.of(scores, both.time, pool.region[both.place], pool.recency(half_life))
+        return cls(space, rows, positions, Summary.of(others, tail) if len(others.time) else None, shared)
+
+    def __call__(self, values: Values, observed: Any = None) -> Any:
+        weights = ops.stack(coefficients(values))
+        total = self._background(values, weights)
+        if not len(self.positions):
+            return total
+        after = None if observed is None else ops.log(observed[self.positions])
+        return (
+            total + self.rows.density(weights, values["lower"], values["upper"], after)[0] @ self.rows.weight
+        )
+
+    def _background(self, values: Values, weights: Any) -> Any:
+        support = 0.0 if self.support is None else self.support.log_likelihood(weights)
+        return support + (0.0 if self.shared is None else self.shared.log_likelihood(values))
+
+    def gradient(self) -> Gradient:
+        """The same function with its slopes: the rows' by hand, and the rest by a tape."""
+        free, size = self.space.free, self.space.size
+        ends = np.cumsum([parameter.size for parameter in free])
+
+        def by_name(flat: np.ndarray) -> Values:
+            return {
+                p.name: flat[end - p.size : end].reshape(p.shape)[()]
+                for p, end in zip(free, ends, strict=True)
+            }
+
+        def linearised(inputs: np.ndarray) -> Any:
+            # With the rows' slopes as the last inputs, the tape applies the chain rule to them.
+            values = self.space.fixed | by_name(inputs)
+            weights = ops.stack([*coefficients(values), values["lower"], values["upper"]])
+            return self._background(values, weights) + weights @ inputs[size:]
+
+        tape, nothing = record(linearised, size + TAIL + 3), np.zeros(TAIL + 3)
+
+        def evaluate(values: Values) -> tuple[float, Values]:
+            flat = np.concatenate([np.ravel(values[parameter.name]) for parameter in free])
+            background, slopes = tape(np.concatenate([flat, nothing]))
+            value, by_row = self.rows.gradient(slopes[size:-2], *slopes[-2:])
+            return background + value, by_name(tape(np.concatenate([flat, by_row]))[1])
+
+        return evaluate

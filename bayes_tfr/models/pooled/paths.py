@@ -1,0 +1,107 @@
+"""Joint paths of the pooled model, for forecasts and for replicates of the data."""
+
+import numpy as np
+
+from bayes_tfr.data.limits import HIGHEST_TFR
+from bayes_tfr.density.parameters import Values
+from bayes_tfr.models.pooled.regression import CENTRE, SCALE, TAIL, Pool, coefficients
+from bayes_tfr.theory import pooled as theory
+
+STALE_YEARS = 10
+"""A series that ended longer before the origin is carried forward, but no longer sways its region."""
+WIDEST = (0.05, HIGHEST_TFR)
+"""The bounds of the supporting countries. A user's bounds are for the user's locations."""
+_BLOCK = 16_000  # values in each working array, so that they stay in the processor's cache
+
+
+def forecast_paths(
+    pool: Pool, values: Values, places: np.ndarray, steps: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The TFR of `places` over `steps` steps after the origin, shaped (draw, place, step)."""
+    last = len(pool.years) - 1 - np.argmax(~np.isnan(pool.levels[::-1]), axis=0)
+    current = pool.years[-1] - pool.years[last] <= STALE_YEARS
+    needed = np.isin(pool.region, pool.region[places]) & current
+    needed[places] = True
+    return _walk(pool, values, np.flatnonzero(needed), places, last, current, len(pool.years), steps, rng)
+
+
+def replicate_paths(pool: Pool, values: Values, steps: int, rng: np.random.Generator) -> np.ndarray:
+    """The user's series afresh from their first values, over the last `steps` steps up to the origin.
+
+    The supporting countries keep their observed course.
+    """
+    own, end = np.arange(pool.own), len(pool.years)
+    seen = ~np.isnan(pool.levels)
+    last = np.where(np.arange(seen.shape[1]) < pool.own, np.argmax(seen, axis=0), end)
+    needed = np.flatnonzero(np.isin(pool.region, pool.region[own]))
+    return _walk(pool, values, needed, own, last, np.zeros(len(last), bool), end - steps, steps, rng)
+
+
+def _walk(
+    pool: Pool,
+    values: Values,
+    needed: np.ndarray,
+    shown: np.ndarray,
+    last: np.ndarray,
+    current: np.ndarray,
+    first: int,
+    steps: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Follow the data of each `needed` location through the time `last`, and simulate from there on.
+
+    A location counts in its region's trend in the years it was observed, and after them if it is `current`.
+    The result holds the `shown` locations for `steps` steps from the time `first`.
+    """
+    count, end, step = len(values["sigma"]), len(pool.years), pool.step
+    region = np.unique(pool.region[needed], return_inverse=True)[1]
+    last, own, columns = last[needed], needed < pool.own, np.searchsorted(needed, shown)
+    known, seen = pool.history[:, needed], ~np.isnan(pool.levels[:, needed])
+    start = min(last.min(), first)
+    times = np.arange(start, first + steps)
+    counted = np.where(times[:, None] < end, seen[np.minimum(times, end - 1)], False)
+    counted |= (times[:, None] > last) & current[needed]
+    counted &= times[:, None] > np.argmax(seen, axis=0)
+    persistence = 0.5 ** (step / theory.SWING_HALF_LIFE)
+
+    paths, rows = np.empty((count, len(shown), steps)), max(1, _BLOCK // len(needed))
+    for block in (slice(at, at + rows) for at in range(0, count, rows)):
+        drawn = {name: value[block, None] for name, value in values.items()}
+        size = len(drawn["sigma"])
+        lower, upper = (
+            np.where(own, drawn[name], far) for name, far in zip(("lower", "upper"), WIDEST, strict=True)
+        )
+        history = known[start]
+        for t, counts in zip(times, counted, strict=True):
+            if t >= first:
+                paths[block, :, t - first] = np.exp(history.level[..., columns])
+            if t == times[-1]:
+                break
+            if t >= end - 1:
+                fresh = rng.standard_normal((size, 1))
+                drawn["swing"] = persistence * drawn["swing"] + np.sqrt(1 - persistence**2) * fresh
+            change = _change(
+                drawn, history, theory.regional_means(history.trend, counts, region), region, rng
+            )
+            history = history.advance(theory.confine(history.level + step * change, lower, upper), step)
+            if t < min(last.max(), end - 1):
+                history = history.where(t >= last, known[t + 1])
+    return paths
+
+
+def _change(
+    values: Values, history: theory.History, trend: np.ndarray, region: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw the next yearly change, by draw and location."""
+    weights, size = coefficients(values), len(values["sigma"])
+    world, regional = values["world_share"], (1 - values["world_share"]) * values["region_share"]
+    shared = np.sqrt(world) * rng.standard_normal((size, 1))
+    shared = shared + np.sqrt(regional) * rng.standard_normal((size, region.max() + 1))
+    score = shared[:, region] + np.sqrt(1 - world - regional) * rng.standard_normal((size, len(region)))
+    centre = sum(
+        w * term for w, term in zip(weights[CENTRE], theory.centre_terms(history, trend), strict=True)
+    )
+    log_scale = sum(
+        w * term for w, term in zip(weights[SCALE], [1.0, *theory.scale_terms(history)], strict=True)
+    )
+    return centre + np.exp(log_scale) * theory.shock(score, weights[TAIL])

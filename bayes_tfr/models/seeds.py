@@ -1,0 +1,35 @@
+"""Random streams. Each depends on the seed, the location and its purpose, and on nothing else."""
+
+import secrets
+import zlib
+
+import numpy as np
+import xarray as xr
+
+from bayes_tfr.data.about import about
+from bayes_tfr.errors import InputError
+from bayes_tfr.models.requests import whole_number
+
+type Seed = int | np.random.Generator | None
+
+
+def given_seed(seed: Seed, random_seed: Seed = None) -> int | None:
+    """The seed that was given under our name or under PyMC's, if any. A generator is advanced, and gives one."""
+    if seed is not None and random_seed is not None:
+        raise InputError("seed and random_seed are two names for one thing. Give one of them.")
+    given = random_seed if seed is None else seed
+    if isinstance(given, np.random.Generator):
+        return int(given.integers(2**31))
+    return None if given is None else whole_number("--seed", given, 0, 2**63 - 1)
+
+
+def check_seed(seed: Seed, random_seed: Seed = None, default: int | None = None) -> int:
+    """The `given_seed`; else `default`, or else a fresh one."""
+    given = given_seed(seed, random_seed)
+    return given if given is not None else secrets.randbits(31) if default is None else default
+
+
+def stream(seed: int, data: xr.Dataset, purpose: str) -> np.random.Generator:
+    """A generator for one purpose. Locations that share a seed still get independent paths."""
+    location = about(data).location if about(data).named else ""  # a file's name plays no part
+    return np.random.default_rng([seed, zlib.crc32(location.encode()), zlib.crc32(purpose.encode())])

@@ -1,0 +1,1 @@
+"""The model of fertility rates by age and year."""
