@@ -30,7 +30,7 @@ type Tensors = dict[str, TensorVariable]
 type Arrays = dict[str, np.ndarray]
 
 # Draws come from the package's NumPy simulators on purpose. PyTensor would warn of that each time.
-warnings.filterwarnings("ignore", message=r"Numba will use object mode to run \w*bayes_tfr")
+warnings.filterwarnings("ignore", message=r"Numba will use object mode to run \w+\{name='bayes_tfr'")
 
 
 class Form(ABC):

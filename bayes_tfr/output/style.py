@@ -3,6 +3,7 @@
 import io
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -59,7 +60,8 @@ def to_png(figure: Figure) -> bytes:
     import warnings
 
     buffer = io.BytesIO()
-    with warnings.catch_warnings():  # a name in a script that the font lacks is drawn as boxes
+    # Importing PreliZ sets savefig.bbox. A name in a script that the font lacks is drawn as boxes.
+    with rc_context({"savefig.bbox": "standard"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="(Glyph|Matplotlib currently does not support)")
         figure.savefig(
             buffer, format="png", dpi=DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 3}

@@ -11,7 +11,6 @@ import numpy as np
 import scipy
 
 from bayes_tfr.errors import PriorError, suggest
-from bayes_tfr.priors.convert import as_prior
 from bayes_tfr.priors.distributions import LogitNormal, LogNormal, Normal, Prior, TruncatedNormal, Uniform
 
 
@@ -120,6 +119,8 @@ def check_belief(name: str, belief: Any) -> Any:
         return float(belief)
     if isinstance(belief, list | tuple | np.ndarray) and np.iterable(belief) and all(map(_is_number, belief)):
         return tuple(float(value) for value in belief)
+    from bayes_tfr.priors.convert import as_prior
+
     if (prior := as_prior(name, belief)) is not None:
         return prior
     raise PriorError(

@@ -6,7 +6,6 @@ from typing import Any
 
 from bayes_tfr.errors import PriorError, suggest
 from bayes_tfr.priors.beliefs import Between, Scaled
-from bayes_tfr.priors.convert import from_name
 from bayes_tfr.priors.distributions import FAMILIES, Normal, Prior
 
 _WORDS = {"none": None, "true": True, "false": False}
@@ -26,6 +25,8 @@ def _from_moments(name: str, mu: float, sigma: float) -> dict[str, float]:
 def make_prior(name: str, /, *args: Any, **keywords: Any) -> Prior:
     """Make a prior from a distribution's name and arguments, as a user wrote them."""
     if not isinstance(name, str) or name not in FAMILIES:
+        from bayes_tfr.priors.convert import from_name
+
         return from_name(str(name), *args, **keywords)
     if name in ("Beta", "Gamma") and keywords.keys() == {"mu", "sigma"}:
         keywords = _from_moments(name, **keywords)
