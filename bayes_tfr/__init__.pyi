@@ -9,6 +9,8 @@ from .data import read_cohorts as read_cohorts
 from .data import read_panel as read_panel
 from .data import read_rates as read_rates
 from .data import read_tfr as read_tfr
+from .data_error.revisions import Revisions as Revisions
+from .data_error.sources import Sources as Sources
 from .errors import BayesTFRError as BayesTFRError
 from .errors import BayesTFRWarning as BayesTFRWarning
 from .errors import ConvergenceWarning as ConvergenceWarning

@@ -2,6 +2,7 @@
 
 import argparse
 
+import numpy as np
 import pandas as pd
 
 import bayes_tfr as bt
@@ -18,8 +19,14 @@ def calibration_cases() -> dict:
         "initial": bt.Normal(6.5, 0.5),
         "midpoint": bt.Normal(1985, 10),
     }
+    lee, rows = (
+        bt.LeeARMA(**bounds, ar=bt.between(0.5, 0.98), sigma=bt.between(0.03, 0.2)),
+        tfr.rename("tfr").reset_index(),
+    )
     return {
-        "lee": (bt.LeeARMA(**bounds, ar=bt.between(0.5, 0.98), sigma=bt.between(0.03, 0.2)), tfr),
+        "lee": (lee, tfr),
+        "lee, stated errors": (lee, bt.read_tfr(rows.assign(se=np.resize([0.03, 0.15, 0.08], len(rows))))),
+        "lee, counts of a town of 5,000": (lee, bt.read_tfr(rows.assign(effective_exposure=30))),
         "lee, order (2, 1)": (
             bt.LeeARMA(**bounds, order=(2, 1), ar=bt.Normal(0.3, 0.3), sigma=bt.between(0.03, 0.2)),
             tfr,

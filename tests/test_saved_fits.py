@@ -14,7 +14,7 @@ import xarray as xr
 
 import bayes_tfr as bt
 from bayes_tfr.inference.storage import FORMAT
-from tests.cases import case
+from tests.cases import case, surveys, village
 
 SAVED = Path(__file__).with_name("saved")
 FILES = sorted(SAVED.glob("format-*/*.nc"))
@@ -63,13 +63,16 @@ if __name__ == "__main__":
     groups.PRIOR_DRAWS = 10  # keeps the files tiny
     folder = SAVED / f"format-{FORMAT}"
     folder.mkdir(parents=True, exist_ok=True)
-    for stem in [*bt.model_names(), "lee.plugin", "gompertz.plugin", "pooled.plugin", "surface.plugin"]:
+    plugins = ["lee.plugin", "gompertz.plugin", "pooled.plugin", "surface.plugin"]
+    errors = {"lee.estimate": "estimate", "walk.counts": None, "naive.sources": None}
+    for stem in [*bt.model_names(), *plugins, *errors]:
         if not (folder / f"{stem}.nc").exists():
-            model, data = case(stem.removesuffix(".plugin"))
+            model, data = case(stem.partition(".")[0])
+            data = {"walk.counts": village, "naive.sources": surveys}.get(stem, lambda data=data: data)()
             made = (
                 model.fit_plugin(data, seed=1, draws=10)
-                if "." in stem
-                else model.fit(data, seed=1, draws=10, chains=2)
+                if stem in plugins
+                else model.fit(data, seed=1, draws=10, chains=2, data_error=errors.get(stem))
             )
             made.save(folder / f"{stem}.nc")
             (folder / f"{stem}.json").write_text(json.dumps(record(made), indent=1) + "\n")

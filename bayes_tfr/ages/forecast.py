@@ -209,7 +209,7 @@ def _history(forecast: PeriodForecast, rates: Any, location: str | None, since: 
     if None in (own, theirs) or own == theirs:
         check_same_level(
             (table @ widths_of(table)).iloc[-5:],
-            forecast.history,
+            forecast.history[forecast.history > 0],
             f"The rates of {table.attrs['location']}",
             "the forecast's series has",
             "Give rates per year of age, not per age group, for the same population.",

@@ -12,6 +12,7 @@ from bayes_tfr.batch.folder import Folder, join_csv
 from bayes_tfr.batch.job import Job, run_job
 from bayes_tfr.batch.planning import give_up, make_jobs, make_plan, set_up
 from bayes_tfr.data.about import about
+from bayes_tfr.data_error.choice import parse
 from bayes_tfr.errors import InputError, SamplingError
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.models import make_model
@@ -82,6 +83,7 @@ def forecast_many(
     seed: Seed = None,
     random_seed: Seed = None,
     backend: str = "auto",
+    data_error: Any = None,
     draws: int | None = None,
     trajectories: int | None = None,
     rates: pd.DataFrame | None = None,
@@ -109,7 +111,7 @@ def forecast_many(
         As in `Fit.forecast`.
     seed, random_seed
         1 by default, so that a rerun can resume.
-    backend
+    backend, data_error
         As in ``model.fit``.
     rates
         Age rates from `read_rates`, under the same location names, to write forecasts by age as well.
@@ -153,7 +155,13 @@ def forecast_many(
         details=details,
         report_command=command,
     )
-    units, failed = set_up(data, model, locations, select)
+    if data_error is not None:
+        if saved:
+            raise InputError(
+                "A fit keeps the errors that it was made with. Leave out data_error, or give the data."
+            )
+        parse(data_error)  # a wrong one fails here, and not once for each location
+    units, failed = set_up(data, model, locations, select | {"data_error": data_error})
     work = make_jobs(units, plan, failed, rates=rates, later=later, saved=saved)
 
     folder = None if out is None else Folder(out)

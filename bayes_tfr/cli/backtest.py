@@ -89,12 +89,15 @@ def _write(result: "Backtest", out: Path) -> None:
 
 def _show(result: "Backtest") -> None:
     """Print the scores overall and at a few horizons, then each failure."""
+    from bayes_tfr.evaluation.backtest_result import HINDSIGHT
+
     overall = result.summary(None).reset_index().assign(horizon="all")
     by_horizon = result.summary().reset_index().sort_values("horizon", kind="stable")
     columns = ["horizon", *overall.columns.drop(["horizon", "unconverged", "mape", "mae_ratio"])]
     print(f"{result._heading()}\nData: {result.source}")
     for table in (by_horizon[by_horizon["horizon"].isin(result._main_horizons)], overall):
         print(f"\n{table[columns].to_string(index=False, float_format='{:.3f}'.format, na_rep='-')}")
+    print(f"\n{HINDSIGHT}")
     for row in result.failures.to_dict("records"):
         which = ", ".join(str(row[key]) for key in ("location", "model", "method", "origin"))
         say(f"{'Failed' if row['status'] == 'failed' else 'Not converged'}: {which}: {row['reason']}")
@@ -141,6 +144,8 @@ def backtest(
     ] = None,
     priors: o.Priors = None,
     settings: o.Settings = None,
+    data_error: o.DataError = None,
+    unbiased: o.Unbiased = None,
     backend: o.Backend = None,
     draws: o.Draws = None,
     seed: o.Seed = None,
@@ -181,6 +186,7 @@ def backtest(
             seed=1 if seed is None else seed,
             draws=draws,
             backend=backend or "auto",
+            data_error=o.data_error(data_error, unbiased),
             jobs=jobs,
             scheduler=scheduler,
             progress=on_fits,

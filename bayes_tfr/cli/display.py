@@ -114,6 +114,7 @@ def show_batch(batch: "Batch", title: str, source: str, out: Path | None) -> Non
             "plots/",
             "by_age.csv",
             "equilibrium.csv",
+            "history.csv",
             "failures.csv",
         }
         if left := sorted(name for name in earlier - set(listed) if (out / name).exists()):

@@ -89,6 +89,8 @@ def forecast(
     ] = None,
     priors: o.Priors = None,
     settings: o.Settings = None,
+    data_error: o.DataError = None,
+    unbiased: o.Unbiased = None,
     by_age: Annotated[bool, Option("--by-age", help="Also write forecasts by age to --out.")] = False,
     rates: Annotated[
         str | None, Option(metavar="FILE", help="Age rates for --by-age. Default: the built-in ones.")
@@ -112,8 +114,9 @@ def forecast(
         "since": since,
         "origin": origin,
     }
+    fitting = {"priors": priors, "set": settings, "draws": draws, "backend": backend}
     saved = _saved_fit(
-        source, "period", model, priors=priors, set=settings, draws=draws, backend=backend, **reading
+        source, "period", model, **fitting, data_error=data_error, unbiased=unbiased, **reading
     )
     data: Any = saved
     if saved is not None:
@@ -144,7 +147,16 @@ def forecast(
         "scheduler": scheduler,
         "out": out,
     }
-    _run(data, chosen, method, locations=asked, until=until, rates=age_rates, **run)
+    _run(
+        data,
+        chosen,
+        method,
+        locations=asked,
+        until=until,
+        rates=age_rates,
+        data_error=o.data_error(data_error, unbiased),
+        **run,
+    )
 
 
 def cohort(

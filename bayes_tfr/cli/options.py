@@ -3,7 +3,7 @@
 import shlex
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -41,6 +41,17 @@ Settings = Annotated[
         metavar="NAME=VALUE",
         help='A belief or option: upper=4, upper=3.5..5 (a 90% range) or "upper=Uniform(lower=3.5, upper=6)".',
     ),
+]
+DataError = Annotated[
+    str | None,
+    Option(
+        metavar="none|un|3%|estimate",
+        help="How wrong the data may be. Default: un for the UN's newest estimates; else what the file states.",
+    ),
+]
+Unbiased = Annotated[
+    list[str] | None,
+    Option(metavar="SOURCE", help="Among several sources, one that has no bias. Repeat for more."),
 ]
 Draws = Annotated[
     int | None, Option(metavar="N", help="Draws in each chain. Default: the model's own, mostly 1000.")
@@ -81,6 +92,15 @@ def build_model(name: str, kind: str | None, priors: str | None, settings: list[
             f"They are for: {', '.join(file.tables) or 'no model'}. Choose one of those with --model, or other priors."
         )
     return model
+
+
+def data_error(text: str | None, unbiased: list[str] | None) -> Any:
+    """What ``--data-error`` and ``--unbiased`` ask for, as the library takes it."""
+    from bayes_tfr.data_error.sources import Sources
+
+    if text is not None and unbiased:
+        raise InputError(f"--data-error {text} and --unbiased are two kinds of error. Give one of them.")
+    return Sources(tuple(unbiased)) if unbiased else text
 
 
 def check_choice_of_locations(

@@ -15,20 +15,24 @@ _BATCH = 100_000  # rows
 
 
 def _csv(table: "pd.DataFrame") -> Iterator[str]:
-    """A table of locations and numbers as pieces of CSV. Arrow writes numbers ten times as fast as pandas."""
+    """A table of names and numbers as pieces of CSV. Arrow writes numbers ten times as fast as pandas."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
     from bayes_tfr.data import csv_safe
 
-    codes, names = table["location"].factorize()
-    safe = (csv_safe(name).replace('"', '""') for name in names)
-    cells = pa.array([f'"{name}"' if "," in name or '"' in name else name for name in safe])
-    numbers = [table[name].to_numpy().round(12) for name in table.columns[1:]]
+    def array(column: "pd.Series") -> pa.Array:
+        if column.dtype.kind in "if":
+            return pa.array(column.to_numpy().round(12), from_pandas=True)
+        codes, names = column.factorize()
+        safe = (csv_safe(name).replace('"', '""') for name in names)
+        cells = [f'"{name}"' if "," in name or '"' in name else name for name in safe]
+        return pa.DictionaryArray.from_arrays(codes, pa.array(cells))
+
+    arrays = [array(column) for _, column in table.items()]
     yield ",".join(table.columns)
     for start in range(0, len(table), _BATCH):
-        rows = slice(start, start + _BATCH)
-        columns = [cells.take(codes[rows]), *(pa.array(values[rows]).cast(pa.string()) for values in numbers)]
+        columns = [values[start : start + _BATCH].cast(pa.string()).fill_null("") for values in arrays]
         yield "\n".join(pc.binary_join_element_wise(*columns, ",").to_pylist())
 
 

@@ -1,12 +1,14 @@
 """What a model's prepared data are about."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
 
 from bayes_tfr.data.table import Quantity
+
+type ErrorKind = Literal["none", "un", "relative", "stated", "counts", "sources"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,9 @@ class About:
     locations, left_out, single
         For a model that pools: those to forecast by default; the reason for each that could not be used;
         and whether one series was given, so that forecasts drop the dimension ``location``.
+    errors, error_prior, error_tails, error_note
+        For a period model: what kind of error the data have; the prior of a relative error, as plain data;
+        the degrees of freedom of revisions' size; and what a forecast should say of it all.
     cohorts, quantity, grouped
         For a cohort model: those to forecast by default; what is cumulated; and whether single ages were
         split from age groups.
@@ -44,6 +49,10 @@ class About:
     cohorts: list[int] | None = None
     quantity: Quantity = "unknown"
     grouped: bool = False
+    errors: ErrorKind = "none"
+    error_prior: dict[str, Any] | None = None
+    error_tails: float | None = None
+    error_note: str = ""
 
     @classmethod
     def read_from(cls, table: pd.Series | pd.DataFrame, **facts: Any) -> "About":
@@ -63,3 +72,11 @@ _FACTS = [fact.name for fact in fields(About)]
 def about(data: xr.Dataset) -> About:
     """The facts of prepared data."""
     return About(**{name: data.attrs[name] for name in _FACTS if name in data.attrs})
+
+
+def at_location(data: xr.Dataset, name: str) -> xr.Dataset:
+    """One location's part of the prepared data of a model that pools."""
+    own = data.sel(location=name)
+    return own.assign_attrs(location=name, code=str(own["code"].values) or None).drop_vars(
+        ["location", "code"]
+    )

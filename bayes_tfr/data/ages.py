@@ -105,7 +105,23 @@ def sum_to_tfr(rates: pd.DataFrame, doubts: list[str], *, required: bool = True)
         if partial.all() and required:
             raise DataError(f"The rates do not add up to a TFR: {example}. Give all ages from 15 to 44.")
         doubts.append(f"No TFR for {counted(int(partial.sum()), 'year')} with ages missing: {example}.")
-    return years.loc[~partial, ["location", "code", "time", "value"]]
+    totals = years[["location", "code", "time", "value"]]
+    return (totals.assign(effective_exposure=_effective_exposure(rates)) if "women" in rates else totals)[
+        ~partial
+    ]
+
+
+def _effective_exposure(rates: pd.DataFrame) -> np.ndarray:
+    """For each location and year, the E at which the TFR's chance variance is TFR / E.
+
+    An age group of width w, with W women and a share p of the TFR, adds p w / W to 1 / E. The shares are
+    those of all the location's years, so that a year without births has them too.
+    """
+    parts = rates["value"] * rates["width"]
+    usual = parts.groupby([rates["location"], rates["age"]]).transform("mean").to_numpy() + 1e-12
+    starts, women = np.flatnonzero(~_follows(rates)), rates["women"].to_numpy()
+    per_birth = rates["width"].to_numpy() / np.where(women > 0, women, np.inf)
+    return np.add.reduceat(usual, starts) / np.add.reduceat(usual * per_birth, starts)
 
 
 def split_groups(rates: np.ndarray, widths: np.ndarray, first_age: int | None = None) -> np.ndarray:

@@ -46,4 +46,5 @@ def read_builtin(locations: Sequence[str] | None, *, by_age: bool) -> Table:
             "value": values.ravel(),
         }
     )
-    return Table("period rates" if by_age else "tfr", frame, f"UN {arrays['revision']} (CC BY 3.0 IGO)")
+    credit, newest = f"UN {arrays['revision']} (CC BY 3.0 IGO)", int(arrays["years"][-1])
+    return Table("period rates" if by_age else "tfr", frame, credit, un_estimates_to=newest)

@@ -11,6 +11,7 @@ from bayes_tfr.data.ages import check_ages, missing_age, sum_to_tfr
 from bayes_tfr.data.cohorts import COLUMNS, to_cohorts
 from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.data.load import load, whole_number
+from bayes_tfr.data.reported import ERROR_COLUMNS
 from bayes_tfr.data.series import check_values, split_panel
 from bayes_tfr.data.table import Request, Table
 from bayes_tfr.data.text import listing
@@ -65,6 +66,11 @@ def _tfr_frame(table: Table) -> pd.DataFrame:
     return both.iloc[np.lexsort((both["time"], pd.factorize(both["location"])[0]))]
 
 
+def _as_panel(frame: pd.DataFrame) -> pd.DataFrame:
+    panel = frame.rename(columns={"date" if "date" in frame else "time": "year", "value": "tfr"})
+    return panel[["location", "code", "year", "tfr", *(name for name in ERROR_COLUMNS if name in panel)]]
+
+
 def read_panel(
     source: Any = None,
     locations: Locations = None,
@@ -90,11 +96,13 @@ def read_panel(
         Columns ``location, code, year, tfr``, and ``attrs`` ``source``, ``notes`` and ``step``. One
         location's zero or negative values do not stop the read: a model refuses them when it is fitted.
         A location with text for a value is left out with a warning, and ``attrs["unread"]`` has the reason.
+        Where the source tells of its errors, the panel also has ``se``, ``effective_exposure``, or ``source``
+        and ``method`` with decimal years.
     """
     table = load(source, Request("tfr", _names(locations), column, sheet, exposure, since, origin))
-    panel = _tfr_frame(table).rename(columns={"time": "year", "value": "tfr"})
-    panel = panel[["location", "code", "year", "tfr"]]
-    return _finish(panel, table, panel["year"], step=table.step, unread=table.unread)
+    frame = _tfr_frame(table)
+    un = {} if table.un_estimates_to is None else {"un_estimates_to": table.un_estimates_to}
+    return _finish(_as_panel(frame), table, frame["time"], step=table.step, unread=table.unread, **un)
 
 
 def read_tfr(
@@ -151,7 +159,10 @@ def read_tfr(
             f"{listing(names, 5)}. "
             "Choose one with --location, or take them all with --all (read_panel in the library)."
         )
-    check_values(panel["year"].to_numpy(), panel["tfr"].to_numpy(), f" of {names[0]}")
+    years = panel["year"].to_numpy()
+    check_values(
+        years, panel["tfr"].to_numpy(), f" of {names[0]}", years if "effective_exposure" in panel else ()
+    )
     return split_panel(panel)[names[0]]
 
 
@@ -236,8 +247,11 @@ def read_tidy(
     table = load(source, Request("any", _names(locations), column, sheet, exposure))
     frame, years = table.frame, table.frame["time"]
     if table.kind == "tfr":
-        tidy = _finish(frame.rename(columns={"time": "year", "value": "tfr"}), table, years)
-        impossible = frame[(frame["value"] <= 0) | (frame["value"] > HIGHEST_TFR)]
+        tidy = _finish(_as_panel(frame), table, years)
+        impossible = frame[
+            (frame["value"] <= (-1e-9 if "effective_exposure" in frame else 0))
+            | (frame["value"] > HIGHEST_TFR)
+        ]
         try:
             for location, rows in impossible.groupby("location", sort=False):
                 check_values(rows["time"].to_numpy(), rows["value"].to_numpy(), f" of {location}")
@@ -245,7 +259,7 @@ def read_tidy(
             if frame["location"].nunique() == 1:
                 raise
             warn(str(error))
-        return tidy[["location", "year", "tfr"]]
+        return tidy.drop(columns="code")
     if table.kind != "period rates":
         cohorts = _finish(to_cohorts(table), table, years + frame["age"]).dropna(subset="cumulative")
         if cohorts.empty:

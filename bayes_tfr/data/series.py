@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data import limits
+from bayes_tfr.data.reported import counted_years, error_columns, yearly
 from bayes_tfr.data.text import counted, shown
 from bayes_tfr.errors import DataError
 
@@ -22,6 +23,7 @@ def step_of(years: Any) -> int:
 def on_grid(years: np.ndarray, values: np.ndarray, name: Any, attrs: dict[Any, Any]) -> pd.Series:
     """A series with one row for each step from its first year to its last, and NaN in the gaps."""
     step = step_of(years) if len(years) > 1 else attrs.get("step", 1)
+    step = 1 if "source" in attrs.get("reported", ()) else step
     grid = np.arange(years.min(), years.max() + 1, step)
     filled = np.full(len(grid), np.nan)
     filled[(years - grid[0]) // step] = values
@@ -66,10 +68,13 @@ def _values(series: pd.Series, years: np.ndarray, of: str) -> np.ndarray:
     return series.to_numpy(float, na_value=np.nan)
 
 
-def check_values(years: np.ndarray, values: np.ndarray, of: str) -> None:
-    """Refuse values that no TFR can take."""
+def check_values(years: np.ndarray, values: np.ndarray, of: str, from_counts: Any = ()) -> None:
+    """Refuse values that no TFR can take. A year whose TFR is `from_counts` may have had no births."""
     for bad, reason in (
-        (values <= 0, "a TFR must be above zero. Correct it, or leave it blank if it is missing."),
+        (
+            (values < 0) | ((values == 0) & ~np.isin(years, from_counts)),
+            "a TFR must be above zero. Correct it, or leave it blank if it is missing.",
+        ),
         (
             values > limits.HIGHEST_TFR,
             "no TFR is that high. Give births per woman, not per 100 or 1,000 women.",
@@ -118,7 +123,7 @@ def check_series(series: pd.Series, *, min_years: int = 5) -> pd.Series:
         )
     values = _values(series, years, of)
     years, values = years[~np.isnan(values)], values[~np.isnan(values)]
-    check_values(years, values, of)
+    check_values(years, values, of, counted_years(series))
     if len(values) < max(min_years, 1):
         raise DataError(
             f"The TFR series{of} has too few years: {counted(len(values), 'value')}, where at least "
@@ -136,6 +141,7 @@ def split_panel(panel: pd.DataFrame) -> dict[str, pd.Series]:
     """One series for each location of a panel from `read_panel`, as `read_tfr` would give it.
 
     The values are not checked, so that one bad location does not stop the rest: see `check_series`.
+    Estimates from several sources give each year their median, and stay whole in ``attrs["reported"]``.
     """
     absent = [name for name in ("location", "year", "tfr") if name not in panel]
     if absent:
@@ -145,16 +151,22 @@ def split_panel(panel: pd.DataFrame) -> dict[str, pd.Series]:
     panel = pd.DataFrame(panel).dropna(subset="tfr")
     years, values = panel["year"].to_numpy(np.int64), panel["tfr"].to_numpy(float)
     codes = panel["code"].to_numpy(object) if "code" in panel else np.full(len(panel), None)
-    rows = panel.groupby("location", sort=False).indices
+    rows, extra = panel.groupby("location", sort=False).indices, error_columns(panel)
+    reported = {name: panel[name].to_numpy() for name in ["year", "tfr", *extra] if extra}
     split = {}
     for location in panel["location"].unique():
         at = rows[location]
         repeated = years[at][pd.Index(years[at]).duplicated()]
-        if len(repeated):
+        if len(repeated) and "source" not in extra:
             raise DataError(f"{location} has the duplicate year {repeated[0]}. Keep one value for each year.")
         code = None if pd.isna(codes[at[0]]) else str(codes[at[0]])
         attrs = {**shared, "location": str(location), "code": code}
-        split[str(location)] = on_grid(years[at], values[at], str(location), attrs)
+        own = years[at], values[at]
+        if extra:
+            attrs["reported"] = {name: column[at].tolist() for name, column in reported.items()}
+            medians = yearly(*own)
+            own = medians.index.to_numpy(), medians.to_numpy()
+        split[str(location)] = on_grid(*own, str(location), attrs)
     return split
 
 

@@ -37,6 +37,7 @@ class Table:
     frame
         Columns ``location, code, time, value``, and ``age, width`` unless it holds TFRs. ``time`` is
         the calendar year, or the year of birth in a cohort table. Missing values have no row.
+        TFRs may have `bayes_tfr.data.reported.ERROR_COLUMNS` and a decimal ``date``, and rates the ``women``.
     source
         A file's bare name, or the credit for the built-in data.
     step
@@ -49,6 +50,8 @@ class Table:
         Locations that were left out of a panel for a cell that is not a number, and the reason for each.
     totals
         The TFRs that a file prints beside its period rates, laid out like a frame of TFRs.
+    un_estimates_to
+        The newest year that the UN estimated, if these are its estimates in one of its own layouts.
     """
 
     kind: Kind
@@ -61,3 +64,4 @@ class Table:
     doubts: list[str] = field(default_factory=list)
     unread: dict[str, str] = field(default_factory=dict)
     named: bool = True
+    un_estimates_to: int | None = None

@@ -5,7 +5,7 @@ so one implementation gives the sampler's likelihood, the PyMC graph and the for
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,9 +65,20 @@ def predict(system: System, state: State, noise: Matrix | None = None) -> State:
     return State([ops.dot(row, state.mean) for row in system.transition], covariance)
 
 
-def update(state: State, value: Any) -> State:
-    """The state, given that its first element is `value`."""
+def update(state: State, value: Any, error_variance: Any = None) -> State:
+    """The state, given that its first element is `value`, exactly or with an error."""
     mean, covariance = state.mean, state.covariance
+    if error_variance is not None:
+        gain = [entry / (covariance[0][0] + error_variance) for entry in covariance[0]]
+        return State(
+            [old + share * (value - mean[0]) for old, share in zip(mean, gain, strict=True)],
+            symmetric(
+                len(mean),
+                lambda i, j: (
+                    gain[j] * error_variance if i == 0 else covariance[i][j] - gain[i] * covariance[0][j]
+                ),
+            ),
+        )
     gain = [entry / covariance[0][0] for entry in covariance[0]]
     error = value - mean[0]
     return State(
@@ -76,23 +87,29 @@ def update(state: State, value: Any) -> State:
     )
 
 
-def run(system: System, series: list[Any]) -> Iterator[tuple[State, State]]:
+def run(system: System, series: list[Any], error_variances: Any = None) -> Iterator[tuple[State, State]]:
     """Yield each year's state before and after seeing its value. A missing year, None, is skipped."""
     state, noise = system.start, _noise(system)
-    for value in series:
-        seen = state if value is None else update(state, value)
+    for year, value in enumerate(series):
+        variance = None if error_variances is None else error_variances[year]
+        seen = state if value is None else update(state, value, variance)
         yield state, seen
         state = predict(system, seen, noise)
 
 
-def log_likelihood(system: System, values: Any, seen: np.ndarray) -> Any:
+def log_likelihood(system: System, values: Any, seen: np.ndarray, error_variances: Any = None) -> Any:
     """The exact log-density of `values`, a vector for the years in which `seen` is true."""
     scored = seen & (np.cumsum(seen) > system.conditioned)
-    by_year = values if seen.all() else values[np.maximum(np.cumsum(seen) - 1, 0)]
-    return masked_log_likelihood(system, by_year, None if seen.all() else seen * 1.0, scored * 1.0)
+    series, variances = (
+        x if seen.all() or x is None else x[np.maximum(np.cumsum(seen) - 1, 0)]
+        for x in (values, error_variances)
+    )
+    return masked_log_likelihood(system, series, None if seen.all() else seen * 1.0, scored * 1.0, variances)
 
 
-def masked_log_likelihood(system: System, series: Any, seen: Any, scored: Any) -> Any:
+def masked_log_likelihood(
+    system: System, series: Any, seen: Any, scored: Any, error_variances: Any = None
+) -> Any:
     """The log-density of the years in which `scored` is 1, each given the earlier ones in which `seen` is 1.
 
     `seen` is None if every year was. The series may hold any finite number in the other years.
@@ -102,12 +119,13 @@ def masked_log_likelihood(system: System, series: Any, seen: Any, scored: Any) -
     def flatten(state: State) -> Vector:
         return [*state.mean, *(state.covariance[i][j] for i in range(size) for j in range(i, size))]
 
-    def step(carried: Vector, value: Any, is_seen: Any, is_scored: Any) -> Vector:
+    def step(carried: Vector, value: Any, is_seen: Any, is_scored: Any, error_variance: Any = None) -> Vector:
         entries = iter(carried[1 + size :])
         state = State(carried[1 : 1 + size], symmetric(size, lambda i, j: next(entries)))
         error, variance = value - state.mean[0], state.covariance[0][0]
+        variance = variance if error_variance is None else variance + error_variance
         total = carried[0] + is_scored * (error * error / variance + ops.log(variance))
-        updated = flatten(update(state, value))
+        updated = flatten(update(state, value, error_variance))
         if seen is not None:
             updated = [
                 ops.dot([is_seen, 1 - is_seen], pair) for pair in zip(updated, carried[1:], strict=True)
@@ -116,7 +134,13 @@ def masked_log_likelihood(system: System, series: Any, seen: Any, scored: Any) -
         state = State(updated[:size], symmetric(size, lambda i, j: next(entries)))
         return [total, *flatten(predict(system, state, noise))]
 
-    total = ops.fold(step, [0.0, *flatten(system.start)], [series, scored if seen is None else seen, scored])
+    by_year = [
+        series,
+        scored if seen is None else seen,
+        scored,
+        *([] if error_variances is None else [error_variances]),
+    ]
+    total = ops.fold(step, [0.0, *flatten(system.start)], by_year)
     return -0.5 * (total[0] + ops.LOG_TWO_PI * scored.sum())
 
 
@@ -158,17 +182,29 @@ def simulate(system: System, start: State, steps: int, count: int, rng: np.rando
     return paths.T
 
 
-def draw_history(system: System, series: list[Any], count: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw whole histories of the state given the series, shaped (count, year, state)."""
-    states = list(run(system, series))
-    transition = as_array(system.transition, count)
-    drawn = [as_array(draw_state(states[-1][1], count, rng), count)]
-    for (_, seen), (ahead, _) in zip(states[-2::-1], states[:0:-1], strict=True):
-        covariance = as_array(seen.covariance, count)
-        gain = np.linalg.solve(as_array(ahead.covariance, count), transition @ covariance).swapaxes(1, 2)
-        surprise = drawn[-1] - as_array(ahead.mean, count)
-        mean = as_array(seen.mean, count) + np.einsum("sij,sj->si", gain, surprise)
-        spread = covariance - gain @ transition @ covariance
-        given = State(list(mean.T), [list(row) for row in spread.transpose(1, 2, 0)])
-        drawn.append(as_array(draw_state(given, count, rng), count))
-    return np.stack(drawn[::-1], axis=1)
+def draw_history(
+    system: System, series: list[Any], count: int, rng: np.random.Generator, error_variances: Any = None
+) -> np.ndarray:
+    """Draw whole histories of the state given the series, shaped (count, year, state).
+
+    As in Durbin and Koopman (2002), a free history is moved by the smoothed difference between the series and
+    its own. No matrix is inverted, so the state's covariance may be singular.
+    """
+    variances = [0.0] * len(series) if error_variances is None else error_variances
+    free, gaps = [draw_state(system.start, count, rng)], []
+    for value, variance in zip(series, variances, strict=True):
+        gaps.append(
+            None if value is None else value - free[-1][0] - np.sqrt(variance) * rng.standard_normal(count)
+        )
+        free.append(advance(system, free[-1], count, rng))
+    pull: Vector = [0.0] * len(system.transition)
+    centred = replace(system, start=State(list(pull), system.start.covariance))
+    states, drawn = [ahead for ahead, _ in run(centred, gaps, error_variances)], []
+    for year, ahead in reversed(list(enumerate(states))):
+        pull = [ops.dot(column, pull) for column in zip(*system.transition, strict=True)]
+        if gaps[year] is not None:
+            surprise = gaps[year] - ahead.mean[0] - ops.dot(ahead.covariance[0], pull)
+            pull[0] = pull[0] + surprise / (ahead.covariance[0][0] + variances[year])
+        parts = zip(free[year], ahead.mean, ahead.covariance, strict=True)
+        drawn.append([own + mean + ops.dot(row, pull) for own, mean, row in parts])
+    return as_array(drawn[::-1], count)

@@ -32,6 +32,28 @@ class Link:
         width = 0.0 if self.lower is None or self.upper is None else ops.log(self.upper - self.lower)
         return width - (above + below) + 0.0 * tfr
 
+    def inside(self, tfr: Any, softness: Any) -> Any:
+        """`tfr` moved strictly inside the bounds. It hardly moves unless it is within `softness` of one."""
+        moved = tfr
+        for bound, side in ((self.lower, 1.0), (self.upper, -1.0)):
+            if bound is not None:
+                room = side * (tfr - bound)
+                moved = moved + side * (ops.sqrt(room * room + softness * softness) - room) / 2
+        return moved
+
+    def linearised(self, reported: Any, near: Any, error: Any) -> tuple[Any, Any, Any]:
+        """A `reported` TFR with a standard `error`, on the tangent to g at a value `near` the true one.
+
+        Returns the index, the variance of its error, and the log of the tangent's slope. The index is linear in
+        what was reported, which may therefore be zero or beyond a bound. With an error of None, it is exact.
+        """
+        if error is None:
+            return self.forward(reported), None, self.log_slope(reported)
+        point = self.inside(near, error)
+        log_slope = self.log_slope(point)
+        slope = ops.exp(log_slope)
+        return self.forward(point) + slope * (reported - point), (slope * error) ** 2, log_slope
+
     def inverse(self, g: Any) -> Any:
         """The TFR of an index g (equation 4), in NumPy."""
         if self.lower is not None and self.upper is not None:

@@ -6,7 +6,7 @@ Importing this package imports PyMC, which the rest of ``bayes_tfr`` does only w
 from bayes_tfr.distributions.beliefs import arma_prior, prior
 from bayes_tfr.distributions.diffusion import CohortDiffusion
 from bayes_tfr.distributions.logistic_arma import LogisticARMA
-from bayes_tfr.distributions.observations import data_with_gaps, joint_likelihood
+from bayes_tfr.distributions.observations import data_with_gaps, joint_likelihood, reporting_error
 from bayes_tfr.distributions.process import future
 from bayes_tfr.distributions.walk import BoundedRandomWalk
 
@@ -19,4 +19,5 @@ __all__ = [
     "future",
     "joint_likelihood",
     "prior",
+    "reporting_error",
 ]

@@ -49,6 +49,8 @@ def dense_log_density(
     ar_equilibrium: Any = None,
     sigma_equilibrium: Any = None,
     start_sigma: Any = None,
+    error: Any = None,
+    near: Any = None,
 ) -> TensorVariable:
     """The log-density of the `scored` years of one series, each given the earlier ones that were `seen`."""
 
@@ -59,7 +61,11 @@ def dense_log_density(
             0.0 if upper is None else pt.log(upper - level)
         )
 
-    size = tfr.shape[0]
+    size, reported = tfr.shape[0], tfr
+    if error is not None:  # from here on, tfr is the point of the tangent
+        above = 0.0 if lower is None else pt.sqrt((near - lower) ** 2 + error**2) - (near - lower)
+        below = 0.0 if upper is None else pt.sqrt((upper - near) ** 2 + error**2) - (upper - near)
+        tfr = near + (above - below) / 2
     slope = pt.ones_like(tfr) if lower is None and upper is None else pt.zeros_like(tfr)
     slope += (0.0 if lower is None else 1 / (tfr - lower)) + (0.0 if upper is None else 1 / (upper - tfr))
     covariance, since = sigma**2 * _arma_covariance(ar, ma, size), pt.tri(size)
@@ -70,8 +76,14 @@ def dense_log_density(
         effects = effects * pt.switch(pt.eq(pt.arange(size), 0), start_sigma, sigma_equilibrium)
         covariance = covariance + effects @ effects.T
 
+    deviations = index(tfr) - (0.0 if equilibrium is None else index(equilibrium))
+    if error is not None:
+        covariance, deviations = (
+            covariance + pt.diag((slope * error) ** 2),
+            deviations + slope * (reported - tfr),
+        )
+
     # A missing year becomes an independent zero, which leaves the others' law as it was.
     root = pt.linalg.cholesky(covariance * pt.outer(seen, seen) + pt.diag(1 - seen))
-    deviations = seen * (index(tfr) - (0.0 if equilibrium is None else index(equilibrium)))
-    errors = pt.linalg.solve_triangular(root, deviations, lower=True)
+    errors = pt.linalg.solve_triangular(root, seen * deviations, lower=True)
     return scored @ (pt.log(slope / pt.diag(root)) - errors**2 / 2 - math.log(2 * math.pi) / 2)

@@ -70,14 +70,19 @@ class _ARMA(SeriesForm):
         if "ar_equilibrium" in inputs:
             found["sigma_equilibrium >= 0"] = inputs["sigma_equilibrium"] >= 0
             found["start_sigma >= 0"] = inputs["start_sigma"] >= 0
+        if "error" in inputs:
+            found["error >= 0"] = (inputs["error"] >= 0).all(axis=-1)
         return found
 
     def _filtered(self, given: dict[str, Any]) -> Any:
         link = Link(given.get("lower"), given.get("upper"))
         trend = link.forward(given["equilibrium"]) if "equilibrium" in given else 0.0
-        deviations, scored = link.forward(given["tfr"]) - trend, given["scored"]
-        density = kalman.masked_log_likelihood(self._system(given), deviations, given["seen"], scored)
-        return density + link.log_slope(given["tfr"]) @ scored
+        index, variances, log_slope = link.linearised(given["tfr"], given.get("near"), given.get("error"))
+        system, scored = self._system(given), given["scored"]
+        return (
+            kalman.masked_log_likelihood(system, index - trend, given["seen"], scored, variances)
+            + log_slope @ scored
+        )
 
     def _dense(self, given: Tensors) -> TensorVariable:
         ar, ma = self._coefficients(given)
@@ -93,7 +98,11 @@ class _ARMA(SeriesForm):
             scored = scored & (pt.arange(tfr.shape[-1]) >= inputs["past"].shape[-1])
         given = {name: x for name, x in inputs.items() if name not in ("past", "template")}
         given |= {"tfr": tfr, "seen": seen, "scored": scored}
-        by_year = ["tfr", "seen", "scored", *["equilibrium"] * self.yearly]
+        if "error" in inputs:
+            given["near"] = pt.switch(
+                pt.isnan(inputs["near"]) | pt.eq(inputs["error"], 0), tfr, inputs["near"]
+            )
+        by_year = ["tfr", "seen", "scored", "error", "near", *["equilibrium"] * self.yearly]
         years = [length(value, -1) or length(inputs["template"], -1)]
         years += [length(inputs["past"], -1)] if "past" in inputs else []
         if None in years:  # a tape needs the length
@@ -118,11 +127,22 @@ class _ARMA(SeriesForm):
         )
         state = system.start
         if len(known):
-            seen = [None if np.isnan(g[0]) else g for g in link.forward(known) - trend[: len(known)]]
-            *_, (_, last) = kalman.run(system, seen)
+            near, error = (
+                inputs[name].T[: len(known)] if name in inputs else None for name in ("near", "error")
+            )
+            near = None if near is None else np.where(np.isnan(near) | (error == 0), known, near)
+            index, variances, _ = link.linearised(known, near, error)
+            seen = [None if np.isnan(g[0]) else g for g in index - trend[: len(known)]]
+            *_, (_, last) = kalman.run(system, seen, variances)
             state = kalman.predict(system, last)
         deviations = kalman.simulate(system, state, max(years - len(known) - 1, 0), count, rng).T
-        return np.vstack([known, link.inverse(deviations + trend[len(known) :])])[-len(template) :].T
+        tfr = link.inverse(deviations + trend[len(known) :])
+        if "error" in inputs:
+            tfr = tfr + inputs["error"].T[len(known) :] * rng.standard_normal(tfr.shape)
+        return np.vstack([known, tfr])[-len(template) :].T
+
+    def transform(self, op: ProcessRV, inputs: Tensors) -> Any:
+        return None if "error" in inputs else super().transform(op, inputs)  # what is reported has no bounds
 
     def typical(self, inputs: Tensors) -> TensorVariable:
         if "equilibrium" not in inputs:
@@ -135,6 +155,8 @@ class _ARMA(SeriesForm):
     ) -> tuple[Form, Tensors]:
         ahead = changes.pop("equilibrium", None) if "equilibrium" in inputs else None
         following = super().continued(inputs, past, shape, **changes)[1]
+        for name in {"error", "near"} & inputs.keys():  # the future is of the true TFR
+            following[name] = join([inputs[name], pt.zeros((shape,))])
         if ahead is None:
             if self.yearly:
                 raise InputError(
@@ -182,6 +204,10 @@ class LogisticARMA(Process):
     ar_equilibrium, sigma_equilibrium, start_sigma
         Lee's structural model (section 6) adds to x a moving equilibrium :math:`m_t = \beta m_{t-1} + u_t`.
         These are β, the standard deviation of u, and that of the first m.
+    error, near
+        The standard errors of the values, by year, if they are F plus a normal error. F is integrated out, with g
+        replaced by its tangent at `near`: a smooth estimate of F, and by default the values themselves. The values
+        may then lie beyond a bound. Both cover the years of `past` too, and a `future` is of F itself.
     past
         The values just before the first year. The distribution is conditional on them. See also `future`.
     steps
@@ -212,6 +238,8 @@ class LogisticARMA(Process):
         ar_equilibrium: Any = None,
         sigma_equilibrium: Any = 0.0,
         start_sigma: Any = 3.0,
+        error: Any = None,
+        near: Any = None,
         past: Any = None,
         steps: Any = None,
         shape: Any = None,
@@ -237,12 +265,20 @@ class LogisticARMA(Process):
                 "start_sigma": start_sigma,
             }
         inputs, yearly = series_inputs(parameters, series, past, template), False
+        years = [length(inputs[name], -1) for name in ("past", "template") if name in inputs]
+        total = None if None in years else sum(years)  # type: ignore[arg-type]
+        if error is not None:
+            zero = pt.zeros((total or timeline(template, inputs).shape[-1],))
+            error = as_float(error) + zero
+            inputs["error"], inputs["near"] = (
+                pt.switch(pt.isnan(error), 0, error),
+                as_float(np.nan if near is None else near) + zero,
+            )
         if equilibrium is not None:
-            years = [length(inputs[name], -1) for name in ("past", "template") if name in inputs]
-            total = None if None in years else sum(years)  # type: ignore[arg-type]
             inputs["equilibrium"], yearly = _equilibrium(as_float(equilibrium), series, total)
         form = _ARMA(len(ar), len(ma), differences, yearly)
-        return LogisticARMARV.make(form, inputs, {"past": 1, "template": 1, "equilibrium": int(yearly)}, size)
+        ndims = {"past": 1, "template": 1, "error": 1, "near": 1, "equilibrium": int(yearly)}
+        return LogisticARMARV.make(form, inputs, ndims, size)
 
 
 def lags(coefficients: Any, series: int | None = None) -> list[Any]:

@@ -1,16 +1,22 @@
-"""Data with gaps, and the likelihood of a model that has no distribution of its own."""
+"""Data with gaps and errors, and the likelihood of a model that has no distribution of its own."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import xarray as xr
+from pymc.distributions.shape_utils import convert_dims
 from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
+from bayes_tfr.data.about import about
+from bayes_tfr.data_error.choice import LARGEST
+from bayes_tfr.distributions.beliefs import prior
 from bayes_tfr.distributions.process import Arrays, Form, ProcessRV, Tensors, length
 from bayes_tfr.errors import InputError
 from bayes_tfr.fast.op import accelerated, in_batches
+from bayes_tfr.priors import from_data
 
 type Likelihood = Callable[[dict[str, Any], Any], Any]
 type Replicator = Callable[[Arrays, int, np.random.Generator], np.ndarray]
@@ -22,6 +28,16 @@ def data_with_gaps(name: str, values: Any, dims: Any = None) -> TensorVariable:
     data = pm.Data(name, np.nan_to_num(values), dims=dims)
     data.set_value(values)
     return data
+
+
+def reporting_error(data: xr.Dataset) -> dict[str, Any]:
+    """`LogisticARMA`'s ``error`` and ``near`` for a model's prepared data, if they have errors to filter."""
+    if "error_sd" not in data:
+        return {}
+    near, belief = pm.Data("smooth", data["smooth"].values, dims="year"), from_data(about(data).error_prior)
+    if belief is None:
+        return {"error": pm.Data("error_sd", data["error_sd"].values, dims="year"), "near": near}
+    return {"error": prior("data_error", belief, lower=0, upper=LARGEST) * near, "near": near}
 
 
 class _Joint(Form):
@@ -96,4 +112,4 @@ def joint_likelihood(
     inputs["template"] = observed
     form.shapes = {key: tuple(length(x, axis) or 0 for axis in range(x.ndim)) for key, x in inputs.items()}
     variable = JointLikelihoodRV.make(form, inputs, {key: x.ndim for key, x in inputs.items()}, None)
-    return pm.modelcontext(None).register_rv(variable, name, observed=observed, dims=dims)
+    return pm.modelcontext(None).register_rv(variable, name, observed=observed, dims=convert_dims(dims))

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data.about import about
+from bayes_tfr.data.reported import error_columns, evidence_in
 from bayes_tfr.data.series import check_values
+from bayes_tfr.data_error.choice import choose
 from bayes_tfr.errors import DataError, InputError, suggest, warn
 from bayes_tfr.evaluation import backtest_cases
 from bayes_tfr.evaluation.backtest_result import Backtest
@@ -41,6 +43,7 @@ class _Task:
     seed: int
     draws: int | None
     backend: str
+    data_error: Any
 
 
 def backtest(
@@ -57,6 +60,7 @@ def backtest(
     seed: Seed = None,
     random_seed: Seed = None,
     backend: str = "auto",
+    data_error: Any = None,
     draws: int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -86,6 +90,8 @@ def backtest(
         their ages at the origin (by default 24 and over) or by their birth years.
     seed, random_seed, draws, backend
         As in ``model.fit``.
+    data_error
+        As in ``model.fit``. With ``"un"``, each origin counts as the newest estimate.
     jobs, scheduler, progress
         The number of local processes, or the address of a Dask scheduler; and a function that is called
         with the numbers of finished fits and of all.
@@ -102,14 +108,20 @@ def backtest(
         settings_for(model, {"draws": draws, "backend": backend})
         if kind == "period":
             refuse_others(label, {"until_age": until_age, "ages": ages, "cohorts": cohorts}, "horizon")
+        else:
+            refuse_others(label, {"data_error": data_error}, "until_age, ages and cohorts")
     baseline = BASELINES[kind]
     runs = {(label, method): model for label, model in labelled.items() for method in chosen}
     runs[baseline, "plugin"] = make_model(baseline)
 
     table, names = backtest_cases.read(data, locations, kind, pool=any(m.pools for m in labelled.values()))
+    if kind == "period":
+        choose(
+            data_error, evidence_in(error_columns(table)), False
+        )  # a wrong one fails here, and not in each fit
     scored = table[table["location"].isin(names)]
     cases = backtest_cases.find_cases(scored, origins, horizon, until_age, ages, cohorts)
-    tasks = list(_tasks(runs, table, cases, seed, draws, backend))
+    tasks = list(_tasks(runs, table, cases, seed, draws, backend, data_error))
     parts = {}
     for outcome in run_tasks(_fit_and_score, tasks, jobs=jobs, scheduler=scheduler, progress=progress):
         task = tasks[outcome.index]
@@ -188,7 +200,7 @@ def _fit_and_score(task: _Task) -> pd.DataFrame:
     fitter = (
         partial(task.model.fit, backend=task.backend) if task.method == "bayes" else task.model.fit_plugin
     )
-    fit = fitter(task.past, seed=task.seed, draws=task.draws)
+    fit = fitter(task.past, seed=task.seed, draws=task.draws, data_error=task.data_error)
     reasons = _obstacles(fit, task.cases)
     cases, result = task.cases[reasons == ""], _unscored(task.cases, reasons).assign(backend=fit.backend)
     if cases.empty:
@@ -219,7 +231,8 @@ def _obstacles(fit: Fit, cases: pd.DataFrame) -> pd.Series:
         reasons[off_grid] = "The data up to the origin step by five years, and this year lies between steps."
         for name, part in cases.groupby("location"):
             try:
-                check_values(part["year"].to_numpy(), part["truth"].to_numpy(), f" of {name}" if name else "")
+                years, of = part["year"].to_numpy(), f" of {name}" if name else ""
+                check_values(years, part["truth"].to_numpy(), of, years if "exposure" in fit.data else ())
             except DataError as error:
                 reasons[part.index] = str(error)
     if fit.model.pools:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data import check_cohorts, check_series, cut_cohorts, read_cohorts, read_panel, split_panel
+from bayes_tfr.data.reported import error_columns, reported_rows
 from bayes_tfr.data.series import location_of, with_others
 from bayes_tfr.errors import InputError
 from bayes_tfr.models.requests import MAX_HORIZON, match_locations, whole_number
@@ -42,19 +43,19 @@ def read(data: Any, locations: Any, kind: str, *, pool: bool) -> tuple[pd.DataFr
 def _as_panel(series: pd.Series) -> pd.DataFrame:
     series = check_series(series, min_years=1)
     where = {"location": location_of(series), "code": series.attrs.get("code")}
-    panel = pd.DataFrame({**where, "year": series.index, "tfr": series.to_numpy()})
-    panel.attrs = series.attrs
+    panel = reported_rows(series).assign(**where).reset_index(drop=True)
+    panel.attrs = {key: value for key, value in series.attrs.items() if key != "reported"}
     return panel
 
 
 def years_of(table: pd.DataFrame) -> pd.Series:
     """The calendar year of each row of a panel or a cohort table."""
-    return table["year"] if "tfr" in table else table["cohort"] + table["age"]
+    return table["year"].astype(int) if "tfr" in table else table["cohort"] + table["age"]
 
 
 def known_at(table: pd.DataFrame, origin: int) -> pd.DataFrame:
     """The rows of a panel or a cohort table that were known at the end of the year `origin`."""
-    return table[table["year"] <= origin] if "tfr" in table else cut_cohorts(table, origin)
+    return table[table["year"] < origin + 1] if "tfr" in table else cut_cohorts(table, origin)
 
 
 def by_location(table: pd.DataFrame) -> dict[str, Any]:
@@ -82,6 +83,8 @@ def default_origins(table: pd.DataFrame) -> list[int]:
 def period_cases(panel: pd.DataFrame, origin: int) -> pd.DataFrame:
     """Every year after `origin` that was observed, in each location that has an earlier value."""
     panel = panel.dropna(subset="tfr").sort_values("year", kind="stable")
+    if "source" in error_columns(panel):  # the outcome is the median of a year's estimates
+        panel = panel.groupby(["location", years_of(panel)], sort=False)["tfr"].median().reset_index()
     last = known_at(panel, origin).groupby("location")["tfr"].last()
     later = panel[(panel["year"] > origin) & panel["location"].isin(last.index)]
     return pd.DataFrame(

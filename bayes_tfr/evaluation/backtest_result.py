@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 
 RUN = ["model", "method"]
 FIT = ["location", *RUN, "origin"]
+HINDSIGHT = (
+    "A backtest on one revision of the data flatters. Its past has been corrected and smoothed with hindsight, "
+    "so forecasts made at the time would have missed by more, above all in their first years."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,11 +135,11 @@ class Backtest:
         ) + "".join(f" {SAMPLED_BY[backend]}" for backend in self.backends)
 
     def __repr__(self) -> str:
-        return f"{self._heading()}\n{self.summary(None).round(3).to_string()}"
+        return f"{self._heading()}\n{self.summary(None).round(3).to_string()}\n{HINDSIGHT}"
 
     def _repr_html_(self) -> str:
         failures = self.failures.to_html(max_rows=10, index=False) if len(self.failures) else ""
-        return f"<p>{escape(self._heading())}</p>{self.summary(None).round(3).to_html()}{failures}"
+        return f"<p>{escape(self._heading())}</p>{self.summary(None).round(3).to_html()}<p>{HINDSIGHT}</p>{failures}"
 
 
 def _in_order(column: pd.Series) -> pd.Series:

@@ -10,6 +10,7 @@ import xarray as xr
 from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Space, Values
 from bayes_tfr.errors import InputError, PriorError, SamplingError
+from bayes_tfr.inference.paths import simulate, with_past
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.requests import whole_number
 from bayes_tfr.models.seeds import Seed, check_seed
@@ -98,8 +99,16 @@ def _replication(
     drawn = {name: values[thinned] for name, values in fit.values().items()}
     pairs = {p.name: (truth[p.name], drawn[p.name]) for p in fit.space.free}
 
+    target = model.target(data, **request)
+    if about(data).errors != "none":
+        truth, drawn = (
+            with_past(model, values, data, target, count, int(rng.integers(2**31)))
+            for values, count in ((truth, 1), (drawn, RANKED_AMONG))
+        )
+        pairs["true TFR at the origin"] = truth["past"], drawn["past"]
+
     def forecast(values: Values, count: int) -> np.ndarray:
-        return model.simulate(values, data, model.target(data, **request), count, rng, "bayes").values
+        return simulate(model, values, data, target, count, rng, "bayes").values
 
     pairs["forecast"] = forecast(truth, 1), forecast(drawn, RANKED_AMONG)
     true_series, series = (
@@ -126,6 +135,7 @@ def calibrate(
     chains: int = 2,
     jobs: int = 1,
     scheduler: str | None = None,
+    data_error: Any = None,
     **request: Any,
 ) -> Calibration:
     """Test a model's Bayesian fit by simulation-based calibration.
@@ -138,10 +148,15 @@ def calibrate(
         A template: it gives the years or ages, the gaps, and the start of a process that has no other.
     jobs, scheduler
         The number of local processes, or the address of a Dask scheduler.
+    data_error
+        As in ``model.fit``. Errors that the likelihood takes are simulated too. It knows nothing of the others,
+        so with those the template is taken as exact.
     **request
         Keywords of `Fit.forecast`. The forecast's last value is ranked beside the parameters.
     """
-    resolved, template = model.setup(data)
+    resolved, template = model.setup(data, data_error=data_error)
+    if about(template).errors != "none" and "error_sd" not in template:
+        template = template.assign_attrs(errors="none", error_note="")
     used = {parameter.name for parameter in resolved.parameters(template)}
     for name, belief in model.with_defaults(about(template).step).beliefs.items():
         if isinstance(belief, Scaled) and name in used:

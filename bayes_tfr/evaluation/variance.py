@@ -1,4 +1,4 @@
-"""Split a forecast's variance into future shocks and uncertainty about the parameters."""
+"""Split a forecast's variance into future shocks, and uncertainty about the parameters and the data."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from bayes_tfr.errors import InputError
 from bayes_tfr.evaluation.check import spread
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.groups import in_chunks
+from bayes_tfr.inference.paths import simulate, with_past
 from bayes_tfr.models.base import Target
 from bayes_tfr.models.seeds import Seed, check_seed, stream
 
@@ -37,7 +38,7 @@ def split_variance(
     -------
     pandas.DataFrame
         By year, or by cohort and unobserved age: the ``variance``, and the shares of it from future
-        ``shocks`` and from the ``parameters``, which add up to 1. The latter is split into
+        ``shocks``, the ``parameters`` and errors in the ``data``, which add up to 1. The parameters' is split into
         ``equilibrium``, what knowing F* would remove; ``bounds``, what knowing them as well would remove;
         and ``other``.
     """
@@ -55,30 +56,39 @@ def variance_shares(fit: Fit, target: Target, seed: int, most: int = DRAWS) -> p
     size = int(np.prod([len(coordinate) for coordinate in target.values()]))
     count = min(most, fit.shape[0] * fit.shape[1], max(_WORK // (REPEATS * size), _FEWEST_DRAWS))
     values, rng = spread(fit, count), stream(seed, fit.data, "variance")
-    parts, within = [], np.zeros(size)
+    parts, within, shocks = [], np.zeros(size), np.zeros(size)
+    uncertain = about(fit.data).errors != "none"
     with np.errstate(all="ignore"):
         for part, n in in_chunks(values, count, size * REPEATS // 4):
             repeated = {name: np.repeat(value, REPEATS, axis=0) for name, value in part.items()}
+            if uncertain:  # each past is shared by a pair of paths
+                half = {name: value[::2] for name, value in repeated.items()}
+                half = with_past(
+                    fit.model, half, fit.data, target, n * REPEATS // 2, int(rng.integers(2**31))
+                )
+                repeated["past"] = np.repeat(half["past"], 2, axis=0)
             # Some simulators mirror their shocks in pairs. Shuffling keeps a pair from sharing a draw.
             order = rng.permutation(n * REPEATS)
             shuffled = {name: value[order] for name, value in repeated.items()}
-            paths = fit.model.simulate(shuffled, fit.data, target, len(order), rng, "bayes").values
+            paths = simulate(fit.model, shuffled, fit.data, target, len(order), rng, "bayes").values
             paths = paths[np.argsort(order)].reshape(n, REPEATS, size)
             parts.append(paths.mean(axis=1))
-            within += (paths - paths[:, :1]).var(axis=1, ddof=1).sum(axis=0) / count
+            pairs = (paths - paths[:, :1]).reshape(n, -1, 2 if uncertain else 1, size)
+            within += pairs.mean(axis=2).var(axis=1, ddof=1).sum(axis=0) / count
+            shocks += pairs.var(axis=2, ddof=int(uncertain)).mean(axis=1).sum(axis=0) / count
         means = np.concatenate(parts)
         means = means - means[0]
-        between = np.maximum(means.var(axis=0, ddof=1) - within / REPEATS, 0) * bool(fit.space.free)
+        between = np.maximum(means.var(axis=0, ddof=1) - within / pairs.shape[1], 0) * bool(fit.space.free)
+        shocks, past = (shocks, np.maximum(within - shocks / 2, 0)) if uncertain else (within, 0 * within)
         level, both = (
             _explained(means, values, [p.name for p in fit.space.free if p.role in roles])
             for roles in (["equilibrium"], ["equilibrium", "bound"])
         )
         level = np.clip(level, 0, between)
-        both, total = np.clip(both, level, between), within + between
-        parts = [within, between, level, both - level, between - both]
-        shares = dict(
-            zip(["shocks", "parameters", "equilibrium", "bounds", "other"], parts / total, strict=True)
-        )
+        both, total = np.clip(both, level, between), shocks + between + past
+        parts = [shocks, between, level, both - level, between - both, past]
+        names = ["shocks", "parameters", "equilibrium", "bounds", "other", "data"]
+        shares = dict(zip(names, parts / total, strict=True))
     index = pd.MultiIndex.from_product(list(target.values()), names=list(target))
     return pd.DataFrame(
         {"variance": total, **shares}, index if len(target) > 1 else index.get_level_values(0)

@@ -17,6 +17,7 @@ from bayes_tfr.inference import diagnostics
 from bayes_tfr.inference.cohort_forecast import CohortForecast
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.groups import observed_group, predictive_groups
+from bayes_tfr.inference.paths import simulate, with_past
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.models.base import Method, Model
 from bayes_tfr.models.cohort_base import cohort_list
@@ -229,16 +230,20 @@ class Fit:
                 f"{count:,} paths of {np.prod(sizes):,} values each are past the limit of "
                 f"{MAX_FORECAST_VALUES:,} numbers. Ask for fewer draws, years or locations."
             )
-        rng = stream(check_seed(seed, random_seed, self.seed), self.data, "forecast")
-        paths = self.model.simulate(values, self.data, target, count, rng, self.method)
+        seed = check_seed(seed, random_seed, self.seed)
+        values, rng = (
+            with_past(self.model, values, self.data, target, count, seed),
+            stream(seed, self.data, "forecast"),
+        )
+        paths = simulate(self.model, values, self.data, target, count, rng, self.method)
         for reason in self.model.unmet(self.data, **request):
             warn(reason)
             paths.notes.append(f"Warning: {reason}")
         law = None
-        if self.method == "plugin":
+        if self.method == "plugin" and "past" not in values:
             law = self.model.law({name: value[:1] for name, value in values.items()}, self.data, target)
         kind: type[Forecast] = PeriodForecast if self.model.kind == "period" else CohortForecast
-        forecast = kind.from_paths(self, target, paths, law)
+        forecast = kind.from_paths(self, target, paths, law, seed)
         one = "location" in target and len(target["location"]) == 1
         if one and (isinstance(locations, str) or about(self.data).single):
             return forecast.select(str(target["location"][0]))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_tfr.data.about import about
+from bayes_tfr.data.about import about, at_location
 from bayes_tfr.errors import InputError
 from bayes_tfr.models.base import ClosedForm, Method, Paths, Target
 from bayes_tfr.models.requests import match_locations
@@ -37,6 +37,8 @@ class Forecast:
         Other quantities from the same draws, if the model has any.
     law
         The plug-in's closed form, if it has one. Summaries then come from it, and not from the draws.
+    seed
+        That of the paths.
     """
 
     variable: ClassVar[str]
@@ -47,9 +49,12 @@ class Forecast:
     notes: list[str] = field(default_factory=list)
     extras: dict[str, xr.DataArray] = field(default_factory=dict)
     law: ClosedForm | None = None
+    seed: int = 0
 
     @classmethod
-    def from_paths(cls, fit: "Fit", target: Target, paths: Paths, law: ClosedForm | None) -> Self:
+    def from_paths(
+        cls, fit: "Fit", target: Target, paths: Paths, law: ClosedForm | None, seed: int = 0
+    ) -> Self:
         """Label a simulator's output."""
         chains = {"chain": np.arange(fit.shape[0]), "draw": np.arange(fit.shape[1])}
 
@@ -65,7 +70,13 @@ class Forecast:
         }
         law = law and replace(law, quantile=cache(law.quantile))  # tables, plots and the report all ask
         return cls(
-            fit, by_chain(paths.values, target, target, cls.variable), fit.data, paths.notes, extras, law
+            fit,
+            by_chain(paths.values, target, target, cls.variable),
+            fit.data,
+            paths.notes,
+            extras,
+            law,
+            seed,
         )
 
     @property
@@ -104,15 +115,14 @@ class Forecast:
             law = ClosedForm(
                 law.mean[at], law.sd[at], lambda q: whole.quantile(q)[at], lambda x: whole.cdf(x)[at]
             )
-        data = self.data.sel(location=name)
-        data = data.assign_attrs(location=name, code=str(data["code"].values) or None)
 
         def pick(array: Any) -> Any:
             return array.sel(location=name, drop=True) if "location" in array.dims else array
 
         extras = {key: pick(extra) for key, extra in self.extras.items()}
-        data = data.drop_vars(["location", "code"])
-        return replace(self, draws=pick(self.draws), data=data, extras=extras, law=law)
+        return replace(
+            self, draws=pick(self.draws), data=at_location(self.data, name), extras=extras, law=law
+        )
 
     def _one_location(self, what: str) -> None:
         if "location" in self.draws.dims:

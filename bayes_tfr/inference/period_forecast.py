@@ -1,14 +1,17 @@
 """A forecast of the period TFR, and what can be read from its whole paths."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_tfr.data.about import about
 from bayes_tfr.errors import InputError
 from bayes_tfr.inference.forecast import Forecast, as_result, check_event, inside
+from bayes_tfr.inference.paths import draw_past
 from bayes_tfr.models.requests import MAX_HORIZON, whole_number
 from bayes_tfr.summaries import QUANTILES, summary_table
 
@@ -23,8 +26,34 @@ class PeriodForecast(Forecast):
 
     @property
     def history(self) -> pd.Series:
-        """The observed TFR."""
-        return self.data["tfr"].to_series().dropna()
+        """The TFR as it was reported."""
+        return self.data["reported" if self.has_errors else "tfr"].rename("tfr").to_series().dropna()
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether the data are taken to have errors, so that the past is uncertain too."""
+        return about(self.data).errors != "none"
+
+    @cached_property
+    def past(self) -> xr.DataArray:
+        """The true TFR up to the origin, by ``chain``, ``draw`` and ``year``. Each draw leads into its path."""
+        fit, places = self.fit, self.draws.coords.get("location")
+        template = self.data["tfr"] if places is None else self.data["tfr"].sel(location=places.values)
+        drawn = np.broadcast_to(template.values, (*fit.shape, *template.shape))
+        if self.has_errors:
+            names = None if not fit.model.pools else [self.location] if places is None else places.values
+            count = fit.shape[0] * fit.shape[1]
+            drawn = draw_past(fit.model, fit.values(), fit.data, names, count, self.seed).reshape(drawn.shape)
+        coords = {dim: (template if dim == "year" else self.draws)[dim].values for dim in self.draws.dims}
+        return xr.DataArray(drawn, coords, self.draws.dims, "tfr")
+
+    def past_summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """The mean, standard deviation and quantiles of the true `past`, by year."""
+        return (self._past_table if quantiles is QUANTILES else summary_table(self.past, quantiles)).dropna()
+
+    @cached_property
+    def _past_table(self) -> pd.DataFrame:
+        return summary_table(self.past)
 
     def probability(
         self, *, below: float | None = None, above: float | None = None, year: int | None = None

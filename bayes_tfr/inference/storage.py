@@ -18,7 +18,7 @@ from bayes_tfr.models import make_model
 from bayes_tfr.priors import PriorFile, from_data
 from bayes_tfr.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 _DATA = "constant_data"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 

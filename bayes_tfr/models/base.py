@@ -197,6 +197,9 @@ class Model(Specification, ABC):
     def setup(self, data: Any, **select: Any) -> tuple[Self, xr.Dataset]:
         """The resolved model and the prepared data. Bad data or beliefs fail here, before any sampling."""
         prepared = data if isinstance(data, xr.Dataset) and "origin" in data.attrs else None
+        select = {key: value for key, value in select.items() if value is not None or key != "data_error"}
+        if prepared is not None and "data_error" in select:
+            raise InputError("These data are already prepared, with their errors. Leave out data_error.")
         prepared = self.prepare(data, **select) if prepared is None else prepared
         model = self.resolve(prepared)
         used = {name.removesuffix("_partial") for name in Space(model.parameters(prepared)).parameters}
@@ -262,6 +265,9 @@ class Model(Specification, ABC):
             tuning, and warns if it still has not.
         **select
             ``locations`` for a model that pools, or ``cohorts``: those to forecast by default.
+            ``data_error``, for a period model: how wrong the data may be. It is ``"none"``; ``"un"``, the default
+            for the UN's newest estimates; a relative error such as 0.03, a prior on that, or ``"estimate"``; or
+            a series of standard errors. The data's own standard errors, counts or sources apply by themselves.
         """
         from bayes_tfr.inference.fitting import fit_bayes
 

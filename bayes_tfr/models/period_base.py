@@ -11,9 +11,14 @@ import xarray as xr
 from bayes_tfr.data import check_series, read_tfr
 from bayes_tfr.data.about import About, about
 from bayes_tfr.data.series import location_of
-from bayes_tfr.density.parameters import Limit
+from bayes_tfr.data_error.choice import DataErrorArgument
+from bayes_tfr.data_error.prepare import with_errors
+from bayes_tfr.data_error.revisions import LARGEST_SHIFT, WIDEST_FACTOR
+from bayes_tfr.density.parameters import Limit, Values
 from bayes_tfr.models.base import Model, Target
 from bayes_tfr.models.requests import forecast_locations, forecast_years, refuse_others
+
+_REACH = 3.0  # standard errors, by which a reported value may lie beyond a bound
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +31,16 @@ class PeriodModel(Model, ABC):
 
     kind = "period"
     min_years: ClassVar[int] = 8
+    memory: ClassVar[int] = 0
+    """Where the data have errors, `simulate` starts from ``values["past"]``: each draw's true TFR in so many
+    last years, by location if the model pools. With 0 it gets none, and its paths are scaled to that start."""
 
-    def prepare(self, data: Any, **select: Any) -> xr.Dataset:
+    @property
+    def filters_errors(self) -> bool:
+        """Whether the likelihood takes the data's ``error_sd``. If not, it gets a smoothed series."""
+        return False
+
+    def prepare(self, data: Any, data_error: DataErrorArgument = None, **select: Any) -> xr.Dataset:
         refuse_others(self.name, select, "one series")
         series = data if isinstance(data, pd.Series) else read_tfr(data)
         series = check_series(series, min_years=self.min_years)
@@ -38,15 +51,16 @@ class PeriodModel(Model, ABC):
             step=int(series.attrs["step"]),
             origin=int(series.index[-1]),
         )
-        return xr.Dataset(
+        exact = xr.Dataset(
             {"tfr": ("year", series.to_numpy())}, {"year": series.index.to_numpy()}, facts.attrs
         )
+        return with_errors(exact, [series], data_error, filtered=self.filters_errors)
 
     def observed(self, data: xr.Dataset) -> xr.DataArray:
         return data["tfr"]
 
     def anchors(self, data: xr.Dataset) -> dict[str, float]:
-        tfr = data["tfr"].values
+        tfr = data["smooth" if "error_sd" in data else "tfr"].values
         tfr = tfr[~np.isnan(tfr)]
         return {"max": float(tfr.max()), "min": float(tfr.min()), "last": float(tfr[-1])}
 
@@ -55,10 +69,32 @@ class PeriodModel(Model, ABC):
         refuse_others(self.name, request, "until, the last year")
         return {**where, "year": forecast_years(about(data).origin, about(data).step, until)}
 
+    def true_past(
+        self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator, steps: int
+    ) -> np.ndarray:
+        """Each draw's true TFR in the last `steps` steps, for one location whose data have errors.
+
+        The same generator gives the same last years, however many are asked for.
+        """
+        tails, root = about(data).error_tails, data["root"].values[-steps:, :steps]
+        size = (
+            1.0 if tails is None else np.minimum(np.sqrt(tails / rng.chisquare(tails, count)), WIDEST_FACTOR)
+        )
+        shifts = size * (root @ rng.standard_normal((steps, count), np.float32))
+        shifts = shifts if tails is None else LARGEST_SHIFT * np.tanh(shifts / LARGEST_SHIFT)
+        return data["smooth"].values[-steps:] * np.exp(shifts.T)
+
+
+def proven(data: xr.Dataset, side: str) -> xr.DataArray:
+    """By year, how high the true TFR must have been, for the ``"highest"`` side; or else how low."""
+    if "error_sd" not in data:
+        return data["tfr"]
+    return data["tfr"] + (-_REACH if side == "highest" else _REACH) * data["error_sd"]
+
 
 def extreme(data: xr.Dataset, side: str) -> Limit:
     """The ``"highest"`` or ``"lowest"`` TFR of a series, as the limit of a bound."""
-    tfr, years = data["tfr"].values, data["year"].values
+    tfr, years = proven(data, side).values, data["year"].values
     at = int(np.nanargmax(tfr) if side == "highest" else np.nanargmin(tfr))
     move = "Raise it" if side == "highest" else "Lower it"
 
@@ -67,7 +103,9 @@ def extreme(data: xr.Dataset, side: str) -> Limit:
         enough_left = (years > last).sum() >= PeriodModel.min_years
         return f"{move}, or start later with --since {last + 1}." if enough_left else f"{move}."
 
-    return Limit(float(tfr[at]), f"the TFR of {tfr[at]:.4g} in {years[at]}", f"{move}.", remedy_at)
+    what = f"the TFR of {data['tfr'].values[at]:.4g} in {years[at]}"
+    what += f", even at {tfr[at]:.4g}, as far as its error allows" * ("error_sd" in data)
+    return Limit(float(tfr[at]), what, f"{move}.", remedy_at)
 
 
 def only_even_gaps(data: xr.Dataset) -> bool:

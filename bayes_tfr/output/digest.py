@@ -17,6 +17,13 @@ LEVELS = quantile_names(QUANTILES)
 REPLACEMENT = 2.1
 HEADLINE_AGE = 30
 """The cohort that leads a report is the youngest that had reached this age, so that it has much to go on."""
+_DOUBTS = {
+    "un": "Since the UN's newest estimates are often revised",
+    "relative": "Since the data have errors",
+    "stated": "Since the data have errors",
+    "counts": "That is the level beneath the chance variation of births, and since it cannot be seen exactly",
+    "sources": "Since the sources disagree",
+}
 _HISTORY_POINTS, _FAN_POINTS = 38, 12
 
 
@@ -42,10 +49,12 @@ def evenly(items: Any, most: int) -> Any:
     return items.iloc[np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
 
 
-def outlook(forecast: Forecast) -> tuple[pd.Series, pd.DataFrame]:
+def outlook(forecast: Any) -> tuple[pd.Series, pd.DataFrame]:
     """What was observed and what is forecast: the TFR by year, or the total at the last age by cohort."""
     if not isinstance(forecast, CohortForecast):
-        return forecast.data["tfr"].to_series().dropna(), forecast.summary()
+        is_estimated = about(forecast.data).errors not in ("none", "un")
+        past = forecast.past_summary()["q50"] if is_estimated else forecast.data["tfr"].to_series().dropna()
+        return past, forecast.summary()
     observed = forecast.history.isel(age=-1).to_series().dropna()
     return observed, forecast.completed().drop(observed.index)
 
@@ -94,9 +103,16 @@ def lead(forecast: Any, observed: pd.Series, future: pd.DataFrame) -> list[str]:
         return sentences
     last, year = observed.iloc[-1], observed.index[-1]
     lower, below = (chance(forecast.probability(below=level, year=point)) for level in (last, REPLACEMENT))
+    was = f"The total fertility rate was {number(last)} births per woman in {year}."
+    if forecast.has_errors:
+        true = forecast.past_summary().loc[year]
+        was = (
+            f"The total fertility rate was about {number(last)} births per woman in {year}. "
+            f"{_DOUBTS[about(forecast.data).errors]}, the forecast starts from a 95% range of "
+            f"{number(true['q2.5'])} to {number(true['q97.5'])}."
+        )
     return [
-        f"The total fertility rate was {number(last)} births per woman in {year}. "
-        f"The central forecast for {point} is {median}.",
+        f"{was} The central forecast for {point} is {median}.",
         odds,
         f"The chance that fertility is then lower than in {year} is {lower}, and that it is below "
         f"replacement level ({REPLACEMENT}), {below}.",

@@ -17,16 +17,58 @@ from bayes_tfr.output import style
 if TYPE_CHECKING:
     from bayes_tfr.models.hidden import HiddenSeries
 
+_MARKS = [("o", style.BLACK), ("^", style.GREEN), ("s", style.PURPLE), ("x", style.ORANGE)]
+
 
 def _from_history(forecast: PeriodForecast) -> pd.DataFrame:
     """The summary, starting at the last observed value so that the fan joins the history."""
     table, history = forecast.summary(), forecast.history
+    if forecast.has_errors:
+        return pd.concat([forecast.past_summary().tail(1), table])
     if len(history):
         table.loc[history.index[-1]] = history.iloc[-1]
     return table.sort_index()
 
 
+def _reported(ax: Axes, data: xr.Dataset) -> None:
+    """The values as points. Of several sources, the commonest have markers of their own."""
+    if "estimate_tfr" not in data:
+        ax.plot(
+            data["year"], data["reported"], ".", color=style.BLACK, markersize=3.5, label="Reported", zorder=5
+        )
+        return
+    rows = data[["estimate_date", "estimate_tfr", "estimate_source"]].to_dataframe().dropna()
+    counts = rows["estimate_source"].value_counts()
+    named = counts.index[: len(_MARKS) - (len(counts) > len(_MARKS))]
+    labels = rows["estimate_source"].where(rows["estimate_source"].isin(named), "Other sources")
+    for label, (marker, colour) in zip(dict.fromkeys([*named, *labels]), _MARKS, strict=False):
+        own = rows[labels == label]
+        look = {"color": colour, "markersize": 3.5, "markerfacecolor": "none", "markeredgewidth": 0.7}
+        ax.plot(
+            own["estimate_date"] - 0.5,
+            own["estimate_tfr"],
+            marker,
+            label=style.literal(label or "Reported"),
+            **look,
+        )
+
+
+def _true_past(ax: Axes, table: pd.DataFrame) -> None:
+    ax.fill_between(
+        table.index,
+        table["q2.5"],
+        table["q97.5"],
+        color=style.GREY,
+        alpha=0.3,
+        lw=0,
+        label="True past, 95% interval",
+    )
+    ax.plot(table.index, table["q50"], color=style.BLACK, linewidth=1.1, zorder=4)
+
+
 def _observed(ax: Axes, data: xr.Dataset) -> None:
+    if about(data).errors != "none":
+        return _reported(ax, data)
     ax.plot(data["year"], data["tfr"], ".-", color=style.BLACK, linewidth=1.3, markersize=3, label="Observed")
 
 
@@ -38,7 +80,10 @@ def _bands(ax: Axes, table: pd.DataFrame, name: str, colour: str) -> None:
 
 def _finish(ax: Axes, limits: tuple[float, float], *title: str) -> Axes:
     bottom, top = limits
-    ax.set_ylim(min(0.0, bottom + 0.05 * (top - bottom)), 1.22 * top)  # with room for the legend
+    entries = len(ax.get_legend_handles_labels()[1])
+    ax.set_ylim(
+        min(0.0, bottom + 0.05 * (top - bottom)), (1.22 if entries < 10 else 1.3) * top
+    )  # room for the legend
     ax.margins(x=0.01)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
@@ -59,6 +104,8 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
     ax, first = style.axes(ax), forecasts[0]
     one_model = len({forecast.model for forecast in forecasts}) == 1
     _observed(ax, first.data)
+    if first.has_errors:
+        _true_past(ax, first.past_summary())
     for i, forecast in enumerate(forecasts):
         table = _from_history(forecast)
         colour = style.PALETTE[i % len(style.PALETTE)]

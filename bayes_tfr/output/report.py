@@ -11,7 +11,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bayes_tfr.data.about import about
-from bayes_tfr.evaluation.backtest_result import Backtest
+from bayes_tfr.evaluation.backtest_result import HINDSIGHT, Backtest
 from bayes_tfr.evaluation.check import LEVEL, Check
 from bayes_tfr.evaluation.verdict import joined, of_checks
 from bayes_tfr.inference.forecast import Forecast
@@ -188,6 +188,7 @@ def backtest_report(result: Backtest, command: str) -> str:
     return _render(
         "backtest.html",
         result=result,
+        hindsight=HINDSIGHT,
         where=places[0] if len(places) == 1 else f"{len(places):,} locations",
         origins=joined(map(str, origins), 12),
         scored="the total fertility rate"

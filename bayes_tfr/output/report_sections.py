@@ -22,6 +22,7 @@ _SOURCES = {
     "equilibrium": "The long-run level F*",
     "bounds": "The bounds",
     "other": "Other parameters",
+    "data": "Errors in the data",
 }
 _CHECKS = {
     "range": "Highest less lowest value",
@@ -99,7 +100,7 @@ def variance(forecast: Forecast, points: list[int], point: int) -> dict[str, Any
     row, rows = table.loc[point], {}
     for at, parts in table[list(names)].iterrows():
         label = ", ".join(f"{names[str(name)]} {percent(share)}" for name, share in parts.items())
-        rows[at] = {"bar": svg.shares(parts.to_dict(), label), "parameters": 1 - parts["shocks"]}
+        rows[at] = {"bar": svg.shares(parts.to_dict(), label), "parameters": table.loc[at, "parameters"]}
     named = {"equilibrium": "the long-run level", "bounds": "the bounds"}
     key = [f"{percent(row[name])} from {text}" for name, text in named.items() if name in names]
     sentence = (
@@ -107,6 +108,12 @@ def variance(forecast: Forecast, points: list[int], point: int) -> dict[str, Any
         f"from future shocks, and {percent(row['parameters'])} from not knowing the parameters"
         f"{f' ({joined(key)})' if key else ''}."
     )
+    if "data" in names:
+        first = table.index[0]
+        sentence += (
+            f" Errors in the data account for {percent(row['data'])}"
+            f"{f', and for {percent(table.loc[first, "data"])} in {first}' if first != point else ''}."
+        )
     return {"sentence": sentence, "legend": names, "rows": rows}
 
 

@@ -93,6 +93,7 @@ def forecast_tables(forecasts: Sequence[Forecast], *, details: bool) -> dict[str
         tables: dict[str, pd.DataFrame | None] = {"forecast": forecast.summary()}
         if details and isinstance(forecast, PeriodForecast):
             tables["averages"] = _averages(forecast)
+            tables["history"] = forecast.past_summary() if forecast.has_errors else None
         if details and isinstance(forecast, CohortForecast):
             tables |= {"rates": forecast.rates(), "crossover": _crossovers(forecast)}
         for name, extra in forecast.extras.items() if details else ():

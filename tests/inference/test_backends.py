@@ -20,11 +20,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayes_tfr.errors.BayesTFRWarnin
 PLAIN = pytensor.compile.Mode(linker="py", optimizer=pytensor.graph.RewriteDatabaseQuery([WITHOUT_TAPE]))
 
 
-def assert_same_density(model, data):
+def assert_same_density(model, data, data_error=None):
     """At random points, and with the block's density in PyTensor alone, so that it shares no tape."""
-    resolved, prepared = model.setup(data)
+    resolved, prepared = model.setup(data, data_error=data_error)
     space = Space(resolved.parameters(prepared))
-    graph = pm.model.transform.remove_value_transforms(model.build(data))
+    graph = pm.model.transform.remove_value_transforms(model.build(data, data_error=data_error))
     assert {variable.name for variable in graph.free_RVs} == {parameter.name for parameter in space.free}
     logp = graph.compile_logp(mode=PLAIN)
     assert not any(str(node.op) == "Replay" for node in logp.f.maker.fgraph.apply_nodes)
@@ -47,6 +47,7 @@ def test_the_block_has_the_fast_paths_density_and_can_draw(name):
         assert drawn.shape == data.shape
         assert np.isfinite(drawn[np.isfinite(data)]).all()
     assert "Restricted" not in graph.str_repr()
+    assert all(graph.coords.get(dim) for dims in graph.named_vars_to_dims.values() for dim in dims)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from bayes_tfr.data.ages import age_label, sum_to_tfr
 from bayes_tfr.data.files import lexis, units
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.layout import Layout
+from bayes_tfr.data.files.publisher import is_un_layout, un_estimates_to
 from bayes_tfr.data.files.reading import Reading, prepare, read_series
 from bayes_tfr.data.files.records import NoValues
 from bayes_tfr.data.files.roles import COMPLETED_AGE
@@ -22,6 +23,8 @@ from bayes_tfr.data.places import identify
 from bayes_tfr.data.table import Kind, Request, Table
 from bayes_tfr.data.text import fold, listing
 from bayes_tfr.errors import DataError
+
+_FEW_WOMEN = 100
 
 
 def _overall(reading: Reading) -> Table:
@@ -84,6 +87,9 @@ def _rates(reading: Reading, records: pd.DataFrame, divisor: float) -> Table:
     is_whole = np.add.reduceat(records["width"].to_numpy(), starts, dtype=np.int16) >= 25
     faulty = value > limits.HIGHEST_RATE * divisor
     faulty[starts[is_whole & (sums > 0) & (sums < np.median(sums) / 100)]] = True
+    if "women" in records:  # among a few women, chance gives any rate
+        women = records["women"].to_numpy()
+        faulty &= (women > _FEW_WOMEN) | (value * women > np.minimum(3 * women, _FEW_WOMEN / 2))
     for row in records[faulty].head(1).itertuples():
         raise DataError(
             f"The rate of {reading.location.labels[row.place]} in {row.time} at age "
@@ -210,4 +216,5 @@ def interpret(layout: Layout, source: str, request: Request, exposure: Callable[
         _add_totals(table, totals)
         if table.totals is None and reading.wording.label("tfr"):
             table = totals
-    return replace(table, step=step)
+    newest = un_estimates_to(aged or overall or layout, source) if is_un_layout(layout) else None
+    return replace(table, step=step, un_estimates_to=newest)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -25,6 +26,9 @@ Role = Literal[
     "last observed",
     "remark",
     "section",
+    "source",
+    "method",
+    "date",
     "other",
 ]
 
@@ -89,6 +93,8 @@ class Layout:
     """The value cells of a table: some ``rows`` of some ``columns``.
 
     ``caption`` holds what the header says of all values, and ``title`` the lines above the header.
+    ``header`` names all of the table's columns. ``errors`` is empty, or holds for each of ``columns`` the named
+    columns that state its errors, by kind.
     """
 
     name: str
@@ -98,6 +104,8 @@ class Layout:
     title: list[str]
     caption: list[str]
     footnotes: list[str]
+    header: list[str] = field(default_factory=list)
+    errors: list[dict[str, tuple[str, Column]]] = field(default_factory=list)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -119,7 +127,8 @@ class Layout:
         dimensions = [replace(d, codes=d.codes[mask]) if d.axis == axis else d for d in self.dimensions]
         if axis == ROWS:
             return replace(self, rows=self.rows[mask], dimensions=dimensions)
-        return replace(self, columns=[self.columns[at] for at in np.flatnonzero(mask)], dimensions=dimensions)
+        columns, errors = list(compress(self.columns, mask)), list(compress(self.errors, mask))
+        return replace(self, columns=columns, dimensions=dimensions, errors=errors)
 
     def swap(self, old: Dimension, *new: Dimension) -> "Layout":
         """The layout with `new` dimensions in place of an `old` one."""

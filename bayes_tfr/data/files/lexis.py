@@ -30,7 +30,7 @@ def join_triangles(records: pd.DataFrame, *, by_cohort: bool, counts: bool) -> p
 
 
 def divide(births: pd.DataFrame, women: pd.DataFrame, names: list[str], notes: list[str]) -> pd.DataFrame:
-    """Births over exposures. Exposures by single age are added up to the births' age groups."""
+    """Births over exposures, and the ``women``. Exposures by single age are added up to the births' age groups."""
     keys = ["place", "time"]
     years = (
         births.merge(women[keys].drop_duplicates(), on=keys, how="left", indicator=True)["_merge"] == "both"
@@ -59,14 +59,21 @@ def divide(births: pd.DataFrame, women: pd.DataFrame, names: list[str], notes: l
     )
     inside = inside[inside["age"] + inside["width"] <= inside["first"] + inside["span"]]
     sums = inside.groupby("row")[["value", "width"]].sum().reindex(births.index)
-    sound = (sums["width"] == births["width"]) & (sums["value"] > 0)
+    covered = sums["width"] == births["width"]
+    empty = (
+        covered & (sums["value"] == 0) & (births["value"] == 0)
+    )  # as in a village without women of one age
+    sound = (covered & (sums["value"] > 0)) | empty
     core = (births["age"] + births["width"] > CORE_AGES[0]) & (births["age"] <= CORE_AGES[1])
     for row in births[~sound & core].head(1).itertuples():
         raise DataError(
-            f"{names[row.place]} has births in {row.time} at age {age_label(row.age, row.width)}, "
-            "but no exposure "
-            "above zero for exactly those ages. Give exposures for the same ages, or by single age."
+            f"{names[row.place]} has births in {row.time} at age {age_label(row.age, row.width)}, but no "
+            "exposure above zero for exactly those ages. Give exposures for the same ages, or by single age."
         )
-    if not sound.all():
-        notes.append(f"Left out {counted(int((~sound).sum()), 'value')} at outer ages without exposures.")
-    return births.assign(value=births["value"] / sums["value"])[sound].reset_index(drop=True)
+    for row in births[~sound].head(1).itertuples():
+        notes.append(
+            f"Left out {counted(int((~sound).sum()), 'value')} at outer ages without exposures, such as "
+            f"{names[row.place]} in {row.time} at age {age_label(row.age, row.width)}."
+        )
+    rates = births.assign(value=(births["value"] / sums["value"]).mask(empty, 0.0), women=sums["value"])
+    return rates[sound].reset_index(drop=True)

@@ -39,7 +39,10 @@ def _merge(tables: list[tuple[Layout, Table]], name: str) -> Table:
         return first
     frame = pd.concat([table.frame for _, table in tables]).drop_duplicates()
     keys = [key for key in ("location", "time", "age") if key in frame]
-    if len({(table.kind, table.step) for _, table in tables}) > 1 or frame.duplicated(keys).any():
+    if (
+        len({(table.kind, table.step, *table.frame) for _, table in tables}) > 1
+        or frame.duplicated(keys).any()
+    ):
         titles = [
             " ".join(layout.title[-1:] or layout.labels()) or f"from row {layout.rows[0] + 1}"
             for layout, _ in tables

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_tfr.data.files import lexis, units
+from bayes_tfr.data.files.estimates import mark_sources
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.layout import Dimension, Layout
 from bayes_tfr.data.files.locations import UNNAMED, choose_locations, find_locations, name_location
@@ -57,6 +58,11 @@ class Reading:
             if divisor == 1
             else (records["value"].to_numpy() / divisor).round(14),
         }
+        for name in ("se", "effective_exposure", "women", "date", "source", "method"):
+            if name in records:
+                columns[name] = (
+                    records[name].to_numpy() / divisor if name == "se" else records[name].to_numpy()
+                )
         return pd.DataFrame(columns, copy=False)
 
     def table(
@@ -109,7 +115,7 @@ def read_series(layout: Layout, source: str, request: Request, purpose: Purpose,
     doubts: list[str] = []
     unread: dict[str, str] = {}
     is_located = layout.find("location") is not None
-    layout = select(layout, purpose, request.column, request.locations, notes, doubts)
+    layout = select(mark_sources(layout), purpose, request.column, request.locations, notes, doubts)
     if not is_located:
         layout = layout if layout.find("location") else name_location(layout, source, request, notes)
         layout = choose_locations(layout, request, notes)

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.data.files.estimates import read_sources
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.layout import Layout
 from bayes_tfr.data.files.numbers import read_numbers
+from bayes_tfr.data.files.stated_errors import read_errors
 from bayes_tfr.data.files.years import after_last_observed, time_of
 from bayes_tfr.data.text import counted, shown
 from bayes_tfr.errors import DataError
@@ -132,7 +134,17 @@ def read_records(
     if not present.any():
         raise NoValues(f"{layout.name} has no values for the chosen locations and column: all are missing.")
     kept = slice(None) if present.all() else present
-    columns = {name: cells[kept].ravel() for name, cells in {**keys, "value": values}.items()}
+    cells = {**keys, "value": values}
+    if "age" not in keys and not by_cohort:
+        cells |= read_errors(layout, np.where(present, values, np.nan), notes) | read_sources(
+            layout, keys, present
+        )
+    columns = {name: table[kept].ravel() for name, table in cells.items()}
+    if "source" in columns:
+        notes.append(
+            "The values are estimates from several sources, from which a model estimates the true series."
+        )
+        return pd.DataFrame(columns).sort_values(["place", "date"], kind="stable")
     records = pd.DataFrame(_without_repeats(layout, columns, notes), copy=False)
     if "order" in records:
         sums = records.groupby([name for name in keys if name != "order"])["value"].agg(["sum", "size"])

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bayes_tfr.data.files.layout import COLUMNS, LEVELS, ROWS, Dimension, Layout
+from bayes_tfr.data.files.layout import COLUMNS, LEVELS, ROWS, Dimension, Layout, Role
 from bayes_tfr.data.files.locations import NotHere, without_shared_words
 from bayes_tfr.data.files.numbers import read_numbers
 from bayes_tfr.data.files.units import USUAL_TFR
@@ -44,7 +44,15 @@ def score(label: str, purpose: Purpose = "fertility") -> float:
     """How well `label` names what is looked for. Unknown words score 0, and other measures less."""
     scores = [_part_score(part, purpose) for part in label.split(LEVELS)]
     best = -2 if -2 in scores else max(scores, key=abs)
-    return best - 1.5 * says(label, "derived")
+    return best - 1.5 * (says(label, "derived") and not _is_upland(label))
+
+
+def _is_upland(label: str) -> bool:
+    """Whether a word for an interval's end only starts a name, as in Upper Austria or Lower Saxony."""
+    found = re.fullmatch(r"(?:Upper|Lower) ([A-Z][a-z]{3,}[\w -]*)", label)
+    return bool(
+        found and not says(found[1], "interval", "measure", "derived", "variant", "fertility", "rate")
+    )
 
 
 def _keep(layout: Layout, dimension: Dimension, labels: list[str]) -> Layout:
@@ -94,25 +102,26 @@ def apply_column(layout: Layout, column: str) -> Layout:
     return layout
 
 
-def _keys(layout: Layout, axis: int) -> np.ndarray:
-    """One number for each location, year and age along `axis`."""
+def _keys(layout: Layout, axis: int, by_source: bool) -> np.ndarray:
+    """One number for each location, year and age along `axis`; and for each estimate, if `by_source`."""
     keys = np.zeros(layout.shape[axis], np.int64)
-    for dimension in layout.having("location", "time", "cohort", "age", "order"):
+    estimate: tuple[Role, ...] = ("source", "method", "date") if by_source else ()
+    for dimension in layout.having("location", "time", "cohort", "age", "order", *estimate):
         if dimension.axis == axis:
-            items = dimension.labels if dimension.role in ("location", "order") else dimension.meanings
+            items = dimension.meanings if dimension.role in ("time", "cohort", "age") else dimension.labels
             ranks = {item: rank for rank, item in enumerate(dict.fromkeys(items))}
             keys *= len(ranks)
             keys += np.array([ranks[item] for item in items], np.int32)[dimension.codes]
     return keys
 
 
-def _splitting(layout: Layout, *roles: str) -> list[Dimension]:
+def _splitting(layout: Layout, *roles: str, by_source: bool = False) -> list[Dimension]:
     """The dimensions that tell apart several values for one location, year and age."""
     found = []
     for axis in (ROWS, COLUMNS):
         varied = [d for d in layout.dimensions if d.role in roles and d.axis == axis and len(d.used()) > 1]
         if varied:
-            keys, distinct = pd.factorize(_keys(layout, axis))
+            keys, distinct = pd.factorize(_keys(layout, axis, by_source))
             for dimension in varied if len(distinct) < len(keys) else []:
                 one_of_each = np.empty(len(distinct), dimension.codes.dtype)
                 one_of_each[keys] = dimension.codes
@@ -254,6 +263,12 @@ def select(
     selector = _Selector(purpose, wanted or [], notes, doubts)
     while dimensions := _splitting(layout, "other", "section"):
         narrower = selector.step(layout, dimensions)
+        if (
+            narrower is None
+            and layout.find("source")
+            and not _splitting(layout, "other", "section", by_source=True)
+        ):
+            break
         if narrower is None:
             raise _refuse_choice(layout, dimensions, column)
         layout = narrower

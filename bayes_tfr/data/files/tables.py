@@ -10,11 +10,13 @@ import pyarrow as pa
 
 from bayes_tfr.data.files.cells import kind_of, parse_time, split_time
 from bayes_tfr.data.files.delimited import read_text
+from bayes_tfr.data.files.estimates import split_dates, with_dates
 from bayes_tfr.data.files.grid import Column, Grid, NoTable, grid_of, run_of
 from bayes_tfr.data.files.header import Header, find_header, is_year_row
 from bayes_tfr.data.files.layout import COLUMNS, LEVELS, ROWS, Dimension, Layout, Role
 from bayes_tfr.data.files.numbers import read_numbers
 from bayes_tfr.data.files.roles import column_role, is_label_in_digits, split_age, time_rank
+from bayes_tfr.data.files.stated_errors import find_errors
 from bayes_tfr.data.files.stubs import data_end, fill_down, sections
 from bayes_tfr.data.files.vocabulary import means, plain, says
 from bayes_tfr.data.places import is_known_place
@@ -208,6 +210,11 @@ def _layout(
     values = [at for at, role in roles.items() if role == "value"]
     if not values:
         raise NoTable(f"{name} has no column of values. Its columns are {listing(filter(None, names))}.")
+    errors = find_errors({at: names[at] for at in values}, column) if header.year_row is None else {}
+    values = [at for at in values if not any(at in kinds.values() for kinds in errors.values())]
+    beside = [
+        {k: (names[i], grid.columns[i]) for k, i in errors.get(at, {}).items()} for at in values if errors
+    ]
     cells = [grid.columns[at] for at in values]
     stubs = [_stub(names[at], grid.columns[at], rows, role) for at, role in roles.items() if role != "value"]  # type: ignore[arg-type]
     stubs = [_as_time(stub) if stub.role == "time" else stub for stub in stubs]
@@ -231,8 +238,8 @@ def _layout(
     across, caption = _across(header, values, corner)
     after = rows[data_end(has_data) :][:30]
     footnotes = [" ".join(filter(None, row)) for row in grid.rows(after)]
-    layout = Layout(name, cells, rows, stubs + across, header.title, caption, footnotes).keep(ROWS, has_data)
-    return _with_ages(layout), end
+    layout = Layout(name, cells, rows, stubs + across, header.title, caption, footnotes, names, beside)
+    return _with_ages(layout.keep(ROWS, has_data)), end
 
 
 def _with_ages(layout: Layout) -> Layout:
@@ -266,6 +273,7 @@ def find_tables(grid: Grid, name: str, column: str | None) -> Iterator[Layout]:
         raise NoTable(f"{name} is empty. Download or save it again.")
     grid, rows = _split_keys(grid), np.arange(len(filled[0]), dtype=np.int32)[reduce(np.logical_or, filled)]
     del filled
+    grid, dates = split_dates(grid)
     for number in range(_MOST_TABLES):
         header = find_header(grid, rows) if len(rows) else None
         if header is None and number == 0:
@@ -280,7 +288,7 @@ def find_tables(grid: Grid, name: str, column: str | None) -> Iterator[Layout]:
             yield from find_tables(stacked, name, column)
             return
         layout, end = _layout(grid, header, rows[header.body :], name, column)
-        yield layout
+        yield with_dates(layout, dates)
         rows = rows[header.body + end :]
     raise DataError(
         f"{name} has more than {_MOST_TABLES} tables, one below the other. Join them under one header."

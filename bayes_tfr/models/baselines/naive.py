@@ -14,7 +14,7 @@ from bayes_tfr.density.parameters import Parameter, Values
 from bayes_tfr.errors import PriorError
 from bayes_tfr.models.base import Method, Paths, Target
 from bayes_tfr.models.requests import whole_number
-from bayes_tfr.models.state_space import StateSpaceModel
+from bayes_tfr.models.state_space import StateSpaceModel, error_parameters, start_of
 from bayes_tfr.priors import DEFAULT, Belief
 
 if TYPE_CHECKING:
@@ -50,11 +50,21 @@ class Naive(StateSpaceModel):
     def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
         import pymc as pm
 
-        from bayes_tfr.distributions import BoundedRandomWalk, data_with_gaps, prior
+        from bayes_tfr.distributions import (
+            BoundedRandomWalk,
+            LogisticARMA,
+            data_with_gaps,
+            prior,
+            reporting_error,
+        )
 
         with pm.Model(name, coords={"year": data["year"].values}) as model:
             tfr = data_with_gaps("tfr_data", data["tfr"], dims="year")
-            BoundedRandomWalk("tfr", sigma=prior("sigma", self.sigma, lower=0), observed=tfr, dims="year")
+            sigma = prior("sigma", self.sigma, lower=0)
+            if error := reporting_error(data):
+                LogisticARMA("tfr", lower=0, sigma=sigma, differences=1, **error, observed=tfr, dims="year")
+            else:
+                BoundedRandomWalk("tfr", sigma=sigma, observed=tfr, dims="year")
         return model
 
     def parameters(self, data: xr.Dataset) -> list[Parameter]:
@@ -64,7 +74,7 @@ class Naive(StateSpaceModel):
                 f"hold_after={self.hold_after} is before the first forecast year, so the intervals would "
                 f"have no width. Give a calendar year from {first} on."
             )
-        return [Parameter("sigma", self.sigma, low=0)]
+        return [Parameter("sigma", self.sigma, low=0), *error_parameters(data)]
 
     def link(self, values: Values) -> Link:
         return Link(0.0)
@@ -93,7 +103,7 @@ class Naive(StateSpaceModel):
         free = super().simulate(values, data, target, count, rng, method)
         if self.hold_after is None:
             return free
-        last = float(data["tfr"][-1])
+        last = np.reshape(start_of(values, data), (-1, 1))
         held = last * (free.values / last) ** self._narrowing(target["year"])
         return Paths(
             held, [f"The intervals are held constant after {self.hold_after}, by shrinking the paths."]

@@ -19,8 +19,8 @@ from bayes_tfr.models.keilman.ceiling import (
     last_value,
     paths_inside,
 )
-from bayes_tfr.models.period_base import extreme, only_even_gaps
-from bayes_tfr.models.state_space import StateSpaceModel
+from bayes_tfr.models.period_base import extreme, only_even_gaps, proven
+from bayes_tfr.models.state_space import StateSpaceModel, error_parameters
 from bayes_tfr.priors import DEFAULT, Belief
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ class ARIMA(StateSpaceModel):
     def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
         import pymc as pm
 
-        from bayes_tfr.distributions import LogisticARMA, arma_prior, data_with_gaps, prior
+        from bayes_tfr.distributions import LogisticARMA, arma_prior, data_with_gaps, prior, reporting_error
 
         (p, d, q), logit = self.order, self.scale == "logit"
         with pm.Model(name, coords={"year": data["year"].values}) as model:
@@ -100,8 +100,10 @@ class ARIMA(StateSpaceModel):
             sigma = prior("sigma", self.sigma, lower=0)
             within: dict[str, Any] = {"above": [self.floor], "below": [self.ceiling]} if logit else {}
             equilibrium = None if d else prior("equilibrium", self.equilibrium, lower=0, **within)
-            inside, highest = ([equilibrium], data["tfr"].max()) if logit else ([], data["tfr"][-1])
-            floor = prior("floor", self.floor, lower=0, below=[data["tfr"].min(), *inside])
+            inside, highest = (
+                ([equilibrium], proven(data, "highest").max()) if logit else ([], last_value(data).value)
+            )
+            floor = prior("floor", self.floor, lower=0, below=[proven(data, "lowest").min(), *inside])
             ceiling = prior("ceiling", self.ceiling, lower=0, above=[highest, *inside])
             lower, upper = {"logit": (floor, ceiling), "log": (0.0, None), "identity": (None, None)}[
                 self.scale
@@ -109,7 +111,17 @@ class ARIMA(StateSpaceModel):
             if equilibrium is None and not d:
                 equilibrium = prior("equilibrium", FLAT, above=[lower], below=[upper], conditional=True)
             LogisticARMA(
-                "tfr", lower, upper, equilibrium, ar, ma, sigma, differences=d, observed=tfr, dims="year"
+                "tfr",
+                lower,
+                upper,
+                equilibrium,
+                ar,
+                ma,
+                sigma,
+                differences=d,
+                **reporting_error(data),
+                observed=tfr,
+                dims="year",
             )
         return model
 
@@ -121,6 +133,7 @@ class ARIMA(StateSpaceModel):
             *arma.coefficient_parameters("ar", self.ar, p, only_even_gaps=d == 0 and only_even_gaps(data)),
             *arma.coefficient_parameters("ma", self.ma, q),
             Parameter("sigma", self.sigma, low=0),
+            *error_parameters(data),
         ]
         if d == 0 and logit:
             return parameters + bounded_parameters(

@@ -10,8 +10,8 @@ import xarray as xr
 from bayes_tfr.density import kalman
 from bayes_tfr.density.parameters import Limit, Parameter, Values
 from bayes_tfr.models.base import Paths, Target
-from bayes_tfr.models.period_base import extreme
-from bayes_tfr.models.state_space import StateSpaceModel
+from bayes_tfr.models.period_base import extreme, proven
+from bayes_tfr.models.state_space import StateSpaceModel, start_of
 from bayes_tfr.priors import Belief
 from bayes_tfr.theory.bounded_paths import ATTEMPTS, GaussianPaths, keep_inside
 
@@ -74,7 +74,7 @@ def paths_inside(
         free_paths(model, values, data, years, count),
         scaled.get("floor", -np.inf),
         scaled.get("ceiling", np.inf),
-        link.forward(last_value(data).value),
+        link.forward(start_of(values, data)),
         rng,
     )
     paths = np.ascontiguousarray(link.inverse(kept.paths.T).T)
@@ -94,9 +94,9 @@ def paths_inside(
 
 
 def last_value(data: xr.Dataset) -> Limit:
-    """The last TFR, as the limit of a ceiling."""
-    tfr, year = float(data["tfr"][-1]), int(data["year"][-1])
-    return Limit(tfr, f"the last TFR, {tfr:.4g} in {year}", "Raise it, or leave it out with ceiling=none.")
+    """The last TFR, less what its error allows, as the limit of a ceiling."""
+    what = f"the last TFR, {float(data['tfr'][-1]):.4g} in {int(data['year'][-1])}"
+    return Limit(float(proven(data, "highest")[-1]), what, "Raise it, or leave it out with ceiling=none.")
 
 
 def percent(share: float) -> str:

@@ -18,7 +18,8 @@ from bayes_tfr.models.keilman.ceiling import (
     last_value,
     paths_inside,
 )
-from bayes_tfr.models.state_space import StateSpaceModel, normal_law
+from bayes_tfr.models.period_base import proven
+from bayes_tfr.models.state_space import StateSpaceModel, error_parameters, normal_law, start_of
 from bayes_tfr.priors import DEFAULT, Belief
 from bayes_tfr.theory.walks import log_scale, recursion, recursion_moments
 
@@ -68,21 +69,36 @@ class IntegratedWalk(StateSpaceModel):
     def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
         import pymc as pm
 
-        from bayes_tfr.distributions import LogisticARMA, data_with_gaps, prior
+        from bayes_tfr.distributions import LogisticARMA, data_with_gaps, prior, reporting_error
 
         with pm.Model(name, coords={"year": data["year"].values}) as model:
             tfr = data_with_gaps("tfr_data", data["tfr"], dims="year")
             sigma = prior("sigma", self.sigma, lower=0)
-            floor = prior("floor", self.floor, lower=0, below=[data["tfr"].min()])
-            prior("ceiling", self.ceiling, lower=0, above=[data["tfr"][-1]])  # only the forecast uses it
-            LogisticARMA("tfr", lower=floor, sigma=sigma, differences=2, observed=tfr, dims="year")
+            floor = prior("floor", self.floor, lower=0, below=[proven(data, "lowest").min()])
+            prior(
+                "ceiling", self.ceiling, lower=0, above=[last_value(data).value]
+            )  # only the forecast uses it
+            LogisticARMA(
+                "tfr",
+                lower=floor,
+                sigma=sigma,
+                differences=2,
+                **reporting_error(data),
+                observed=tfr,
+                dims="year",
+            )
         return model
 
     # The same model for the fast path, the plug-in and the forecast
 
     def parameters(self, data: xr.Dataset) -> list[Parameter]:
         sigma = Parameter("sigma", self.sigma, low=0)
-        return [sigma, floor_parameter(self.floor, data), *ceiling_parameters(self.ceiling, last_value(data))]
+        return [
+            sigma,
+            floor_parameter(self.floor, data),
+            *ceiling_parameters(self.ceiling, last_value(data)),
+            *error_parameters(data),
+        ]
 
     def link(self, values: Values) -> Link:
         return Link(values["floor"])
@@ -91,7 +107,7 @@ class IntegratedWalk(StateSpaceModel):
         return arma.arma_system([], [], values["sigma"], differences=2)
 
     def _recursion(self, values: Values, data: xr.Dataset, steps: int) -> tuple[np.ndarray, np.ndarray]:
-        origin, barrier = log_scale(last_value(data).value, values.get("ceiling", np.inf), values["floor"])
+        origin, barrier = log_scale(start_of(values, data), values.get("ceiling", np.inf), values["floor"])
         return recursion(origin, barrier, self.filtered(values, data).mean[1], values["sigma"] ** 2, steps)
 
     def simulate(

@@ -68,7 +68,7 @@ def fitted_walks(
     increment = model.filtered(values, fit.data).mean[1] if isinstance(model, IntegratedWalk) else None
     if isinstance(model, BoundedWalk) and model.barrier == "yearly":
         notes.append("The ceiling is watched continuously here, unlike in the fit's forecasts.")
-    start, seed = float(fit.data["tfr"][-1]), fit.seed if seed is None else check_seed(seed)
+    start, seed = model.anchors(fit.data)["last"], fit.seed if seed is None else check_seed(seed)
     approximation = approximation or model.approximation
     walks = Walks(start, steps, values["sigma"] ** 2, values["floor"], increment, approximation, seed)
     if fit.method == "plugin":

@@ -23,9 +23,9 @@ from bayes_tfr.models.keilman.ceiling import (
     paths_inside,
     percent,
 )
-from bayes_tfr.models.period_base import extreme
+from bayes_tfr.models.period_base import extreme, proven
 from bayes_tfr.models.requests import whole_number
-from bayes_tfr.models.state_space import StateSpaceModel
+from bayes_tfr.models.state_space import StateSpaceModel, error_parameters, start_of
 from bayes_tfr.priors import DEFAULT, Belief
 from bayes_tfr.theory import absorbed
 from bayes_tfr.theory.walks import log_scale, walk_moments
@@ -99,15 +99,28 @@ class BoundedWalk(StateSpaceModel):
     def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
         import pymc as pm
 
-        from bayes_tfr.distributions import BoundedRandomWalk, data_with_gaps, prior
+        from bayes_tfr.distributions import (
+            BoundedRandomWalk,
+            LogisticARMA,
+            data_with_gaps,
+            prior,
+            reporting_error,
+        )
 
         since = -1 if self.ceiling_since is None else int(self._held(data)[0])
         with pm.Model(name, coords={"year": data["year"].values}) as model:
             tfr = data_with_gaps("tfr_data", data["tfr"], dims="year")
             sigma = prior("sigma", self.sigma, lower=0)
-            floor = prior("floor", self.floor, lower=0, below=[data["tfr"].min()])
-            ceiling = prior("ceiling", self.ceiling, lower=0, above=[data["tfr"][since:].max()])
-            BoundedRandomWalk("tfr", ceiling, floor, sigma, since=since, observed=tfr, dims="year")
+            floor = prior("floor", self.floor, lower=0, below=[proven(data, "lowest").min()])
+            ceiling = prior("ceiling", self.ceiling, lower=0, above=[proven(data, "highest")[since:].max()])
+            if error := reporting_error(
+                data
+            ):  # the past is a free walk, and only the forecast uses the ceiling
+                LogisticARMA(
+                    "tfr", lower=floor, sigma=sigma, differences=1, **error, observed=tfr, dims="year"
+                )
+            else:
+                BoundedRandomWalk("tfr", ceiling, floor, sigma, since=since, observed=tfr, dims="year")
         return model
 
     # The same model for the fast path, the plug-in and the forecast
@@ -120,7 +133,12 @@ class BoundedWalk(StateSpaceModel):
                 highest, remedy="Raise it, or let it hold from a later ceiling_since.", remedy_at=None
             )
         sigma = Parameter("sigma", self.sigma, low=0)
-        return [sigma, floor_parameter(self.floor, data), *ceiling_parameters(self.ceiling, highest)]
+        return [
+            sigma,
+            floor_parameter(self.floor, data),
+            *ceiling_parameters(self.ceiling, highest),
+            *error_parameters(data),
+        ]
 
     def link(self, values: Values) -> Link:
         return Link(values["floor"])
@@ -129,6 +147,10 @@ class BoundedWalk(StateSpaceModel):
         return arma.arma_system([], [], values["sigma"], differences=1)
 
     # The history, where the ceiling has held over part of it
+
+    @property
+    def filters_errors(self) -> bool:
+        return self.ceiling_since is None
 
     def _held(self, data: xr.Dataset) -> np.ndarray:
         """The positions of the observations from `ceiling_since` on."""
@@ -193,7 +215,7 @@ class BoundedWalk(StateSpaceModel):
         if self.barrier == "yearly" or self.ceiling is None:
             return paths_inside(self, ceiling_of(values), values, data, target, count, rng)
         years, variance = target["year"], values["sigma"] ** 2
-        start, barrier = log_scale(last_value(data).value, values["ceiling"], values["floor"])
+        start, barrier = log_scale(start_of(values, data), values["ceiling"], values["floor"])
         if self.conditioning == "horizon":
             paths = absorbed.surviving_paths(start, barrier, variance, len(years), rng).T
             notes = [f"Every year is conditioned on staying under the ceiling through {years[-1]}."]
@@ -209,7 +231,9 @@ class BoundedWalk(StateSpaceModel):
         notes.append(
             f"The ceiling is watched continuously. {percent(lost)} of free paths reach it by {years[-1]}."
         )
-        if self.approximation and method == "plugin":
+        if self.approximation and "past" in values:
+            notes.append("Warning: approximation=lognormal has no effect here. It needs --data-error none.")
+        elif self.approximation and method == "plugin":
             notes.append("The mean and sd are from the paper's lognormal formulas. The quantiles are exact.")
         tfr = np.ascontiguousarray(self.link(values).inverse(paths).T)
         return Paths(tfr, notes + collapse_notes(tfr, years))

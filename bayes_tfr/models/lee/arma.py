@@ -11,8 +11,8 @@ from bayes_tfr.density.kalman import System
 from bayes_tfr.density.links import Link
 from bayes_tfr.density.parameters import Parameter, Values
 from bayes_tfr.models.bounds import FLAT, bounded_parameters
-from bayes_tfr.models.period_base import only_even_gaps
-from bayes_tfr.models.state_space import StateSpaceModel
+from bayes_tfr.models.period_base import only_even_gaps, proven
+from bayes_tfr.models.state_space import StateSpaceModel, error_parameters
 from bayes_tfr.priors import DEFAULT, Belief
 
 if TYPE_CHECKING:
@@ -65,21 +65,32 @@ class LeeARMA(StateSpaceModel):
     def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
         import pymc as pm
 
-        from bayes_tfr.distributions import LogisticARMA, arma_prior, data_with_gaps, prior
+        from bayes_tfr.distributions import LogisticARMA, arma_prior, data_with_gaps, prior, reporting_error
 
         with pm.Model(name, coords={"year": data["year"].values}) as model:
             tfr = data_with_gaps("tfr_data", data["tfr"], dims="year")
             equilibrium = prior(
                 "equilibrium", self.equilibrium, lower=0, above=[self.lower], below=[self.upper]
             )
-            lower = prior("lower", self.lower, lower=0, below=[data["tfr"].min(), equilibrium])
-            upper = prior("upper", self.upper, lower=0, above=[data["tfr"].max(), equilibrium])
+            lower = prior("lower", self.lower, lower=0, below=[proven(data, "lowest").min(), equilibrium])
+            upper = prior("upper", self.upper, lower=0, above=[proven(data, "highest").max(), equilibrium])
             if equilibrium is None:
                 equilibrium = prior("equilibrium", FLAT, above=[lower], below=[upper], conditional=True)
             ar = arma_prior("ar", self.ar, self.order[0], positive=only_even_gaps(data))
             ma = arma_prior("ma", self.ma, self.order[1])
             sigma = prior("sigma", self.sigma, lower=0)
-            LogisticARMA("tfr", lower, upper, equilibrium, ar, ma, sigma, observed=tfr, dims="year")
+            LogisticARMA(
+                "tfr",
+                lower,
+                upper,
+                equilibrium,
+                ar,
+                ma,
+                sigma,
+                **reporting_error(data),
+                observed=tfr,
+                dims="year",
+            )
         return model
 
     # The same model for the fast path, the plug-in and the forecast
@@ -90,6 +101,7 @@ class LeeARMA(StateSpaceModel):
             *arma.coefficient_parameters("ar", self.ar, self.order[0], only_even_gaps=only_even_gaps(data)),
             *arma.coefficient_parameters("ma", self.ma, self.order[1]),
             Parameter("sigma", self.sigma, low=0),
+            *error_parameters(data),
         ]
 
     def derived(self, values: Values, data: xr.Dataset) -> dict[str, tuple[dict[str, Any], Any]]:

@@ -16,8 +16,8 @@ from bayes_tfr.density.optimise import Estimate, maximum_likelihood
 from bayes_tfr.density.parameters import Parameter, Values
 from bayes_tfr.errors import PriorError
 from bayes_tfr.models.bounds import FLAT, bounded_parameters
-from bayes_tfr.models.period_base import only_even_gaps
-from bayes_tfr.models.state_space import StateSpaceModel
+from bayes_tfr.models.period_base import only_even_gaps, proven
+from bayes_tfr.models.state_space import StateSpaceModel, error_parameters
 from bayes_tfr.priors import DEFAULT, Belief
 
 if TYPE_CHECKING:
@@ -82,15 +82,15 @@ class Structural(StateSpaceModel):
     def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
         import pymc as pm
 
-        from bayes_tfr.distributions import LogisticARMA, data_with_gaps, prior
+        from bayes_tfr.distributions import LogisticARMA, data_with_gaps, prior, reporting_error
 
         with pm.Model(name, coords={"year": data["year"].values}) as model:
             tfr = data_with_gaps("tfr_data", data["tfr"], dims="year")
             equilibrium = prior(
                 "equilibrium", self.equilibrium, lower=0, above=[self.lower], below=[self.upper]
             )
-            lower = prior("lower", self.lower, lower=0, below=[data["tfr"].min(), equilibrium])
-            upper = prior("upper", self.upper, lower=0, above=[data["tfr"].max(), equilibrium])
+            lower = prior("lower", self.lower, lower=0, below=[proven(data, "lowest").min(), equilibrium])
+            upper = prior("upper", self.upper, lower=0, above=[proven(data, "highest").max(), equilibrium])
             if equilibrium is None:
                 equilibrium = prior("equilibrium", FLAT, above=[lower], below=[upper], conditional=True)
             if self.transition:
@@ -113,7 +113,16 @@ class Structural(StateSpaceModel):
             ar = prior("ar", self.ar, lower=-1, upper=1, above=smooth, below=slower, strict=True)
             sigma = prior("sigma", self.sigma, lower=0)
             LogisticARMA(
-                "tfr", lower, upper, equilibrium, ar, sigma=sigma, **moving, observed=tfr, dims="year"
+                "tfr",
+                lower,
+                upper,
+                equilibrium,
+                ar,
+                sigma=sigma,
+                **moving,
+                **reporting_error(data),
+                observed=tfr,
+                dims="year",
             )
         return model
 
@@ -142,7 +151,7 @@ class Structural(StateSpaceModel):
         (deviation,) = coefficient_parameters("ar", self.ar, 1, only_even_gaps=only_even_gaps(data))
         deviation = replace(deviation, below="ar_equilibrium")
         bounds = bounded_parameters(data, self.equilibrium, lower=self.lower, upper=self.upper)
-        return [*bounds, *own, deviation, Parameter("sigma", self.sigma, low=0)]
+        return [*bounds, *own, deviation, Parameter("sigma", self.sigma, low=0), *error_parameters(data)]
 
     def link(self, values: Values) -> Link:
         return Link(values.get("lower"), values.get("upper"))
@@ -189,7 +198,7 @@ class Structural(StateSpaceModel):
         if self.transition:
             return self.to_tfr(values, data, years, np.zeros((count, len(years))))
         system = self.system(values, data)
-        history = kalman.draw_history(system, self.deviations(values, data), count, rng)
+        history = self.states(values, data, count, rng)
         state, levels = list(history[:, -1].T), list(history[:, :, 1].T)
         for _ in future:
             state = kalman.advance(system, state, count, rng)

@@ -12,6 +12,7 @@ from bayes_tfr.data.about import About, about
 from bayes_tfr.data.places import is_known_place
 from bayes_tfr.data.series import location_of, on_grid, step_of
 from bayes_tfr.data.text import counted, listing
+from bayes_tfr.data_error.prepare import with_errors
 from bayes_tfr.errors import DataError, InputError
 from bayes_tfr.models.requests import match_locations
 
@@ -25,7 +26,7 @@ COPY_YEARS, COPY_DISTANCE = 5, 0.015
 """A series is a copy of a built-in one if they share so many years, and differ by so little on average."""
 
 
-def prepare_pool(data: Any, locations: Any, support: bool | None) -> xr.Dataset:
+def prepare_pool(data: Any, locations: Any, support: bool | None, data_error: Any = None) -> xr.Dataset:
     """``tfr`` by location and year, and ``support``, the other countries, on the same grid of years."""
     given, whole = _split(data)
     single = len(given) == 1 and not isinstance(data, pd.DataFrame)
@@ -44,6 +45,7 @@ def prepare_pool(data: Any, locations: Any, support: bool | None) -> xr.Dataset:
 
     own = pd.DataFrame({name: series.dropna() for name, series in usable.items()}).sort_index()
     step = step_of(own.index) if len(own) > 1 else int(whole.attrs.get("step", 1))
+    step = 1 if any("source" in series.attrs.get("reported", ()) for series in usable.values()) else step
     origin = int(own.index[-1])
     own = own.reindex(range(own.index[0], origin + 1, step))
     builtin = _builtin(origin, step)
@@ -81,7 +83,7 @@ def prepare_pool(data: Any, locations: Any, support: bool | None) -> xr.Dataset:
         single=single,
         left_out=left_out,
     )
-    return xr.Dataset(
+    exact = xr.Dataset(
         {
             "tfr": (("location", "year"), own.to_numpy().T),
             "support": (("support_country", "support_year"), others.to_numpy(float).T),
@@ -97,6 +99,7 @@ def prepare_pool(data: Any, locations: Any, support: bool | None) -> xr.Dataset:
         },
         facts.attrs,
     )
+    return with_errors(exact, list(usable.values()), data_error, filtered=False)
 
 
 def data_cautions(data: xr.Dataset) -> list[str]:
@@ -165,7 +168,7 @@ def _country(name: str, series: pd.Series, builtin: pd.DataFrame) -> str | None:
         return code
     if name.isupper() and len(name) > 3 and is_known_place(name) and (whole := identify(name[:3])):
         return whole  # such as GBR_SCO
-    shared = series.dropna().index.intersection(builtin.index)
+    shared = series[series > 0].index.intersection(builtin.index)
     if len(shared) < COPY_YEARS:
         return None
     distance = np.abs(np.log(builtin.loc[shared].to_numpy().T / series[shared].to_numpy())).mean(axis=1)

@@ -92,6 +92,7 @@ class Pooled(PeriodModel):
     title = "Pooled model"
     pools = True
     min_years = 1
+    memory = 20
 
     lower: Belief = DEFAULT
     upper: Belief = DEFAULT
@@ -125,9 +126,9 @@ class Pooled(PeriodModel):
         self.check_choice("discount_smooth", (True, False))
         self.check_choice("support", (True, False, None))
 
-    def prepare(self, data: Any, locations: Any = None, **select: Any) -> xr.Dataset:
+    def prepare(self, data: Any, locations: Any = None, data_error: Any = None, **select: Any) -> xr.Dataset:
         refuse_others(self.name, select, "locations, those to forecast")
-        return prepare_pool(data, locations, self.support)
+        return prepare_pool(data, locations, self.support, data_error)
 
     def cautions(self, data: xr.Dataset) -> list[str]:
         return data_cautions(data)

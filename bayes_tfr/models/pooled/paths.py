@@ -1,5 +1,7 @@
 """Joint paths of the pooled model, for forecasts and for replicates of the data."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayes_tfr.data.limits import HIGHEST_TFR
@@ -62,6 +64,8 @@ def _walk(
     counted = np.where(times[:, None] < end, seen[np.minimum(times, end - 1)], False)
     counted |= (times[:, None] > last) & current[needed]
     counted &= times[:, None] > np.argmax(seen, axis=0)
+    values = dict(values)
+    past = values.pop("past", None)
     persistence = 0.5 ** (step / theory.SWING_HALF_LIFE)
 
     paths, rows = np.empty((count, len(shown), steps)), max(1, _BLOCK // len(needed))
@@ -71,7 +75,10 @@ def _walk(
         lower, upper = (
             np.where(own, drawn[name], far) for name, far in zip(("lower", "upper"), WIDEST, strict=True)
         )
-        history = known[start]
+        history, at_last = known[start], None
+        if past is not None:
+            at_last = _recalled(known, last, columns, np.log(past[block]), step)
+            history = at_last.where(last == start, history)
         for t, counts in zip(times, counted, strict=True):
             if t >= first:
                 paths[block, :, t - first] = np.exp(history.level[..., columns])
@@ -86,7 +93,29 @@ def _walk(
             history = history.advance(theory.confine(history.level + step * change, lower, upper), step)
             if t < min(last.max(), end - 1):
                 history = history.where(t >= last, known[t + 1])
+                history = history if at_last is None else at_last.where(last == t + 1, history)
     return paths
+
+
+def _recalled(
+    known: theory.History, last: np.ndarray, columns: np.ndarray, levels: np.ndarray, step: int
+) -> theory.History:
+    """Each location's history at its time `last`, by draw, had the `columns` had these last `levels`.
+
+    They are shaped (draw, column, time), end at the origin, and are NaN outside a series.
+    """
+    first, own = len(known.level) - levels.shape[-1], known[:, columns]
+    history = replace(own[first], level=levels[..., 0])
+    for t, level in enumerate(np.moveaxis(levels, -1, 0)[1:], first + 1):
+        moved = history.advance(level, step)
+        if np.isnan(moved.change[0]).any():
+            begun = history.where(np.isnan(level[0]), replace(own[t], level=level))
+            moved = moved.where(~np.isnan(moved.change[0]), begun)
+        history = moved
+    whole = [np.tile(array, (len(levels), 1)) for array in known[last, np.arange(len(last))].arrays()]
+    for array, drawn in zip(whole, history.arrays(), strict=True):
+        array[:, columns] = np.where(last[columns] >= first, drawn, array[:, columns])
+    return theory.History(*whole)
 
 
 def _change(

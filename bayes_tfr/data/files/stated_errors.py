@@ -1,0 +1,118 @@
+"""Columns that say how wrong the values beside them may be: standard errors, or an interval's two ends."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_tfr.data.files.grid import Column
+from bayes_tfr.data.files.layout import Layout
+from bayes_tfr.data.files.numbers import read_numbers
+from bayes_tfr.data.files.vocabulary import plain, says, without
+from bayes_tfr.data.places import is_known_place
+from bayes_tfr.data.text import counted, listing, shown
+from bayes_tfr.errors import DataError
+
+_KINDS = ("effective_exposure", "standard_error", "lower_end", "upper_end")
+_LEVEL = re.compile(r"\b(50|6[78]|80|90|95|99)\b")
+
+
+def _spaced(name: str) -> str:
+    return re.sub(r"(?<=[a-zA-Z])(?=\d)|(?<=\d)(?=[a-zA-Z])", " ", name)
+
+
+def _kind_and_subject(name: str) -> tuple[str | None, set[str]]:
+    """What kind of error a header states, if any, and its words for what that is the error of."""
+    kind = next((kind for kind in _KINDS if says(_spaced(name), kind)), None)
+    if kind is None or says(name, "variant"):
+        return None, set()
+    return kind, set(_LEVEL.sub("", without(_spaced(name), kind, "interval")).split())
+
+
+def find_errors(names: dict[int, str], chosen: str | None) -> dict[int, dict[str, int]]:
+    """Among the columns of numbers, by position: for each that has errors beside it, where they are, by kind.
+
+    An error belongs to the column whose words it repeats, or else to the nearest before it.
+    """
+    parsed = {at: _kind_and_subject(name) for at, name in names.items() if plain(name) != plain(chosen or "")}
+    errors = {at: pair for at, pair in parsed.items() if pair[0]}
+    values, found = [at for at in names if at not in errors], dict[int, dict[str, int]]()
+    for at, (kind, subject) in errors.items():
+        owners = [other for other in values if subject <= set(plain(_spaced(names[other])).split())]
+        if owners:
+            owner = max((other for other in owners if other < at), default=owners[0])
+            named_a_place = is_known_place(names[owner])  # SE is Sweden, and Upper Austria is no end
+            if not named_a_place or (subject and kind == "standard_error"):
+                found.setdefault(owner, {}).setdefault(str(kind), at)
+    for kinds in found.values():
+        if not {"lower_end", "upper_end"} <= kinds.keys():
+            kinds.pop("lower_end", None), kinds.pop("upper_end", None)
+    return found
+
+
+def _numbers(layout: Layout, name: str, column: Column) -> np.ndarray:
+    values, text = read_numbers([column], layout.rows, [])
+    for row in layout.rows[text[:, 0] | np.isinf(values[:, 0])][:1]:
+        raise DataError(
+            f"Row {row + 1} of {layout.name} has {shown(column.cells(np.array([row]))[0])} under {shown(name)}, "
+            "which is not a number. Correct it, or leave it blank."
+        )
+    return values[:, 0]
+
+
+def _refuse(layout: Layout, faulty: np.ndarray, fault: str) -> None:
+    for row in layout.rows[faulty][:1]:
+        raise DataError(f"Row {row + 1} of {layout.name} has {fault}")
+
+
+def _read(
+    layout: Layout, beside: dict[str, tuple[str, Column]], values: np.ndarray
+) -> tuple[str, np.ndarray, str]:
+    """One column's errors as a column of the records, and a note on them."""
+    read = {
+        kind: np.where(np.isnan(values), np.nan, _numbers(layout, *pair)) for kind, pair in beside.items()
+    }
+    names = {kind: shown(name) for kind, (name, _) in beside.items()}
+    if "effective_exposure" in read:
+        _refuse(layout, read["effective_exposure"] <= 0, "an exposure that is not above zero. Correct it.")
+        if len(read) > 1:
+            raise DataError(
+                f"{layout.name} has two kinds of error: {listing(n for n, _ in beside.values())}. Keep one."
+            )
+        return "effective_exposure", read["effective_exposure"], f"Exposures: {names['effective_exposure']}."
+    if "lower_end" in read:
+        lower, upper = read["lower_end"], read["upper_end"]
+        ends = f"{names['lower_end']} and {names['upper_end']}"
+        _refuse(layout, lower > upper, f"the ends {ends} in the wrong order. Put the lower end first.")
+        _refuse(
+            layout, np.isnan(lower) != np.isnan(upper), f"only one of the ends {ends}. Give both or neither."
+        )
+        _refuse(layout, (values < lower) | (values > upper), f"a value outside its ends, {ends}. Correct it.")
+    if "standard_error" in read:
+        name = names["standard_error"]
+        _refuse(layout, read["standard_error"] < 0, f"a negative standard error under {name}. Correct it.")
+        _refuse(
+            layout,
+            read["standard_error"] > values.clip(0) + np.nanmedian(values),
+            f"a standard error under {name} that is far larger than its value. Give both in the same units.",
+        )
+        return "se", read["standard_error"], f"Standard errors: {name}."
+    stated = _LEVEL.search(plain(_spaced(beside["lower_end"][0])))
+    level, hint = (int(stated[1]), "") if stated else (95, " For another level, name them like lower_80.")
+    note = f"{ends} are read as the ends of a {level}% interval.{hint}"
+    return "se", (upper - lower) / (2 * special.ndtri(0.5 + level / 200)), note
+
+
+def read_errors(layout: Layout, values: np.ndarray, notes: list[str]) -> dict[str, np.ndarray]:
+    """The ``se`` or the ``effective_exposure`` of each cell of `values`, if the table states any."""
+    found: dict[str, np.ndarray] = {}
+    for at, beside in enumerate(layout.errors):
+        if beside:
+            name, errors, note = _read(layout, beside, values[:, at])
+            found.setdefault(name, np.full(values.shape, np.nan))[:, at] = errors
+            notes += [note] * (note not in notes)
+    for errors in found.values():
+        if blank := int((pd.isna(errors) & ~np.isnan(values)).sum()):
+            notes.append(f"Taken as exact, with no error stated: {counted(blank, 'value')}.")
+    return found

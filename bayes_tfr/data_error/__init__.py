@@ -1,0 +1,1 @@
+"""The true past TFR, apart from what was reported: revisions, stated errors, counts and several sources."""
