@@ -1,8 +1,8 @@
-"""Forecast skill of the period models against bayesTFR, on the UN's 2024 estimates from 2003 and 2013.
+"""Forecast skill of the period models against bayesTFR, on the UN's 2024 estimates from five origins.
 
 Run ``python -m benchmarks.period_skill [--models pooled lee] [--methods bayes] [--keep FOLDER]``. A model
-that does not pool needs 472 fits, so ``--keep`` saves each run's scores, and uses them if they are there.
-Ratios are of mean CRPS on the cases that both scored, with 95% intervals from resampling countries.
+that does not pool needs 1,180 fits, so ``--keep`` saves each run's scores, and uses them if they are there.
+An origin's ratio is of mean CRPS on the cases that both scored, and the benchmark's is the mean of the five.
 """
 
 import argparse
@@ -17,10 +17,8 @@ import pandas as pd
 import bayes_tfr as bt
 from benchmarks.common import markdown, shared_data
 
-ORIGINS, LOW, SEED, RESAMPLES = (2003, 2013), 2.1, 1, 2000
-HORIZONS = {"1-5": (1, 5), "6-10": (6, 10), "11-15": (11, 15), "16-20": (16, 20)}
-PEER, PEER_SECONDS = "bayesTFR", 1100
-"""The CPU time of a short run for one origin. The scores are of a longer one, still below its default."""
+ORIGINS, LOW, SEED = (1998, 2003, 2008, 2013, 2018), 2.1, 1
+PEER = "bayesTFR"
 CASE = ["origin", "code", "year"]
 
 
@@ -57,34 +55,21 @@ def scores_of(model: str, method: str, keep: Path | None) -> pd.DataFrame:
 
 def with_peer(runs: list[pd.DataFrame]) -> pd.DataFrame:
     """The runs on the cases that bayesTFR covers, with its score beside each, and its own rows first."""
-    peer = pd.read_csv(shared_data() / "peer_scores.csv").rename(
-        columns={"in80": "inside80", "in95": "inside95"}
-    )
+    peer = pd.concat(pd.read_csv(shared_data() / name) for name in ("peer_scores.csv", "bayestfr/scores.csv"))
+    peer = peer.rename(columns={"in80": "inside80", "in95": "inside95"})
     peer = peer.merge(runs[0][[*CASE, "horizon", "at_origin"]], how="left", validate="1:1")
-    peer = peer.assign(model=PEER, method="bayes", status="ok", seconds=PEER_SECONDS)
+    peer = peer.assign(model=PEER, method="bayes", status="ok", seconds=np.nan)
     scores = pd.concat([peer, *runs]).astype({"inside80": float, "inside95": float})
     return scores.merge(peer[[*CASE, "crps"]].rename(columns={"crps": "peer"}), on=CASE)
-
-
-def ratio(scores: pd.DataFrame) -> str:
-    """The CRPS over bayesTFR's, with its bootstrap interval."""
-    totals = scores.dropna(subset="crps").groupby("code")[["crps", "peer"]].sum().to_numpy()
-    if scores["model"].iloc[0] == PEER or not len(totals):
-        return "1" if len(totals) else "none scored"
-    resampled = totals[np.random.default_rng(SEED).integers(len(totals), size=(RESAMPLES, len(totals)))].sum(
-        axis=1
-    )
-    low, high = np.quantile(resampled[:, 0] / resampled[:, 1], [0.025, 0.975])
-    return f"{totals[:, 0].sum() / totals[:, 1].sum():.2f} ({low:.2f}-{high:.2f})"
 
 
 def skill(scores: pd.DataFrame) -> dict[str, object]:
     row: dict[str, object] = {}
     for group, part in (("all", scores), ("low", scores[scores["at_origin"] <= LOW])):
+        means = part.dropna(subset="crps").groupby("origin")[["crps", "peer", "inside80", "inside95"]].mean()
         row |= {
-            f"CRPS, {group}": part["crps"].mean(),
-            f"Ratio, {group}": ratio(part),
-            f"80%, 95% cover, {group}": f"{part['inside80'].mean():.0%}, {part['inside95'].mean():.0%}",
+            f"Ratio, {group}": (means["crps"] / means["peer"]).mean(),
+            f"80%, 95% cover, {group}": f"{means['inside80'].mean():.0%}, {means['inside95'].mean():.0%}",
         }
     return row
 
@@ -92,26 +77,24 @@ def skill(scores: pd.DataFrame) -> dict[str, object]:
 def cost(scores: pd.DataFrame) -> dict[str, object]:
     states = scores[["origin", "code", "status"]].drop_duplicates()["status"]
     return {
-        "CPU s an origin": round(scores.groupby("origin")["seconds"].first().mean()),
+        "CPU s an origin": f"{scores.groupby('origin')['seconds'].first().mean():.0f}".replace("nan", ""),
         "Failed": (states == "failed").sum(),
         "Not converged": (states == "unconverged").sum(),
     }
 
 
 def tables(scores: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    overall, by_origin, by_horizon = [], [], []
+    """Alternate countries, in the order of their codes, form the half that `pooled` was designed on."""
+    overall, by_origin, by_half = [], [], []
+    codes = np.sort(panel()["code"].unique().astype(int))
     for (model, method), run in scores.groupby(["model", "method"], sort=False):
         name = {"Model": model, "Method": method}
         overall.append(name | skill(run) | cost(run))
-        for origin, part in run.groupby("origin"):
-            bias = part.loc[part["at_origin"] <= LOW, "error"].mean()
-            by_origin.append(
-                name | {"Origin": origin} | skill(part) | {"Bias, low": "" if model == PEER else bias}
-            )
-        for label, ends in HORIZONS.items():
-            by_horizon.append(name | {"Years ahead": label} | skill(run[run["horizon"].between(*ends)]))
-    titles = {"Both origins together": overall, "By origin": by_origin, "By horizon": by_horizon}
-    return {title: pd.DataFrame(rows) for title, rows in titles.items()}
+        by_origin += [name | {"Origin": origin} | skill(part) for origin, part in run.groupby("origin")]
+        for label, half in (("design", codes[::2]), ("other", codes[1::2])) if model == "pooled" else ():
+            by_half.append(name | {"Half": label} | skill(run[run["code"].isin(half)]))
+    titles = {"All origins": overall, "By origin": by_origin, "By half": by_half}
+    return {title: pd.DataFrame(rows) for title, rows in titles.items() if rows}
 
 
 def main() -> None:

@@ -17,6 +17,13 @@ def case(name):
     return model, table
 
 
+def exact(country, **reading):
+    """A built-in series that no longer counts as the UN's, and so is taken as exact."""
+    tfr = bt.read_tfr(country, **reading)
+    del tfr.attrs["un_estimates_to"]
+    return tfr
+
+
 def true_tfr(years):
     """A made-up fall with a wave in it."""
     return 1.6 + 3 / (1 + np.exp((years - 1985) / 7)) + 0.1 * np.sin(years / 4)

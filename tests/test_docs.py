@@ -16,8 +16,12 @@ pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relativ
 
 
 @pages
-@pytest.mark.filterwarnings("error", "ignore::bayes_tfr.errors.BayesTFRWarning", "ignore::DeprecationWarning")
-@pytest.mark.filterwarnings("ignore:Numba will use object mode")  # as the package does, on import
+@pytest.mark.filterwarnings(
+    "error",
+    "ignore::bayes_tfr.errors.BayesTFRWarning",
+    "ignore::DeprecationWarning",
+    "ignore:Numba will use object mode",  # as the package does, on import
+)
 def test_examples_run(page, run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     module = types.ModuleType("example")

@@ -133,7 +133,8 @@ def forecast(
         chosen = o.build_model(model or "lee", "period", priors, settings)
         data = read_panel(source, location, **reading)
         names, asked = o.chosen_locations(data, location, everywhere), None
-        if chosen.pools and location and source is not None and identify(source) is None:
+        is_file = source is not None and identify(source) is None
+        if chosen.pools and location and is_file and "source" not in data:  # smoothed series teach little
             data, asked = with_others(data, read_panel(source, **reading)), names  # it learns from them all
         if until is not None and origin is not None and until <= origin:
             raise InputError(f"--until {until} is not after the origin, {origin}. Choose a later year.")

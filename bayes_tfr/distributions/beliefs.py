@@ -113,8 +113,8 @@ def _truncated(
     stated = Normal(belief.mu, belief.sigma) if isinstance(belief, TruncatedNormal) else belief
     try:
         with np.errstate(all="ignore"):
-            mass = (1.0 if end is None else pt.exp(pm.logcdf(stated.to_pymc(), end))) - (
-                0.0 if start is None else pt.exp(pm.logcdf(stated.to_pymc(), start))
+            mass = (1.0 if end is None else pt.exp(pm.logcdf(stated.to_pymc(), end, warn_rvs=False))) - (
+                0.0 if start is None else pt.exp(pm.logcdf(stated.to_pymc(), start, warn_rvs=False))
             )
         if isinstance(stated, Uniform):
             variable, mass = pm.Uniform(name, start, end, dims=dims), end - start

@@ -101,7 +101,8 @@ class Fit:
         count = self.shape[0] * self.shape[1]
         if self.method == "plugin":
             point = self.groups["estimate"].data_vars.items()
-            return {str(name): np.broadcast_to(v.values, (count, *v.shape)) for name, v in point}
+            repeated = {str(name): np.broadcast_to(v.values, (count, *v.shape)) for name, v in point}
+            return self.space.complete(repeated, count)
         drawn = self.groups["posterior"]
         free = {p.name: drawn[p.name].values.reshape(count, *p.shape) for p in self.space.free}
         return self.space.complete(free, count)

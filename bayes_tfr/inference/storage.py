@@ -14,7 +14,7 @@ import xarray as xr
 from bayes_tfr import files
 from bayes_tfr.errors import BayesTFRError, StorageError
 from bayes_tfr.inference.fit import Fit
-from bayes_tfr.models import make_model
+from bayes_tfr.models import model_class
 from bayes_tfr.priors import PriorFile, from_data
 from bayes_tfr.version import __version__
 
@@ -103,7 +103,8 @@ def _restore(tree: xr.DataTree, name: str) -> Fit:
     del groups["observed_data"]
     stored = record["model"]
     settings = {key: from_data(value) for key, value in stored["settings"].items()}
-    model = make_model(stored["name"], priors=PriorFile(stored["priors"]), **settings).resolve(data)
+    family = model_class(stored["name"])
+    model = family(priors=PriorFile(stored["priors"]), **family.added | settings).resolve(data)
     kept = (record[key] for key in ("method", "seed", "settings"))
     return Fit(model, data, *kept, groups, record["cautions"], record["versions"])  # type: ignore[call-arg]
 

@@ -23,6 +23,8 @@ class Specification:
 
     name: ClassVar[str]
     """The name on the command line, in prior files and in saved fits."""
+    added: ClassVar[dict[str, Any]] = {}
+    """The settings that early saved fits lack, each with the value under which such a fit forecasts as it did."""
 
     priors: str | Path | PriorFile = "default"
 

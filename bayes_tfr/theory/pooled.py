@@ -1,7 +1,7 @@
 """The pooled model's formulas: what a series' past says about the centre and the scale of its next change.
 
-Levels are natural logarithms of the TFR, and changes are per year. The constants were chosen by backtests
-on data up to 2003; see docs/methods/pooled.md.
+Levels are natural logarithms of the TFR, and changes are per year. The constants were chosen by backtests;
+see docs/methods/pooled.md.
 """
 
 from dataclasses import dataclass, fields
@@ -25,8 +25,8 @@ FULL_WEIGHT = 0.03
 """A smoother series is partly interpolated, so its years count for less, in proportion."""
 SHARPNESS = 50.0
 """The power of the TFR to which Lee's logit is applied. The bounds are felt within about 1/50 of them."""
-SWING_HALF_LIFE = 2.0
-"""The years in which the equilibrium returns halfway to its long-run value."""
+TIDE_HALF_LIFE = 5.0
+"""The years in which a drift that all low-fertility countries share fades by half."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,10 @@ class History:
     ----------
     level, peak
         The latest level, and the highest so far.
+    trough, usual
+        The lowest level, forgotten over about 20 years, and a moving average of the level over about 7.
+    fall
+        The deepest fall from the peak so far.
     change, bend
         The latest change, and its difference from the one before.
     trend, size
@@ -52,6 +56,9 @@ class History:
 
     level: np.ndarray
     peak: np.ndarray
+    trough: np.ndarray
+    usual: np.ndarray
+    fall: np.ndarray
     change: np.ndarray
     bend: np.ndarray
     trend: np.ndarray
@@ -65,9 +72,8 @@ class History:
     def start(cls, level: np.ndarray, trend: np.ndarray) -> Self:
         """A series with one value: of typical roughness, and moving at the `trend` of its neighbours."""
         zero, typical = np.zeros_like(level), np.full_like(level, TYPICAL)
-        return cls(
-            level, np.maximum(level, PLATEAU), trend, zero, trend, typical, typical, typical, zero, zero
-        )
+        peak = np.maximum(level, PLATEAU)
+        return cls(level, peak, level, level, peak - level, trend, zero, trend, *[typical] * 3, zero, zero)
 
     def advance(self, level: np.ndarray, step: int) -> "History":
         """The history once `level` has been seen, `step` years after the last."""
@@ -81,6 +87,9 @@ class History:
         return History(
             level=level,
             peak=np.maximum(self.peak, level),
+            trough=np.minimum(level, level + 0.95**step * (self.trough - level)),
+            usual=level + 0.85**step * (self.usual - level),
+            fall=np.maximum(self.fall, self.peak - level),
             change=change,
             bend=bend,
             trend=average(self.trend, change, 0.35),
@@ -119,18 +128,27 @@ class Centre(NamedTuple):
     zigzag: Any
     low_trend: Any
     regional_trend: Any
+    setback: Any
+    rebound: Any
+    slowing: Any
 
 
-def centre_terms(history: History, regional_trend: np.ndarray) -> Centre:
-    """The terms of the next yearly change's median."""
+def lowness(level: np.ndarray) -> np.ndarray:
+    """1 at low fertility, falling to 0 where it is high."""
+    return np.clip((HIGH - level) / (HIGH - LOW), 0, 1)
+
+
+def centre_terms(history: History, regional_trend: np.ndarray, one_way: bool = True) -> Centre:
+    """The terms of the next yearly change's median. With `one_way`, a rise does not undo a transition's onset."""
     rough = history.roughness / (history.roughness + HALF_ROUGH)
-    low = np.clip((HIGH - history.level) / (HIGH - LOW), 0, 1)
-    under_way = 1 - np.exp((history.level - history.peak) / ONSET)
+    low = lowness(history.level)
+    under_way = 1 - np.exp((-history.fall if one_way else history.level - history.peak) / ONSET)
+    declining = rough * (1 - low) * under_way
     trend, surprise, smooth, pulled = history.trend, history.change - history.trend, 1 - rough, rough * low
     return Centre(
         pull_equilibrium=pulled,
         pull_level=-pulled * history.level,
-        decline=(pulled - rough) * under_way,
+        decline=-declining,
         smooth_trend=smooth * trend,
         rough_trend=rough * trend,
         smooth_surprise=smooth * surprise,
@@ -138,17 +156,21 @@ def centre_terms(history: History, regional_trend: np.ndarray) -> Centre:
         zigzag=history.agreement / (history.roughness + 0.001) * surprise,
         low_trend=low * trend,
         regional_trend=rough * regional_trend,
+        setback=history.trough - history.level,
+        rebound=low * (history.usual - history.level),
+        slowing=4 * low * declining,
     )
 
 
 def scale_terms(history: History) -> list[np.ndarray]:
     """The terms whose weighted sum is the log of the shock's scale, relative to a typical series.
 
-    They level off at both ends, so that volatility can neither die out nor feed on itself without limit.
+    The first three level off at both ends, so that volatility can neither die out nor feed on itself without
+    limit. The last is how high fertility is.
     """
     typical = (TYPICAL + 0.001) / (TYPICAL + 0.05)
     measures = history.recent_roughness, history.roughness, history.size
-    return [np.log((measure + 0.001) / (measure + 0.05) / typical) for measure in measures]
+    return [*(np.log((m + 0.001) / (m + 0.05) / typical) for m in measures), 1 - lowness(history.level)]
 
 
 def shock(score: np.ndarray, tail: Any) -> np.ndarray:
@@ -183,6 +205,9 @@ def regional_means(values: np.ndarray, counted: np.ndarray, region: np.ndarray) 
     return np.where(member @ sizes > 0, means, values)
 
 
+_BRIDGED = ("level", "peak", "trough", "usual", "fall", "change", "trend")
+
+
 def remember(levels: np.ndarray, region: np.ndarray, step: int) -> tuple[History, np.ndarray]:
     """Each location's history and its region's trend in each year, from `levels` by year and location.
 
@@ -197,9 +222,7 @@ def remember(levels: np.ndarray, region: np.ndarray, step: int) -> tuple[History
     histories, trends = [history], [history.trend]
     for t in times[1:]:
         moved = history.advance(filled[t], step)
-        bridged = History(
-            **vars(history) | {key: vars(moved)[key] for key in ("level", "peak", "change", "trend")}
-        )
+        bridged = History(**vars(history) | {key: vars(moved)[key] for key in _BRIDGED})
         started, running = ~np.isnan(history.level), ~np.isnan(moved.change)
         history = moved.where(seen[t] & seen[t - 1], bridged).where(running, history)
         trend = regional_means(history.trend, seen[t] & running, region)

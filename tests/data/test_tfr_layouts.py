@@ -141,7 +141,6 @@ REFUSED = {
     "year,tfr_a,tfr_b\n2000,1.85,1.9\n2001,1.78,1.8\n": "'tfr_a', 'tfr_b'.*--column",
     "year,alpha,beta\n2000,1.85,1.9\n2001,1.78,1.8\n": "'alpha', 'beta'.*--column",
     "Year,Series A,Series B\n2000,1.85,1.9\n2001,1.78,1.8\n": "'Series A', 'Series B'.*--column",
-    "year,source,tfr\n2000,DHS,1.85\n2000,Census,1.9\n2001,DHS,1.8\n": "'DHS', 'Census'.*--column",
     "year,variant,tfr\n2025,Medium,1.5\n2099,Medium,1.6\n": "only a projection",
     "country,tfr\nNorway,1.85\nSweden,1.54\n": "no years",
     "country,year,tfr\nNorway,2000,1.85\nSweden,2000,1.54\n": "2 locations.*--location",

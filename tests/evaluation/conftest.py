@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_tfr as bt
+from tests.cases import exact
 
 
 def _both(model, data, draws=None):
@@ -17,7 +18,7 @@ def _both(model, data, draws=None):
 
 @pytest.fixture(scope="session")
 def norway():
-    return bt.read_tfr("Norway", since=1980)
+    return exact("Norway", since=1980)
 
 
 @pytest.fixture(scope="session")

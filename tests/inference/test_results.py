@@ -105,7 +105,11 @@ def test_five_year_series_step_by_five():
 def test_the_fan_chart_shows_both_methods(norway_fits):
     ax = plt.subplots()[1]
     assert norway_fits[0].forecast().plot(norway_fits[1].forecast(), ax=ax) is ax
-    assert {"Observed", "Bayesian median", "Plug-in median", "Single paths"} <= set(
-        ax.get_legend_handles_labels()[1]
-    )
+    assert {
+        "Reported",
+        "True past, 95% interval",
+        "Bayesian median",
+        "Plug-in median",
+        "Single paths",
+    } <= set(ax.get_legend_handles_labels()[1])
     plt.close("all")

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_tfr.data.files.grid import Column
-from bayes_tfr.data.files.layout import Layout
+from bayes_tfr.data.files.layout import LEVELS, Layout
 from bayes_tfr.data.files.numbers import read_numbers
 from bayes_tfr.data.files.vocabulary import plain, says, without
 from bayes_tfr.data.places import is_known_place
@@ -30,6 +30,10 @@ def _kind_and_subject(name: str) -> tuple[str | None, set[str]]:
     return kind, set(_LEVEL.sub("", without(_spaced(name), kind, "interval")).split())
 
 
+def _is_place(name: str | None) -> bool:
+    return is_known_place(str(name).split(LEVELS)[-1])
+
+
 def find_errors(names: dict[int, str], chosen: str | None) -> dict[int, dict[str, int]]:
     """Among the columns of numbers, by position: for each that has errors beside it, where they are, by kind.
 
@@ -42,8 +46,9 @@ def find_errors(names: dict[int, str], chosen: str | None) -> dict[int, dict[str
         owners = [other for other in values if subject <= set(plain(_spaced(names[other])).split())]
         if owners:
             owner = max((other for other in owners if other < at), default=owners[0])
-            named_a_place = is_known_place(names[owner])  # SE is Sweden, and Upper Austria is no end
-            if not named_a_place or (subject and kind == "standard_error"):
+            own, among_places = names[at].split(LEVELS)[-1], any(map(_is_place, map(names.get, values[:50])))
+            # Among places, SE is Sweden, and Upper Austria is no end.
+            if not among_places or (kind == "standard_error" and subject and not is_known_place(own)):
                 found.setdefault(owner, {}).setdefault(str(kind), at)
     for kinds in found.values():
         if not {"lower_end", "upper_end"} <= kinds.keys():

@@ -19,7 +19,7 @@ from bayes_tfr.theory.pooled import SHARPNESS, Centre
 
 def _log_densities(v: Values, rows: Changes, tfr: Any) -> Any:
     """Of each row's TFR: a normal score, carried over by the shock's tails and then by the bounds."""
-    term, (_, *roughness) = Centre(*rows.centre), rows.scale
+    term, (_, *roughness, high) = Centre(*rows.centre), rows.scale
     equilibrium = pt.log(v["equilibrium"]) + v["equilibrium_sd"] * v["swing"]
     median = (
         v["pull"] * (equilibrium * term.pull_equilibrium + term.pull_level)
@@ -29,8 +29,11 @@ def _log_densities(v: Values, rows: Changes, tfr: Any) -> Any:
         + v["zigzag"] * term.zigzag
         + v["low_momentum"] * term.low_trend
         + v["regional_momentum"] * term.regional_trend
+        + v["setback"] * term.setback
+        + v["rebound"] * term.rebound
+        + v["slowing"] * term.slowing
     )
-    scale = v["sigma"] * pt.exp(v["volatility"] @ np.array(roughness))
+    scale = v["sigma"] * pt.exp(v["volatility"] @ np.array(roughness) + v["high_volatility"] * high)
     above, below = (v["lower"] / tfr) ** SHARPNESS, (tfr / v["upper"]) ** SHARPNESS
     proposal = pt.log(tfr) + pt.log((1 - above) / (1 - below)) / SHARPNESS
     score = pt.arcsinh(v["tail"] * ((proposal - rows.before) / rows.step - median) / scale) / v["tail"]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import xarray as xr
 
 from bayes_tfr.density import ops
 from bayes_tfr.density.optimise import curvature
@@ -93,8 +92,8 @@ class Likelihood:
     shared: SharedShocks | None
 
     @classmethod
-    def of(cls, data: xr.Dataset, space: Space, half_life: float | None, discount_smooth: bool) -> Self:
-        pool, tail = Pool.of(data), space.fixed.get("tail")
+    def of(cls, pool: Pool, space: Space, half_life: float | None, discount_smooth: bool) -> Self:
+        tail = space.fixed.get("tail")
         rows, others, both = (
             pool.changes(places, half_life, discount_smooth)
             for places in (slice(pool.own), slice(pool.own, None), slice(None))

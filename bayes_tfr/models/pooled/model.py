@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -40,7 +40,7 @@ class Pooled(PeriodModel):
     It takes a panel, or one series. Each parameter takes a number, which fixes it, or a prior. What is not
     given comes from `priors`. docs/methods/pooled.md gives each term::
 
-        change = pull (ln F* - level) - decline + momentum trend + surprise (last change - trend) + ...
+        change = pull (ln F* - level) - decline - setback (level - trough) + momentum trend + ...
         ln F[t] = ln F[t-1] + change + sigma exp(volatility · roughness) sinh(tail z) / tail
         z ~ Normal(0, 1), of which a share is common to the world, and one to the region
 
@@ -52,10 +52,20 @@ class Pooled(PeriodModel):
         F*, the level that low fertility is pulled to in the long run.
     equilibrium_sd
         How far the equilibrium swings around F* from one era to another, on the log scale. 0 holds it still.
+    persistence
+        The share of such a swing that a forecast keeps from one year to the next.
+    tide
+        The size of a slow drift, in a year, that all locations of low fertility share in a forecast.
     pull
         The share of the distance to the equilibrium that a rough, low series closes in a year.
     decline
         The yearly fall of a rough series in mid-transition, on the log scale, before momentum adds to it.
+    slowing
+        How much of that fall is lost halfway from a TFR of 4.5 to one of 2.1.
+    setback
+        The share of a rise above the recent trough that is lost again in a year. Falls have no such limit.
+    rebound
+        The share of the distance to its own recent average that a low series closes in a year.
     momentum, surprise
         How much of the trend, and of the last change's departure from it, carries on. Each has one value
         for a smooth series and one for a rough series.
@@ -69,6 +79,8 @@ class Pooled(PeriodModel):
         The scale of the shocks in a typical series from birth registration, on the log scale.
     volatility
         How that scale grows with a series' recent roughness, its lasting roughness, and its changes' size.
+    high_volatility
+        What high fertility adds to the log of that scale.
     tail
         The weight of the shocks' tails. Near 0 they are normal.
     world_share, region_share
@@ -77,6 +89,8 @@ class Pooled(PeriodModel):
         A year's weight in the likelihood halves with so many years before the origin. None weighs all alike.
     discount_smooth
         Whether the years of a smooth series, which is partly interpolated, count for less.
+    one_way
+        Whether a transition that has begun stays under way, even if the TFR returns to its peak.
     support
         Whether the built-in countries, up to the origin, join the pool. By default they do unless the panel
         has 100 series of ten years or more. A country that the data already hold is not added again.
@@ -93,6 +107,12 @@ class Pooled(PeriodModel):
     pools = True
     min_years = 1
     memory = 20
+    added: ClassVar[dict[str, Any]] = dict.fromkeys(
+        ("tide", "slowing", "setback", "rebound", "high_volatility"), 0.0
+    ) | {
+        "persistence": 0.5**0.5,
+        "one_way": False,
+    }
 
     lower: Belief = DEFAULT
     upper: Belief = DEFAULT
@@ -110,6 +130,13 @@ class Pooled(PeriodModel):
     tail: Belief = DEFAULT
     world_share: Belief = DEFAULT
     region_share: Belief = DEFAULT
+    persistence: Belief = DEFAULT
+    tide: Belief = DEFAULT
+    slowing: Belief = DEFAULT
+    setback: Belief = DEFAULT
+    rebound: Belief = DEFAULT
+    high_volatility: Belief = DEFAULT
+    one_way: bool = True
     half_life: float | None = 10.0
     discount_smooth: bool = True
     support: bool | None = None
@@ -124,6 +151,7 @@ class Pooled(PeriodModel):
                 f"half_life cannot be {years!r}. Give 1 year or more, or none to weigh all years alike."
             )
         self.check_choice("discount_smooth", (True, False))
+        self.check_choice("one_way", (True, False))
         self.check_choice("support", (True, False, None))
 
     def prepare(self, data: Any, locations: Any = None, data_error: Any = None, **select: Any) -> xr.Dataset:
@@ -150,8 +178,13 @@ class Pooled(PeriodModel):
                 "upper": prior("upper", self.upper, lower=0, above=[highest.value, equilibrium], strict=True),
                 "equilibrium_sd": prior("equilibrium_sd", self.equilibrium_sd, lower=0),
                 "swing": 0.0 if self.equilibrium_sd == 0 else pm.Normal("swing"),
+                "persistence": prior("persistence", self.persistence, lower=0, upper=1),
+                "tide": prior("tide", self.tide, lower=0, upper=0.1),
                 "pull": prior("pull", self.pull, lower=0, upper=1),
                 "decline": prior("decline", self.decline, lower=0, upper=1),
+                "slowing": prior("slowing", self.slowing),
+                "setback": prior("setback", self.setback, lower=0, upper=1),
+                "rebound": prior("rebound", self.rebound, lower=0, upper=1),
                 "momentum": prior("momentum", self.momentum, dims="series"),
                 "surprise": prior("surprise", self.surprise, dims="series"),
                 "zigzag": prior("zigzag", self.zigzag),
@@ -159,6 +192,7 @@ class Pooled(PeriodModel):
                 "regional_momentum": prior("regional_momentum", self.regional_momentum),
                 "sigma": prior("sigma", self.sigma, lower=0),
                 "volatility": prior("volatility", self.volatility, dims="measure"),
+                "high_volatility": prior("high_volatility", self.high_volatility),
                 "tail": prior("tail", self.tail, lower=0, upper=3),
                 "world_share": prior("world_share", self.world_share, lower=0, upper=0.99),
                 "region_share": prior("region_share", self.region_share, lower=0, upper=0.99),
@@ -187,8 +221,13 @@ class Pooled(PeriodModel):
             ),
             Parameter("equilibrium_sd", self.equilibrium_sd, **bound),
             Parameter("swing", 0.0 if self.equilibrium_sd == 0 else Normal(0, 1), latent=True),
+            Parameter("persistence", self.persistence, high=1, **bound),
+            Parameter("tide", self.tide, high=0.1, **bound),
             Parameter("pull", self.pull, low=0, high=1, closed=True),
             Parameter("decline", self.decline, low=0, high=1, closed=True),
+            Parameter("slowing", self.slowing),
+            Parameter("setback", self.setback, low=0, high=1, closed=True),
+            Parameter("rebound", self.rebound, low=0, high=1, closed=True),
             Parameter("momentum", self.momentum, dims=series),
             Parameter("surprise", self.surprise, dims=series),
             Parameter("zigzag", self.zigzag),
@@ -196,6 +235,7 @@ class Pooled(PeriodModel):
             Parameter("regional_momentum", self.regional_momentum),
             Parameter("sigma", self.sigma, low=0),
             Parameter("volatility", self.volatility, dims={"measure": _COORDS["measure"]}),
+            Parameter("high_volatility", self.high_volatility),
             Parameter("tail", self.tail, low=0, high=3),
             Parameter("world_share", self.world_share, **share),
             Parameter("region_share", self.region_share, **share),
@@ -205,7 +245,9 @@ class Pooled(PeriodModel):
         return {} if self.equilibrium_sd == 0 else {"recent_equilibrium": ({}, recent_equilibrium(values))}
 
     def likelihood(self, data: xr.Dataset) -> Likelihood:
-        return Likelihood.of(data, Space(self.parameters(data)), self.half_life, self.discount_smooth)
+        return Likelihood.of(
+            Pool.of(data, self.one_way), Space(self.parameters(data)), self.half_life, self.discount_smooth
+        )
 
     def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
         """Of each value given the past. The past is that of `data`, whatever `observed` holds."""
@@ -221,7 +263,7 @@ class Pooled(PeriodModel):
         space = Space([replace(p, belief=medians[p.name]) if p.held else p for p in parameters])
         if not space.free:
             return Estimate(space.fixed)
-        likelihood = Likelihood.of(data, space, self.half_life, self.discount_smooth)
+        likelihood = Likelihood.of(Pool.of(data, self.one_way), space, self.half_life, self.discount_smooth)
         density = log_posterior(space, likelihood, likelihood.gradient())
         mode = laplace(density, [space.unconstrain(medians)])
         up, down = (space.constrain(mode.centre + shift * mode.matrix.T)[0] for shift in (1e-4, -1e-4))
@@ -229,7 +271,7 @@ class Pooled(PeriodModel):
         return Estimate(space.constrain(mode.centre)[0], errors)
 
     def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
-        pool = Pool.of(data)
+        pool = Pool.of(data, self.one_way)
         rows, weights = pool.changes(slice(pool.own)), ops.stack(coefficients(values))
         year = rows.time - (len(pool.years) - data.sizes["year"])
         density, pit = (np.full((count, *data["tfr"].shape), np.nan) for _ in range(2))
@@ -242,7 +284,7 @@ class Pooled(PeriodModel):
         return density, pit
 
     def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
-        return replicate_paths(Pool.of(data), values, data.sizes["year"], rng)
+        return replicate_paths(Pool.of(data, self.one_way), values, data.sizes["year"], rng)
 
     def simulate(
         self,
@@ -254,7 +296,7 @@ class Pooled(PeriodModel):
         method: Method,
     ) -> Paths:
         places = data.indexes["location"].get_indexer(target["location"])
-        return Paths(forecast_paths(Pool.of(data), values, places, len(target["year"]), rng))
+        return Paths(forecast_paths(Pool.of(data, self.one_way), values, places, len(target["year"]), rng))
 
 
 def _extreme(data: xr.Dataset, side: str, belief: Belief) -> Limit:

@@ -66,7 +66,7 @@ def _walk(
     counted &= times[:, None] > np.argmax(seen, axis=0)
     values = dict(values)
     past = values.pop("past", None)
-    persistence = 0.5 ** (step / theory.SWING_HALF_LIFE)
+    has_tide, lasting = values["tide"].any(), 0.5 ** (step / theory.TIDE_HALF_LIFE)
 
     paths, rows = np.empty((count, len(shown), steps)), max(1, _BLOCK // len(needed))
     for block in (slice(at, at + rows) for at in range(0, count, rows)):
@@ -75,7 +75,7 @@ def _walk(
         lower, upper = (
             np.where(own, drawn[name], far) for name, far in zip(("lower", "upper"), WIDEST, strict=True)
         )
-        history, at_last = known[start], None
+        history, at_last, tide, persistence = known[start], None, 0.0, drawn["persistence"] ** step
         if past is not None:
             at_last = _recalled(known, last, columns, np.log(past[block]), step)
             history = at_last.where(last == start, history)
@@ -87,9 +87,14 @@ def _walk(
             if t >= end - 1:
                 fresh = rng.standard_normal((size, 1))
                 drawn["swing"] = persistence * drawn["swing"] + np.sqrt(1 - persistence**2) * fresh
-            change = _change(
-                drawn, history, theory.regional_means(history.trend, counts, region), region, rng
+                if has_tide:
+                    tide = lasting * tide + np.sqrt(1 - lasting**2) * drawn["tide"] * rng.standard_normal(
+                        (size, 1)
+                    )
+            terms = theory.centre_terms(
+                history, theory.regional_means(history.trend, counts, region), pool.one_way
             )
+            change = _change(drawn, history, terms, region, rng) + tide * terms.pull_equilibrium
             history = history.advance(theory.confine(history.level + step * change, lower, upper), step)
             if t < min(last.max(), end - 1):
                 history = history.where(t >= last, known[t + 1])
@@ -119,7 +124,11 @@ def _recalled(
 
 
 def _change(
-    values: Values, history: theory.History, trend: np.ndarray, region: np.ndarray, rng: np.random.Generator
+    values: Values,
+    history: theory.History,
+    terms: theory.Centre,
+    region: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Draw the next yearly change, by draw and location."""
     weights, size = coefficients(values), len(values["sigma"])
@@ -127,9 +136,7 @@ def _change(
     shared = np.sqrt(world) * rng.standard_normal((size, 1))
     shared = shared + np.sqrt(regional) * rng.standard_normal((size, region.max() + 1))
     score = shared[:, region] + np.sqrt(1 - world - regional) * rng.standard_normal((size, len(region)))
-    centre = sum(
-        w * term for w, term in zip(weights[CENTRE], theory.centre_terms(history, trend), strict=True)
-    )
+    centre = sum(w * term for w, term in zip(weights[CENTRE], terms, strict=True))
     log_scale = sum(
         w * term for w, term in zip(weights[SCALE], [1.0, *theory.scale_terms(history)], strict=True)
     )

@@ -26,7 +26,7 @@ from bayes_tfr.theory.pooled import (
 )
 
 _TERMS = len(Centre._fields)
-CENTRE, SCALE, TAIL = slice(0, _TERMS), slice(_TERMS, _TERMS + 4), _TERMS + 4
+CENTRE, SCALE, TAIL = slice(0, _TERMS), slice(_TERMS, _TERMS + 5), _TERMS + 5
 
 
 def recent_equilibrium(values: Values) -> Any:
@@ -48,8 +48,12 @@ def coefficients(values: Values) -> list[Any]:
         zigzag=values["zigzag"],
         low_trend=values["low_momentum"],
         regional_trend=values["regional_momentum"],
+        setback=values["setback"],
+        rebound=values["rebound"],
+        slowing=values["slowing"],
     )
-    return [*centre, ops.log(values["sigma"]), *ops.unstack(values["volatility"], 3), values["tail"]]
+    scale = [ops.log(values["sigma"]), *ops.unstack(values["volatility"], 3), values["high_volatility"]]
+    return [*centre, *scale, values["tail"]]
 
 
 @dataclass(frozen=True)
@@ -164,9 +168,10 @@ class Pool:
     step: int
     history: History
     regional_trend: np.ndarray
+    one_way: bool
 
     @classmethod
-    def of(cls, data: xr.Dataset) -> Self:
+    def of(cls, data: xr.Dataset, one_way: bool = True) -> Self:
         step, own, parts = about(data).step, data.sizes["location"], (data["tfr"], data["support"])
         spans = [part[part.dims[1]].values for part in parts]
         years = np.arange(np.concatenate(spans).min(), about(data).origin + 1, step)
@@ -175,7 +180,7 @@ class Pool:
             levels[np.searchsorted(years, span), columns] = np.log(part.values.T)
         names = [*data["region"].values, *data["support_region"].values]
         region = np.unique(names, return_inverse=True)[1]
-        return cls(years, levels, region, own, step, *remember(levels, region, step))
+        return cls(years, levels, region, own, step, *remember(levels, region, step), one_way)
 
     def recency(self, half_life: float | None) -> np.ndarray:
         """The weight of each year."""
@@ -195,7 +200,7 @@ class Pool:
             place=place,
             before=past.level,
             after=self.levels[time, place],
-            centre=np.array(centre_terms(past, self.regional_trend[time - 1, place])),
+            centre=np.array(centre_terms(past, self.regional_trend[time - 1, place], self.one_way)),
             scale=np.array([np.ones(len(time)), *scale_terms(past)]),
             weight=self.recency(half_life)[time] * trust,
             step=self.step,

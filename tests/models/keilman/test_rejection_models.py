@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import bayes_tfr as bt
+from tests.cases import exact
 
 SIGMA = np.sqrt(0.000703)
 LEVELS = [0.025, 0.165, 0.835, 0.975]
@@ -67,7 +68,7 @@ def test_lees_box_jenkins_interval_goes_below_zero(shared_data):
 def test_the_plug_in_equals_statsmodels_across_a_gap(order):
     from statsmodels.tsa.arima.model import ARIMA
 
-    series = bt.read_tfr("Sweden", since=1965)
+    series = exact("Sweden", since=1965)
     series.loc[[1990, series.index[-2]]] = np.nan
     fit = bt.ARIMA(order=order, ceiling=None).fit_plugin(series)
     point = fit.summary()["mean"]

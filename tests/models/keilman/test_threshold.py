@@ -6,6 +6,7 @@ import pytest
 import bayes_tfr as bt
 from bayes_tfr.output import style
 from bayes_tfr.output.threshold_plots import threshold_figure
+from tests.cases import exact
 
 STATED = {"start": 1.851, "variance": 0.0008, "years": 50}
 
@@ -45,7 +46,7 @@ def test_a_forecast_under_the_threshold_has_the_stated_share():
     def sd(ceiling):
         return (
             bt.BoundedWalk(ceiling=ceiling, floor=0.4)
-            .fit_plugin("Norway")
+            .fit_plugin(exact("Norway"))
             .forecast(2060)
             .summary()["sd"]
             .iloc[-1]

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import bayes_tfr as bt
+from tests.cases import exact
 
 SIGMA = np.sqrt(0.0008)
 
@@ -94,7 +95,7 @@ def test_checking_only_the_yearly_values(ending):
 
 def test_without_a_ceiling_the_walk_is_the_naive_model():
     tables = [
-        model.fit_plugin("Norway").forecast(2060).summary()
+        model.fit_plugin(exact("Norway")).forecast(2060).summary()
         for model in (bt.BoundedWalk(ceiling=None), bt.Naive())
     ]
     assert tables[0].to_numpy() == pytest.approx(tables[1].to_numpy(), rel=1e-5)

@@ -7,6 +7,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import bayes_tfr as bt
 from tests import dense
+from tests.cases import exact
 
 ORDERS = [
     ([0.9], [0.4]),
@@ -18,7 +19,7 @@ ORDERS = [
 
 
 def series(gaps):
-    tfr = bt.read_tfr("Norway", since=1980)
+    tfr = exact("Norway", since=1980)
     if gaps:
         tfr.iloc[[1, 7, 8, 9, -2]] = np.nan
     return tfr
@@ -76,7 +77,7 @@ def test_maximum_likelihood_is_statsmodels(order):
 
 def test_without_bounds_or_equilibrium_it_is_a_plain_arma_with_a_constant():
     tfr = bt.read_tfr("USA")
-    fit = bt.LeeARMA(lower=None, upper=None, equilibrium=None).fit_plugin(tfr)
+    fit = bt.LeeARMA(lower=None, upper=None, equilibrium=None).fit_plugin(tfr, data_error="none")
     theirs = ARIMA(tfr.to_numpy(), order=(1, 0, 1), trend="c").fit(method_kwargs={"maxiter": 500})
     assert fit.summary()["mean"].to_numpy()[:3] == pytest.approx(theirs.params[:3], abs=0.02)
     assert fit.forecast(2031).summary()["sd"].to_numpy() == pytest.approx(
