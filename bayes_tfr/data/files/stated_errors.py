@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_tfr.data.files.grid import Column
-from bayes_tfr.data.files.layout import LEVELS, Layout
+from bayes_tfr.data.files.layout import Layout
 from bayes_tfr.data.files.numbers import read_numbers
 from bayes_tfr.data.files.vocabulary import plain, says, without
 from bayes_tfr.data.places import is_known_place
@@ -30,8 +30,10 @@ def _kind_and_subject(name: str) -> tuple[str | None, set[str]]:
     return kind, set(_LEVEL.sub("", without(_spaced(name), kind, "interval")).split())
 
 
-def _is_place(name: str | None) -> bool:
-    return is_known_place(str(name).split(LEVELS)[-1])
+def _is_place(name: str) -> bool:
+    """Whether a header ends in a place."""
+    words = name.split()
+    return any(is_known_place(" ".join(words[at:])) for at in range(len(words)))
 
 
 def find_errors(names: dict[int, str], chosen: str | None) -> dict[int, dict[str, int]]:
@@ -46,9 +48,9 @@ def find_errors(names: dict[int, str], chosen: str | None) -> dict[int, dict[str
         owners = [other for other in values if subject <= set(plain(_spaced(names[other])).split())]
         if owners:
             owner = max((other for other in owners if other < at), default=owners[0])
-            own, among_places = names[at].split(LEVELS)[-1], any(map(_is_place, map(names.get, values[:50])))
+            is_of_a_place = kind == "standard_error" and _is_place(without(names[at], kind))
             # Among places, SE is Sweden, and Upper Austria is no end.
-            if not among_places or (kind == "standard_error" and subject and not is_known_place(own)):
+            if is_of_a_place or not any(_is_place(names[other]) for other in values[:50]):
                 found.setdefault(owner, {}).setdefault(str(kind), at)
     for kinds in found.values():
         if not {"lower_end", "upper_end"} <= kinds.keys():
