@@ -130,6 +130,7 @@ class Centre(NamedTuple):
     regional_trend: Any
     setback: Any
     rebound: Any
+    rough_rebound: Any
     slowing: Any
 
 
@@ -158,6 +159,7 @@ def centre_terms(history: History, regional_trend: np.ndarray, one_way: bool = T
         regional_trend=rough * regional_trend,
         setback=history.trough - history.level,
         rebound=low * (history.usual - history.level),
+        rough_rebound=rough * (history.usual - history.level),
         slowing=4 * low * declining,
     )
 

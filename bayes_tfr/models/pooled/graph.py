@@ -31,6 +31,7 @@ def _log_densities(v: Values, rows: Changes, tfr: Any) -> Any:
         + v["regional_momentum"] * term.regional_trend
         + v["setback"] * term.setback
         + v["rebound"] * term.rebound
+        + v["rough_rebound"] * term.rough_rebound
         + v["slowing"] * term.slowing
     )
     scale = v["sigma"] * pt.exp(v["volatility"] @ np.array(roughness) + v["high_volatility"] * high)

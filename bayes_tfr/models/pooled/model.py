@@ -64,8 +64,9 @@ class Pooled(PeriodModel):
         How much of that fall is lost halfway from a TFR of 4.5 to one of 2.1.
     setback
         The share of a rise above the recent trough that is lost again in a year. Falls have no such limit.
-    rebound
-        The share of the distance to its own recent average that a low series closes in a year.
+    rebound, rough_rebound
+        The share of the distance to its own recent average that a low series closes in a year, and what
+        roughness adds to that at any level.
     momentum, surprise
         How much of the trend, and of the last change's departure from it, carries on. Each has one value
         for a smooth series and one for a rough series.
@@ -108,7 +109,7 @@ class Pooled(PeriodModel):
     min_years = 1
     memory = 20
     added: ClassVar[dict[str, Any]] = dict.fromkeys(
-        ("tide", "slowing", "setback", "rebound", "high_volatility"), 0.0
+        ("tide", "slowing", "setback", "rebound", "rough_rebound", "high_volatility"), 0.0
     ) | {
         "persistence": 0.5**0.5,
         "one_way": False,
@@ -135,6 +136,7 @@ class Pooled(PeriodModel):
     slowing: Belief = DEFAULT
     setback: Belief = DEFAULT
     rebound: Belief = DEFAULT
+    rough_rebound: Belief = DEFAULT
     high_volatility: Belief = DEFAULT
     one_way: bool = True
     half_life: float | None = 10.0
@@ -185,6 +187,7 @@ class Pooled(PeriodModel):
                 "slowing": prior("slowing", self.slowing),
                 "setback": prior("setback", self.setback, lower=0, upper=1),
                 "rebound": prior("rebound", self.rebound, lower=0, upper=1),
+                "rough_rebound": prior("rough_rebound", self.rough_rebound),
                 "momentum": prior("momentum", self.momentum, dims="series"),
                 "surprise": prior("surprise", self.surprise, dims="series"),
                 "zigzag": prior("zigzag", self.zigzag),
@@ -228,6 +231,7 @@ class Pooled(PeriodModel):
             Parameter("slowing", self.slowing),
             Parameter("setback", self.setback, low=0, high=1, closed=True),
             Parameter("rebound", self.rebound, low=0, high=1, closed=True),
+            Parameter("rough_rebound", self.rough_rebound),
             Parameter("momentum", self.momentum, dims=series),
             Parameter("surprise", self.surprise, dims=series),
             Parameter("zigzag", self.zigzag),

@@ -50,6 +50,7 @@ def coefficients(values: Values) -> list[Any]:
         regional_trend=values["regional_momentum"],
         setback=values["setback"],
         rebound=values["rebound"],
+        rough_rebound=values["rough_rebound"],
         slowing=values["slowing"],
     )
     scale = [ops.log(values["sigma"]), *ops.unstack(values["volatility"], 3), values["high_volatility"]]

@@ -20,6 +20,7 @@ TRUTH = {
     "volatility": (0.3, 0.4, 0.3),
     "setback": 0.02,
     "rebound": 0.03,
+    "rough_rebound": -0.02,
     "slowing": 0.003,
     "high_volatility": -0.2,
     "persistence": 0.3,
