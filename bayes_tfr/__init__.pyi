@@ -53,6 +53,9 @@ from .models.lee.specifications import compare_specifications as compare_specifi
 from .models.lee.structural import Structural as Structural
 from .models.pooled.model import Pooled as Pooled
 from .models.surface.model import Surface as Surface
+from .models.un.decline import DeclineCurve as DeclineCurve
+from .models.un.decline import decline_curve as decline_curve
+from .models.un.model import UNModel as UNModel
 from .priors import Prior as Prior
 from .priors import between as between
 from .priors import list_priors as list_priors

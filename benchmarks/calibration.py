@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 import bayes_tfr as bt
-from benchmarks import calibration_diffusion, calibration_keilman, calibration_pooled, calibration_surface
+from benchmarks import (
+    calibration_diffusion,
+    calibration_keilman,
+    calibration_pooled,
+    calibration_surface,
+    calibration_un,
+)
 from benchmarks.common import markdown
 
 
@@ -44,7 +50,13 @@ def main() -> None:
     parser.add_argument("--scheduler")
     options = parser.parse_args()
     cases = calibration_cases()
-    for module in (calibration_keilman, calibration_pooled, calibration_diffusion, calibration_surface):
+    for module in (
+        calibration_keilman,
+        calibration_pooled,
+        calibration_un,
+        calibration_diffusion,
+        calibration_surface,
+    ):
         cases |= module.calibration_cases()
     rows = []
     for label, (model, data) in cases.items():

@@ -28,22 +28,22 @@ def panel() -> pd.DataFrame:
 
 
 @cache
-def backtest(model: str, method: str, origin: int) -> tuple[pd.DataFrame, float]:
+def backtest(model: str, method: str, origin: int, draws: int | None = None) -> tuple[pd.DataFrame, float]:
     """One origin's scores, and the CPU seconds to fit, forecast and score."""
     data, start = panel(), time.process_time()
     with warnings.catch_warnings(action="ignore", category=bt.BayesTFRWarning):  # the table counts failures
-        scores = bt.backtest(data, model, origins=origin, methods=method, seed=SEED).scores
+        scores = bt.backtest(data, model, origins=origin, methods=method, seed=SEED, draws=draws).scores
     seconds = time.process_time() - start
     if (model, method) != ("naive", "plugin"):  # every backtest runs this baseline too
         seconds -= backtest("naive", "plugin", origin)[1]
     return scores[(scores["model"] == model) & (scores["method"] == method)], seconds
 
 
-def scores_of(model: str, method: str, keep: Path | None) -> pd.DataFrame:
+def scores_of(model: str, method: str, keep: Path | None, draws: int | None) -> pd.DataFrame:
     path = None if keep is None else keep / f"{model}-{method}.csv"
     if path is not None and path.exists():
         return pd.read_csv(path)
-    runs = [backtest(model, method, origin) for origin in ORIGINS]
+    runs = [backtest(model, method, origin, draws) for origin in ORIGINS]
     scores = pd.concat([part.assign(seconds=seconds) for part, seconds in runs])
     codes = panel().groupby("location")["code"].first().astype(int)
     scores = scores.assign(code=scores["location"].map(codes))
@@ -108,9 +108,14 @@ def main() -> None:
     parser.add_argument(
         "--keep", type=Path, help="a folder for each run's scores; delete a file to run it again"
     )
+    parser.add_argument("--draws", type=int, help="for each chain")
     asked = parser.parse_args()
     scores = with_peer(
-        [scores_of(model, method, asked.keep) for model in asked.models for method in asked.methods]
+        [
+            scores_of(model, method, asked.keep, asked.draws)
+            for model in asked.models
+            for method in asked.methods
+        ]
     )
     print(
         f"{scores['code'].nunique()} countries. 'Low' is a TFR of at most {LOW} at the origin. Failures "

@@ -1,4 +1,4 @@
-"""How the pooled model's design was chosen: rival designs, scored on data up to 2003 only.
+"""The pooled model beside rival designs, and without each of its parts, on data up to 2003.
 
 Run ``python -m benchmarks.pooled_designs`` (about two minutes). Every design uses point estimates, and is
 fitted at each origin to the years up to it. The last table tries the shipped design on other panels.
@@ -152,6 +152,7 @@ DESIGNS: dict[str, Design] = {
     "Shipped, no regional momentum": partial(shipped, regional_momentum=0),
     "Shipped, an equilibrium that holds still": partial(shipped, equilibrium_sd=0),
     "Shipped, equilibrium fixed at 2.1": partial(shipped, equilibrium=2.1, equilibrium_sd=0),
+    "Shipped, no setback or rebound": partial(shipped, setback=0, rebound=0, rough_rebound=0),
     "Shipped, one volatility for all": partial(shipped, volatility=0),
     "Shipped, normal shocks": partial(shipped, tail=0.01),
     "Shipped, tails estimated": partial(shipped, tail=bt.between(0.3, 1.2)),

@@ -16,7 +16,6 @@ from bayes_tfr.inference.fit import SAMPLED_BY, Fit
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.storage import library_versions, to_bytes
 from bayes_tfr.models.base import Method, Model
-from bayes_tfr.models.hidden import hidden_series
 from bayes_tfr.output import tables
 
 RETURNED = ("forecast", "parameters", "priors")
@@ -162,8 +161,7 @@ def _add_details(job: Job, result: Result, forecasts: list[Any], check: Any) -> 
     named: dict[str, Any] = {
         "trajectories": tables.trajectories_csv(first, job.ids[first.location], job.plan.trajectories)
     }
-    by_year = job.model.kind == "period"
-    if not by_year:
+    if job.model.kind != "period":
         from bayes_tfr.output.cohort_plots import cohort_figure
 
         figures = {"forecast": cohort_figure(forecasts, later=_of(job.later, first.location))}
@@ -186,20 +184,25 @@ def _add_details(job: Job, result: Result, forecasts: list[Any], check: Any) -> 
                 result.record["notes"] += by_age.notes
             del by_age
         named |= {name: pd.concat(frames) for name, frames in parts.items()}
-    hidden = [hidden_series(forecast.fit, job.plan.request.get("until")) for forecast in forecasts if by_year]
-    for name, series in hidden[0].items() if hidden else ():
+    until = job.plan.request.get("until")
+    shown = [forecast.fit.model.exhibits(forecast.fit, first.location, until) for forecast in forecasts]
+    for name, exhibit in shown[0].items():
+        pairs = zip(shown, forecasts, strict=True)
         named[name] = pd.concat(
-            [tables.labelled(h[name].summary(), first.location, h[name].fit) for h in hidden]
+            [tables.labelled(own[name].summary(), first.location, f.fit) for own, f in pairs]
         )
         figures[name], (ax,) = style.new_figure()
-        series.plot(ax)
+        exhibit.plot(ax)
 
     result.add(first.location, named)
     pictures = {name: style.to_png(figure) for name, figure in figures.items()}
     for name, png in pictures.items():
         result.files[f"{'plots' if name == 'forecast' else name}/{stem}.png" if stem else f"{name}.png"] = png
     if job.plan.report_command is not None:
-        page = report.location_report(forecasts, check, pictures["forecast"], job.plan.report_command)
+        captioned = {exhibit.caption: pictures[name] for name, exhibit in shown[0].items()}
+        page = report.location_report(
+            forecasts, check, pictures["forecast"], job.plan.report_command, captioned
+        )
         result.files["report.html"] = page.encode()
     else:
         result.record["digests"][first.location] = report.digest(forecasts, check)

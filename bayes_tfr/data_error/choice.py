@@ -63,7 +63,7 @@ def parse(data_error: Any) -> Choice | None:
         raise InputError(f"--data-error cannot be {data_error!r}.{hint} {usage}") from None
     size = size.prior(0, LARGEST) if isinstance(size, Between) else size
     is_prior = isinstance(size, Prior) and size.mass(0, LARGEST) > 0.25
-    if not is_prior and not (isinstance(size, Real) and 0 <= size < LARGEST):
+    if not is_prior and not (isinstance(size, Real) and 0 <= float(size) < LARGEST):
         raise InputError(f"--data-error {data_error} must lie between 0 and {LARGEST:.0%}. {usage}")
     return Choice("relative", size) if size else Choice("none")
 

@@ -91,7 +91,7 @@ def combine(rows: pd.DataFrame, years: np.ndarray, unbiased: list[str]) -> Smoot
         errors = (effects * bias) @ effects.T + np.outer(sizes, sizes) * drifts + np.diag(own + stated)
 
         # The true series' two scales take a Metropolis step, with all effects integrated out.
-        other, scored = (case[0] + rng.integers(-1, 2), case[1] + rng.integers(-1, 2)), []
+        other, scored = (case[0] + int(rng.integers(-1, 2)), case[1] + int(rng.integers(-1, 2))), []
         for option in dict.fromkeys([case, other if other in priors else case]):
             root = np.linalg.cholesky(seen[option] + errors)
             scores = linalg.solve_triangular(root, centred, lower=True, check_finite=False)

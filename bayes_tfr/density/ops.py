@@ -58,6 +58,7 @@ expm1 = _unary(tape.EXPM1, np.expm1, lambda pt, x: pt.expm1(x))
 softplus = _unary(tape.SOFTPLUS, lambda x: np.logaddexp(0.0, x), lambda pt, x: pt.softplus(x))
 erf = _unary(tape.ERF, special.erf, lambda pt, x: pt.erf(x))
 log_ndtr = _unary(tape.LOG_NDTR, special.log_ndtr, _symbolic_log_ndtr)
+ndtri = _unary(tape.NDTRI, special.ndtri, lambda pt, x: -math.sqrt(2) * pt.erfcinv(2 * x))
 lgamma = _unary(tape.LGAMMA, special.gammaln, lambda pt, x: pt.gammaln(x))
 
 

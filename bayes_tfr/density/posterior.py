@@ -1,13 +1,13 @@
 """The log-posterior over unconstrained numbers, with its gradient: what the sampler needs."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bayes_tfr.density.optimise import curvature, maximise, with_foreign_priors
-from bayes_tfr.density.parameters import Space, Values
+from bayes_tfr.density.parameters import Parameter, Space, Values
 from bayes_tfr.fast.tape import Density, record
 
 type Gradient = Callable[[Values], tuple[float, Values]]
@@ -75,3 +75,34 @@ def laplace(density: Density, starts: list[np.ndarray]) -> Whitening:
     mode = maximise(density, starts)
     sizes, axes = np.linalg.eigh(np.nan_to_num(curvature(density, mode)))
     return Whitening(mode, np.linalg.cholesky((axes / np.clip(sizes, 0.1, 1e10)) @ axes.T))
+
+
+def compiled_gradient(parameters: Sequence[Parameter], log_likelihood: Callable[[Values], Any]) -> Gradient:
+    """A likelihood that is too large for a tape, with its gradient from PyTensor."""
+    import pytensor
+    import pytensor.tensor as pt
+
+    inputs = {p.name: pt.tensor(p.name, shape=p.shape) for p in parameters if p.free}
+    total = log_likelihood(Space(parameters).fixed | inputs)
+    slopes = pytensor.grad(total, list(inputs.values()), disconnected_inputs="ignore")
+    function = pytensor.function(list(inputs.values()), [total, *slopes], on_unused_input="ignore")  # type: ignore[misc]
+
+    def gradient(values: Values) -> tuple[float, Values]:
+        value, *by = function(*(values[name] for name in inputs))
+        return float(value), dict(zip(inputs, by, strict=True))
+
+    return gradient
+
+
+def posterior_mode(
+    parameters: Sequence[Parameter],
+    log_likelihood: Callable[[Values], Any],
+    gradient: Gradient | None,
+    starts: Sequence[Values],
+) -> Values:
+    """The mode in unconstrained numbers, with the `held` parameters at their prior medians."""
+    medians = Space(parameters).quantiles()
+    space = Space([replace(p, belief=medians[p.name]) if p.held else p for p in parameters])
+    with np.errstate(all="ignore"):
+        points = [np.nan_to_num(space.unconstrain(medians | start)) for start in starts or [{}]]
+    return space.constrain(maximise(log_posterior(space, log_likelihood, gradient), points))[0]

@@ -90,7 +90,8 @@ def _starts_inside(stated: Prior, low: float, high: float, floors: list, ceiling
         return True
     low = max([low, *(other.tag.prior[0].quantile(0.8, *other.tag.prior[1:]) for other in floors)])
     high = min([high, *(other.tag.prior[0].quantile(0.2, *other.tag.prior[1:]) for other in ceilings)])
-    return bool(low < current(support_point(stated.to_pymc())) < high)
+    start: Any = current(support_point(stated.to_pymc()))
+    return bool(low < start < high)
 
 
 def _truncated(

@@ -200,7 +200,10 @@ def _fit_and_score(task: _Task) -> pd.DataFrame:
     fitter = (
         partial(task.model.fit, backend=task.backend) if task.method == "bayes" else task.model.fit_plugin
     )
-    fit = fitter(task.past, seed=task.seed, draws=task.draws, data_error=task.data_error)
+    select = {"data_error": task.data_error}
+    if task.cases["location"].nunique() <= task.model.few:
+        select["locations"] = list(task.cases["location"].unique())
+    fit = fitter(task.past, seed=task.seed, draws=task.draws, **select)
     reasons = _obstacles(fit, task.cases)
     cases, result = task.cases[reasons == ""], _unscored(task.cases, reasons).assign(backend=fit.backend)
     if cases.empty:

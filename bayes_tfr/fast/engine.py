@@ -13,7 +13,7 @@ from bayes_tfr.fast import tape
 
 ADD, SUB, MUL, DIV, MAX = tape.ADD, tape.SUB, tape.MUL, tape.DIV, tape.MAX
 LOG, EXP, SQRT, LOG1P, EXPM1 = tape.LOG, tape.EXP, tape.SQRT, tape.LOG1P, tape.EXPM1
-SOFTPLUS, ERF, LOG_NDTR = tape.SOFTPLUS, tape.ERF, tape.LOG_NDTR
+SOFTPLUS, ERF, LOG_NDTR, NDTRI = tape.SOFTPLUS, tape.ERF, tape.LOG_NDTR, tape.NDTRI
 
 
 def _compile(compiler: Callable[..., Any], function: Callable, *signature: Any, **options: Any) -> Any:
@@ -23,11 +23,12 @@ def _compile(compiler: Callable[..., Any], function: Callable, *signature: Any, 
         return compiler(*signature, **options)(function)
 
 
-def _jit(function: Callable) -> Any:
+def jit(function: Callable) -> Any:
+    """Compile with Numba, to run without the GIL."""
     return _compile(numba.njit, function, error_model="numpy", nogil=True)
 
 
-@_jit
+@jit
 def _rare(operation: int, a: float) -> tuple[float, float]:
     """The value and derivative of a function of one number."""
     if operation == EXP:
@@ -54,8 +55,15 @@ def _rare(operation: int, a: float) -> tuple[float, float]:
             r = 1 / (a * a)
             value = log_density - math.log(-a) + math.log1p(r * (-1 + r * (3 - 15 * r)))
         return value, math.exp(log_density - value)
-    if not a > 0:  # log-gamma is needed for positive arguments only
+    if not a > 0:  # the normal quantile and log-gamma are needed for positive arguments only
         return math.nan, math.nan
+    if operation == NDTRI:  # Newton's method on the log of the nearer tail, which is concave
+        tail = min(a, 1 - a)
+        x = -math.sqrt(-2 * math.log(tail))
+        for _ in range(7):
+            mass = 0.5 * math.erfc(-x / math.sqrt(2))
+            x -= math.log(mass / tail) * mass * math.sqrt(2 * math.pi) * math.exp(0.5 * x * x)
+        return x if a < 0.5 else -x, math.sqrt(2 * math.pi) * math.exp(0.5 * x * x)
     x, digamma = a, 0.0
     while x < 10:
         digamma -= 1 / x
@@ -64,7 +72,7 @@ def _rare(operation: int, a: float) -> tuple[float, float]:
     return math.lgamma(a), digamma + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r / 252))
 
 
-@_jit
+@jit
 def replay(steps: np.ndarray, constants: np.ndarray, x: np.ndarray, gradient: np.ndarray) -> float:
     """Return a tape's value at `x`, and write its gradient into `gradient`."""
     inputs, count = x.shape[0], steps.shape[0]
@@ -125,7 +133,7 @@ def replay(steps: np.ndarray, constants: np.ndarray, x: np.ndarray, gradient: np
     return value[start + count - 1]
 
 
-@_jit
+@jit
 def replay_rows(
     steps: np.ndarray, constants: np.ndarray, width: np.ndarray, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

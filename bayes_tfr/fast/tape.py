@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-ADD, SUB, MUL, DIV, MAX, LOG, EXP, SQRT, LOG1P, EXPM1, SOFTPLUS, ERF, LOG_NDTR, LGAMMA = range(14)
+ADD, SUB, MUL, DIV, MAX, LOG, EXP, SQRT, LOG1P, EXPM1, SOFTPLUS, ERF, LOG_NDTR, LGAMMA, NDTRI = range(15)
 INPUT, CONSTANT = -1, -2
 
 type Density = Callable[[np.ndarray], tuple[float, np.ndarray]]

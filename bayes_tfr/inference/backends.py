@@ -48,7 +48,9 @@ def _starts(model: Model, data: xr.Dataset, space: Space, density: Density) -> l
 
 
 def fast_sampler(model: Model, data: xr.Dataset, space: Space, whiten: bool) -> Sampler:
-    """nutpie on the tape of the model's `parameters` and `log_likelihood`."""
+    """nutpie on the tape of the model's `parameters` and `log_likelihood`, unless it has its own sampler."""
+    if (own := model.own_sampler(data)) is not None:
+        return lambda settings, seed: Chains(*own(settings, seed))
     likelihood, gradient = model.likelihood(data), model.gradient(data)
     density, whitening = log_posterior(space, likelihood, gradient), None
     starts = _starts(model, data, space, density)
@@ -84,7 +86,7 @@ def pymc_sampler(model: Model, data: xr.Dataset, space: Space, whiten: bool) -> 
                     chains=settings.chains,
                     cores=min(cores(), settings.chains),
                     target_accept=settings.target_accept,
-                    nuts={"adaptation": "low_rank"},
+                    nuts={"adaptation": "low_rank" if whiten else settings.adaptation},
                     initvals={parameter.name: start[parameter.name] for parameter in space.free},
                     random_seed=seed,
                     model=graph,

@@ -83,7 +83,7 @@ def _backend(space: Space, asked: str) -> str:
 
 def fit_bayes(model: Model, data: xr.Dataset, seed: int, given: dict[str, Any]) -> Fit:
     """Sample the posterior. With every parameter fixed there is nothing to sample, and the fit only simulates."""
-    asked, space = settings_for(model, given), Space(model.parameters(data))
+    asked, space = settings_for(model, given, data), Space(model.parameters(data))
     settings, cautions = replace(asked, backend=_backend(space, asked.backend)), _cautions(model, data)
     if not space.free:
         shape = (settings.chains, settings.draws)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_tfr.data.about import about, at_location
@@ -84,6 +85,6 @@ def simulate(
     if "past" in values and not model.memory:  # type: ignore[attr-defined]
         drawn = drawn * np.nan_to_num(values["past"][..., -1:] / own["tfr"].values[..., -1:], nan=1)
     if about(data).errors == "counts":
-        latest = own["exposure"].to_pandas().T.ffill().to_numpy()[-1]
-        drawn = with_chance(drawn, np.asarray(latest)[..., None], rng)
+        latest = pd.DataFrame(own["exposure"].values.T).ffill().to_numpy()[-1]
+        drawn = with_chance(drawn, latest[:, None], rng)
     return replace(paths, values=drawn, notes=[*filter(None, [about(data).error_note]), *paths.notes])

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import xarray as xr
+
 from bayes_tfr.errors import InputError, suggest
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.requests import whole_number
@@ -58,6 +60,7 @@ class Settings:
             )
 
 
-def settings_for(model: Model, given: dict[str, Any]) -> Settings:
+def settings_for(model: Model, given: dict[str, Any], data: xr.Dataset | None = None) -> Settings:
     """The sampler's settings: those `given`, else the model's own, else the defaults."""
-    return Settings(**(model.sampling | {key: value for key, value in given.items() if value is not None}))
+    own = model.sampling | ({} if data is None else model.sampling_for(data))
+    return Settings(**(own | {key: value for key, value in given.items() if value not in (None, "auto")}))

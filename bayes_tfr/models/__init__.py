@@ -17,6 +17,7 @@ MODELS = {
     "arima": ("period", "keilman.arima", "ARIMA"),
     "naive": ("period", "baselines.naive", "Naive"),
     "pooled": ("period", "pooled.model", "Pooled"),
+    "un": ("period", "un.model", "UNModel"),
     "hernes": ("cohort", "diffusion", "Hernes"),
     "gompertz": ("cohort", "diffusion", "Gompertz"),
     "logistic": ("cohort", "diffusion", "Logistic"),

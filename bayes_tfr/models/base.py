@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self
 
 import numpy as np
 import xarray as xr
@@ -18,7 +18,9 @@ from bayes_tfr.models.seeds import Seed, check_seed
 from bayes_tfr.models.specification import Specification
 
 if TYPE_CHECKING:
+    import pandas as pd
     import pymc as pm
+    from matplotlib.axes import Axes
 
     from bayes_tfr.inference.fit import Fit
 
@@ -59,6 +61,17 @@ class Paths:
     extras: dict[str, xr.DataArray] = field(default_factory=dict)
 
 
+class Exhibit(Protocol):
+    """Something that a model shows beside its forecast. ``--out`` gets its table and its figure."""
+
+    @property
+    def caption(self) -> str: ...
+
+    def summary(self) -> "pd.DataFrame": ...
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes": ...
+
+
 @dataclass(frozen=True, kw_only=True)
 class Model(Specification, ABC):
     """Base of all models.
@@ -73,6 +86,8 @@ class Model(Specification, ABC):
     """The model in a few words, for plots and the report."""
     pools: ClassVar[bool] = False
     """Whether one fit takes many locations and learns from them all. Its data then have a ``location``."""
+    few: ClassVar[int] = 0
+    """If it pools, and at most so many ``locations`` are asked for, it fits only those."""
     sampling: ClassVar[dict[str, Any]] = {}
     """Defaults that differ from those of `bayes_tfr.inference.settings.Settings`."""
 
@@ -161,6 +176,14 @@ class Model(Specification, ABC):
         """The log-likelihood with a gradient of its own, for a model too large for a tape."""
         return None
 
+    def sampling_for(self, data: xr.Dataset) -> dict[str, Any]:
+        """What replaces `sampling` for these data."""
+        return {}
+
+    def own_sampler(self, data: xr.Dataset) -> Callable[..., Any] | None:
+        """What replaces NUTS on the fast path: from settings and a seed, to what a `Chains` holds."""
+        return None
+
     def estimate(self, data: xr.Dataset) -> Estimate:
         """The plug-in estimate. By default: maximum likelihood, with the held parameters at their medians."""
         return maximum_likelihood(self.parameters(data), self.likelihood(data), self.starts(data))
@@ -181,6 +204,10 @@ class Model(Specification, ABC):
         self, values: Values, data: xr.Dataset, future: np.ndarray, count: int, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Unobserved series by name, such as a moving equilibrium: draws for the data's and the `future` years."""
+        return {}
+
+    def exhibits(self, fit: "Fit", location: str, until: int | None) -> dict[str, Exhibit]:
+        """What to show of one location beside its forecast, by name."""
         return {}
 
     def with_observed(self, data: xr.Dataset, observed: np.ndarray) -> xr.Dataset:

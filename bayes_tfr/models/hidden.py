@@ -24,6 +24,10 @@ class HiddenSeries:
     fit: "Fit"
     draws: xr.DataArray
 
+    @property
+    def caption(self) -> str:
+        return f"The {self.draws.name}, which is not observed, under the TFR."
+
     def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """The mean, standard deviation and quantiles by year."""
         return summary_table(self.draws, quantiles)

@@ -2,7 +2,7 @@
 
 from abc import ABC
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,12 @@ from bayes_tfr.data_error.choice import DataErrorArgument
 from bayes_tfr.data_error.prepare import with_errors
 from bayes_tfr.data_error.revisions import LARGEST_SHIFT, WIDEST_FACTOR
 from bayes_tfr.density.parameters import Limit, Values
-from bayes_tfr.models.base import Model, Target
+from bayes_tfr.models.base import Exhibit, Model, Target
+from bayes_tfr.models.hidden import hidden_series
 from bayes_tfr.models.requests import forecast_locations, forecast_years, refuse_others
+
+if TYPE_CHECKING:
+    from bayes_tfr.inference.fit import Fit
 
 _REACH = 3.0  # standard errors, by which a reported value may lie beyond a bound
 
@@ -68,6 +72,9 @@ class PeriodModel(Model, ABC):
         where = {"location": forecast_locations(data, request.pop("locations", None))} if self.pools else {}
         refuse_others(self.name, request, "until, the last year")
         return {**where, "year": forecast_years(about(data).origin, about(data).step, until)}
+
+    def exhibits(self, fit: "Fit", location: str, until: int | None) -> dict[str, Exhibit]:
+        return dict(hidden_series(fit, until))
 
     def true_past(
         self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator, steps: int

@@ -43,7 +43,12 @@ def _reported(ax: Axes, data: xr.Dataset) -> None:
     labels = rows["estimate_source"].where(rows["estimate_source"].isin(named), "Other sources")
     for label, (marker, colour) in zip(dict.fromkeys([*named, *labels]), _MARKS, strict=False):
         own = rows[labels == label]
-        look = {"color": colour, "markersize": 3.5, "markerfacecolor": "none", "markeredgewidth": 0.7}
+        look: dict[str, Any] = {
+            "color": colour,
+            "markersize": 3.5,
+            "markerfacecolor": "none",
+            "markeredgewidth": 0.7,
+        }
         ax.plot(
             own["estimate_date"] - 0.5,
             own["estimate_tfr"],

@@ -55,7 +55,11 @@ def _distinct(texts: Iterable[str]) -> list[str]:
 
 
 def location_report(
-    forecasts: Sequence[Forecast], check: Check | None, figure_png: bytes, command: str
+    forecasts: Sequence[Forecast],
+    check: Check | None,
+    figure_png: bytes,
+    command: str,
+    exhibits: Mapping[str, bytes] | None = None,
 ) -> str:
     """The report of one location.
 
@@ -69,6 +73,8 @@ def location_report(
         The main figure.
     command
         The command that reproduces the run.
+    exhibits
+        The model's own figures, by their captions.
     """
     first, fit = forecasts[0], forecasts[0].fit
     observed, future = words.outlook(first)
@@ -91,6 +97,7 @@ def location_report(
         verdict=unchecked if check is None else of_checks(fit, check.table),
         cautions=cautions,
         figure=figure_png,
+        exhibits=exhibits or {},
         rows=future.loc[points].to_dict("index"),
         point=point,
         comparison=point is not None and report_sections.comparison(forecasts, points, point),

@@ -18,6 +18,9 @@ MEMORY_YEARS = 40
 TREND_PERSISTENCE = 0.9
 # A history holds only a few independent trends, so their size is itself uncertain.
 DEGREES_OF_FREEDOM = 6
+# A schedule may start to move as it never has: the yearly speed of such a drift, in the roots of the shares,
+# and the years of age over which it is alike.
+NEW_DRIFT, NEW_DRIFT_AGES = 0.01, 6.0
 
 
 def from_index(
@@ -84,7 +87,8 @@ def from_shares(
     weight = ((years[1:-1] - years[:-2]) / (years[2:] - years[:-2]))[:, None]
     wobbles = history[1:-1] - (1 - weight) * history[:-2] - weight * history[2:]
     drift, wobble = _Noise(trends, paths, rng), _Noise(wobbles / np.sqrt(1.5), paths, rng)
-    drift.doubt(DEGREES_OF_FREEDOM)
+    drift.add(_new_drifts(history[-1], widths))
+    drift.vary_size(DEGREES_OF_FREEDOM)
     # The latest trend is an average over past years, so the present speed has already moved on from it.
     known = TREND_PERSISTENCE ** (TREND_YEARS / 2) if trend else 0.0
     speed = known * trends[-1] + np.sqrt(1 - known**2) * drift.draw()
@@ -94,6 +98,13 @@ def from_shares(
             shape += speed
             speed = TREND_PERSISTENCE * speed + np.sqrt(1 - TREND_PERSISTENCE**2) * drift.draw()
         yield np.maximum(shape + wobble.draw(), 0) ** 2
+
+
+def _new_drifts(roots: Array, widths: Array) -> Array:
+    """A factor of the covariance of drifts that are smooth over age, and largest where the births are."""
+    middles = widths.cumsum() - widths / 2
+    bumps = np.exp(-(((middles - np.arange(-6, middles[-1] + 8, 3)[:, None]) / NEW_DRIFT_AGES) ** 2))
+    return NEW_DRIFT * np.sqrt(roots * roots.max()) * bumps / np.linalg.norm(bumps, axis=0)
 
 
 def scale_to_tfr(schedules: Array, widths: Array, tfr: Array, fallback: Array) -> Array:
@@ -120,7 +131,12 @@ class _Noise:
         self.rng = rng
         self.scale = np.ones((paths, 1))
 
-    def doubt(self, degrees_of_freedom: float) -> None:
+    def add(self, factor: Array) -> None:
+        """Add independent noise whose covariance is ``factor.T @ factor``."""
+        self.factor = np.linalg.qr(np.vstack([self.factor, factor]), mode="r")
+        self.shape = (self.shape[0], len(self.factor))
+
+    def vary_size(self, degrees_of_freedom: float) -> None:
         """Let each path have its own size of noise, as when a variance rests on few observations."""
         if self.rng is not None:
             self.scale = np.sqrt(

@@ -73,7 +73,9 @@ class History:
         """A series with one value: of typical roughness, and moving at the `trend` of its neighbours."""
         zero, typical = np.zeros_like(level), np.full_like(level, TYPICAL)
         peak = np.maximum(level, PLATEAU)
-        return cls(level, peak, level, level, peak - level, trend, zero, trend, *[typical] * 3, zero, zero)
+        return cls(
+            level, peak, level, level, peak - level, trend, zero, trend, typical, typical, typical, zero, zero
+        )
 
     def advance(self, level: np.ndarray, step: int) -> "History":
         """The history once `level` has been seen, `step` years after the last."""

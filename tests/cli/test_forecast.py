@@ -224,11 +224,11 @@ def test_nothing_after_the_origin_reaches_the_forecast(run, tmp_path, model):
         table = table.assign(age=[f"{age}-{age + 4}" for age in table["age"]]).drop(columns="width")
         table["rate"] *= 0.5 if model in ("hernes", "logistic") else 1  # so that it sums to a proportion
         words = ["cohort", "--cohorts", "1975,1980"]
-    later = table["year"] > 2008
+    later = table["year"] > 2011
     changed = table.assign(**{column: table[column].mask(later, np.round(table[column] * 1.9, 2))})
     for name, frame in (("a", table), ("b", changed)):
         frame.to_csv(tmp_path / f"{name}.csv", index=False)
-        flags = ["--location", table["location"][0], "--model", model, "--origin", 2008, "--draws", 20]
+        flags = ["--location", table["location"][0], "--model", model, "--origin", 2011, "--draws", 20]
         code, _, err = run(words[0], tmp_path / f"{name}.csv", *words[1:], *flags, "--out", tmp_path / name)
         assert code == 0, err
     assert (tmp_path / "a" / "forecast.csv").read_bytes() == (tmp_path / "b" / "forecast.csv").read_bytes()

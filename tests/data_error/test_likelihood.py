@@ -64,7 +64,7 @@ def test_zero_error_is_the_exact_likelihood():
 @pytest.mark.parametrize("name", bt.model_names("period"))
 @pytest.mark.parametrize("errors", ["estimate", "counts"])
 def test_the_block_has_the_errors_too(name, errors):
-    model = bt.make_model(name)
+    model = bt.make_model(name, **({"support": False} if name == "un" else {}))  # no world is kept for 2020
     graph = assert_same_density(model, *([village()] if errors == "counts" else [TFR, errors]))
     assert ("data_error" in graph.named_vars) == (errors == "estimate" and not model.pools)
 

@@ -40,8 +40,8 @@ def test_scores_are_those_of_a_fit_to_the_data_up_to_the_origin(norway):
 @pytest.mark.parametrize("name", bt.model_names())
 def test_nothing_after_the_origin_reaches_a_fit(name, panel, dutch):
     if bt.make_model(name).kind == "period":
-        data, request = panel, {"origins": 2005, "locations": "Norway", "horizon": 5}
-        changed = data.assign(tfr=data["tfr"].where(data["year"] <= 2005, data["tfr"] * 1.7))
+        data, request = panel, {"origins": 2011, "locations": "Norway", "horizon": 5}
+        changed = data.assign(tfr=data["tfr"].where(data["year"] <= 2011, data["tfr"] * 1.7))
     else:
         data, request = dutch, {"origins": 2004, "until_age": 35, "ages": [30, 33]}
         later = data["cohort"] + data["age"] > 2004

@@ -26,7 +26,8 @@ def assert_same_density(model, data, data_error=None):
     space = Space(resolved.parameters(prepared))
     graph = pm.model.transform.remove_value_transforms(model.build(data, data_error=data_error))
     assert {variable.name for variable in graph.free_RVs} == {parameter.name for parameter in space.free}
-    logp = graph.compile_logp(mode=PLAIN)
+    terms = [term.sum() for term in graph.logp(sum=False)]  # Python's mode cannot add over 32 at once
+    logp = graph.compile_fn(sum(terms), inputs=graph.value_vars, mode=PLAIN)
     assert not any(str(node.op) == "Replay" for node in logp.f.maker.fgraph.apply_nodes)
     tape, rng, gaps = log_posterior(space, resolved.likelihood(prepared)), np.random.default_rng(1), []
     for _ in range(3):

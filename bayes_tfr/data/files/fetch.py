@@ -31,10 +31,14 @@ class _WebRedirects(urllib.request.HTTPRedirectHandler):
         return super().redirect_request(req, fp, code, msg, headers, newurl)
 
 
+def cache_folder() -> Path:
+    """``BAYES_TFR_CACHE``, or else the user's cache folder."""
+    return Path(os.environ.get("BAYES_TFR_CACHE") or platformdirs.user_cache_dir("bayes_tfr"))
+
+
 def cache_file(url: str) -> Path:
-    """Where the download of `url` is kept: in ``BAYES_TFR_CACHE``, or else in the user's cache folder."""
-    folder = os.environ.get("BAYES_TFR_CACHE") or platformdirs.user_cache_dir("bayes_tfr")
-    return Path(folder) / "downloads" / hashlib.sha256(url.encode(errors="replace")).hexdigest()
+    """Where the download of `url` is kept."""
+    return cache_folder() / "downloads" / hashlib.sha256(url.encode(errors="replace")).hexdigest()
 
 
 def _split(url: str) -> urllib.parse.SplitResult:

@@ -1,10 +1,14 @@
 """The simplest cohort forecast: nothing changes."""
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
+import xarray as xr
 
+from bayes_tfr.density.parameters import Parameter, Values
 from bayes_tfr.models.baselines.rule import RuleModel
+from bayes_tfr.priors import DEFAULT, Belief
 from bayes_tfr.theory import lexis
 
 
@@ -22,6 +26,8 @@ class Freeze(RuleModel):
         The power of the lead with which that grows: 0.5 for a random walk, and 1 for a missed trend.
     correlation
         The correlation between the errors of successive cohorts.
+    missed_trend
+        How much of the trend that is under way, which the rule leaves out, adds to that standard deviation.
     priors
         A shipped prior file's name, or the path of a TOML file.
     """
@@ -29,6 +35,27 @@ class Freeze(RuleModel):
     name = "freeze"
     title = "Frozen rates"
     years_needed = 1
+    added: ClassVar[dict[str, Any]] = {"missed_trend": 0.0}
+
+    missed_trend: Belief = DEFAULT
 
     def rule(self, surface: np.ndarray, horizon: int) -> np.ndarray:
         return lexis.freeze(surface, horizon)
+
+    def parameters(self, data: xr.Dataset) -> list[Parameter]:
+        missed = Parameter("missed_trend", self.missed_trend, low=0, closed=True, held=True)
+        return [*super().parameters(data), missed]
+
+    definition = RuleModel.definition  # which knows of missed_trend
+
+    def known_error(self, values: Values, surface: np.ndarray) -> np.ndarray:
+        """The share that the five-year trend would add to each cohort's remaining births."""
+        ages = surface.shape[1]
+        if len(surface) < lexis.TREND_YEARS:
+            return np.zeros((1, ages))
+        frozen, trended = (
+            np.array([rates.diagonal(age + 1).sum() for age in range(ages)])
+            for rates in (self.rule(surface, ages), lexis.five_year_trend(surface, ages))
+        )
+        gaps = np.divide(trended - frozen, frozen, out=np.zeros(ages), where=frozen > 0)
+        return values["missed_trend"][:, None] * gaps

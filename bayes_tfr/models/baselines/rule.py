@@ -56,6 +56,10 @@ class RuleModel(CohortModel, ABC):
     def rule(self, surface: np.ndarray, horizon: int) -> np.ndarray:
         """The rates of the next `horizon` years, from a surface without gaps."""
 
+    def known_error(self, values: Values, surface: np.ndarray) -> np.ndarray:
+        """A further sd of the relative error that the latest years reveal, by draw and by age at the origin."""
+        return np.zeros((1, surface.shape[1]))
+
     def prepare(self, data: Any, cohorts: Any = None, locations: Any = None, **select: Any) -> xr.Dataset:
         grid = super().prepare(data, cohorts, locations, **select)
         surface = rate_surface(grid)
@@ -102,6 +106,7 @@ class RuleModel(CohortModel, ABC):
             sigma = prior("sigma", self.sigma, lower=0)
             growth = prior("growth", self.growth, lower=0, upper=2)
             prior("correlation", self.correlation, lower=0, upper=1)  # only the forecast uses it
+            prior("missed_trend", self.beliefs.get("missed_trend"), lower=0)  # likewise
             pm.Normal(
                 "error", 0, sigma * (lead / _TYPICAL_LEAD) ** growth, observed=error, dims="observation"
             )
@@ -164,7 +169,8 @@ class RuleModel(CohortModel, ABC):
         method: Method,
     ) -> Paths:
         horizon, ages = rates.horizon(data, target), data.sizes["age"]
-        point = self.rule(lexis.fill_gaps(rate_surface(data).values), horizon)
+        surface = lexis.fill_gaps(rate_surface(data).values)
+        point, known = self.rule(surface, horizon), self.known_error(values, surface)
         # One shock a cohort, oldest first. Mirrored pairs make the rule's value the paths' centre.
         fresh = rng.standard_normal((ages, (count + 1) // 2))
         shocks, rho = np.concatenate([fresh, -fresh], axis=1)[:, :count], values["correlation"]
@@ -173,6 +179,6 @@ class RuleModel(CohortModel, ABC):
         sd = self._sd(values, np.arange(1.0, horizon + 1)[:, None])
         future = np.zeros((horizon, count, ages))
         for year in range(horizon):  # at each age is the cohort that was year + 1 younger at the origin
-            error = sd[:, year] * shocks[::-1][: ages - year - 1].T
+            error = np.hypot(sd[:, year], known[:, : ages - year - 1]) * shocks[::-1][: ages - year - 1].T
             future[year, :, year + 1 :] = point[year, year + 1 :] * (1 + np.clip(error, -1, 1))
         return rates.cumulate(data, target, future, rng)

@@ -48,7 +48,7 @@ def prepare_pool(data: Any, locations: Any, support: bool | None, data_error: An
     step = 1 if any("source" in series.attrs.get("reported", ()) for series in usable.values()) else step
     origin = int(own.index[-1])
     own = own.reindex(range(own.index[0], origin + 1, step))
-    builtin = _builtin(origin, step)
+    builtin = builtin_table(origin, step)
     countries = [_country(name, series, builtin) for name, series in usable.items()]
     wanted = (own.count() * step >= LONG_YEARS).sum() < LARGE_PANEL if support is None else support
     others = (
@@ -112,8 +112,12 @@ def data_cautions(data: xr.Dataset) -> list[str]:
             f"The data end before {origin} for {listing(early)}. Their paths start there, and are shown "
             f"after {origin}."
         )
-    years = [(~np.isnan(data[name].values)).sum(axis=1) * about(data).step for name in ("tfr", "support")]
-    if (np.concatenate(years) >= LONG_YEARS).sum() < SMALL_POOL:
+    years = [
+        (~np.isnan(data[name].values)).sum(axis=1) * about(data).step
+        for name in ("tfr", "support")
+        if name in data
+    ]
+    if "support" in data and (np.concatenate(years) >= LONG_YEARS).sum() < SMALL_POOL:
         cautions.append(
             f"There are too few series to pool: fewer than {SMALL_POOL} have {LONG_YEARS} years of data, "
             "so the intervals may be too narrow. Give more years or locations. The built-in countries, which "
@@ -154,7 +158,7 @@ def _all_countries() -> tuple[pd.DataFrame, str]:
     ]
 
 
-def _builtin(origin: int, step: int) -> pd.DataFrame:
+def builtin_table(origin: int, step: int) -> pd.DataFrame:
     """The built-in TFRs by year and code through `origin`, as centred averages if the step is longer."""
     averages = _all_countries()[0].loc[:origin].rolling(step, center=True).mean().dropna()
     return averages[(origin - averages.index) % step == 0]

@@ -156,7 +156,9 @@ class Pooled(PeriodModel):
         self.check_choice("one_way", (True, False))
         self.check_choice("support", (True, False, None))
 
-    def prepare(self, data: Any, locations: Any = None, data_error: Any = None, **select: Any) -> xr.Dataset:
+    def prepare(  # type: ignore[override]
+        self, data: Any, locations: Any = None, data_error: Any = None, **select: Any
+    ) -> xr.Dataset:
         refuse_others(self.name, select, "locations, those to forecast")
         return prepare_pool(data, locations, self.support, data_error)
 

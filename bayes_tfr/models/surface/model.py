@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 MIN_HORIZON = 10
 """The period measures run for at least this many years, even if the cohorts asked for end sooner."""
-HIGH_TFR = 3.0
+TRANSITION = (2.2, 2.8)
+"""Between these values of the last TFR, the dynamics of low fertility give way to those of the transition."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,12 +69,16 @@ class Surface(CohortModel):
     recuperation
         The share of a cohort's unforeseen future births, or lack of them, that it makes up later. It
         narrows the forecast of completed fertility, and the likelihood says nothing about it.
+    transition, transition_gain
+        Whether a high last TFR changes the dynamics. Births are then forgone and not put off, so cohorts do
+        not catch up and recuperate half as much; and a fall lasts, so `transition_gain` replaces `trend_gain`.
     priors
         A shipped prior file's name, or the path of a TOML file.
     """
 
     name = "surface"
     title = "Drifting rate surface"
+    added: ClassVar[dict[str, Any]] = {"transition": False, "transition_gain": 0.0}
 
     level_damping: Belief = DEFAULT
     shape_damping: Belief = DEFAULT
@@ -88,6 +93,12 @@ class Surface(CohortModel):
     volatility: Belief = DEFAULT
     trend_gain: Belief = DEFAULT
     recuperation: Belief = DEFAULT
+    transition_gain: Belief = DEFAULT
+    transition: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_choice("transition", (True, False))
 
     def prepare(self, data: Any, cohorts: Any = None, locations: Any = None, **select: Any) -> xr.Dataset:
         return read_history(super().prepare(data, cohorts, locations, **select))
@@ -116,12 +127,13 @@ class Surface(CohortModel):
                 "tails": prior("tails", self.tails, lower=2),
                 "volatility": prior("volatility", self.volatility, lower=0, upper=1),
                 "trend_gain": prior("trend_gain", self.trend_gain, lower=0, upper=1),
+                "transition_gain": prior("transition_gain", self.transition_gain, lower=0, upper=1),
+                "recuperation": prior("recuperation", self.recuperation, lower=0, upper=1),
             }
-            prior("recuperation", self.recuperation, lower=0, upper=1)  # only the forecast uses it
             joint_likelihood(
                 "change",
                 values,
-                logp=lambda point, changes: log_density(point, data, changes),
+                logp=lambda point, changes: log_density(self._at_level(point, data), data, changes),
                 recorded=lambda point, changes: self.log_likelihood(point, data, changes),
                 random=lambda draws, count, rng: self.replicate(draws, data, count, rng)[:, seen],
                 observed=pm.Data("change_data", data["change"].values[seen], dims="observation"),
@@ -145,14 +157,25 @@ class Surface(CohortModel):
             Parameter("tails", self.tails, low=2),
             Parameter("volatility", self.volatility, low=0, high=1, closed=True),
             Parameter("trend_gain", self.trend_gain, low=0, high=1, closed=True),
+            Parameter("transition_gain", self.transition_gain, low=0, high=1, closed=True),
             Parameter("recuperation", self.recuperation, low=0, high=1, closed=True, held=True),
         ]
+
+    def _at_level(self, values: Values, data: xr.Dataset) -> Values:
+        """The parameters as they apply at the data's level of fertility."""
+        high = float(np.interp(data["schedule"].sum(), TRANSITION, (0, 1))) * self.transition
+        return values | {
+            "catch_up_early": (1 - high) * values["catch_up_early"],
+            "catch_up_late": (1 - high) * values["catch_up_late"],
+            "recuperation": (1 - high / 2) * values["recuperation"],
+            "trend_gain": (1 - high) * values["trend_gain"] + high * values["transition_gain"],
+        }
 
     def observed(self, data: xr.Dataset) -> xr.DataArray:
         return data["change"]
 
     def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
-        seen = data["change"].notnull().values
+        values, seen = self._at_level(values, data), data["change"].notnull().values
         changes = observed[np.maximum(seen.cumsum().reshape(seen.shape) - 1, 0)]
 
         def step(
@@ -177,14 +200,14 @@ class Surface(CohortModel):
         return maximum_likelihood(self.parameters(data), self.likelihood(data), penalised=True)
 
     def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
-        dynamics, (changes, centre, variance) = _follow(values, data)
+        dynamics, (changes, centre, variance) = _follow(self._at_level(values, data), data)
         follow, surprise = dynamics.filter, changes - centre
         density = follow.log_kernel(surprise, variance) + follow.log_constant()
         return density.T, special.stdtr(follow.tails, surprise / np.sqrt(variance)).T
 
     def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
         """Fresh yearly changes. The pushes are regressors here, and stay as they were observed."""
-        return _follow(values, data, rng)[1][0].T
+        return _follow(self._at_level(values, data), data, rng)[1][0].T
 
     def unusable(self, data: xr.Dataset) -> dict[int, str]:
         return rates.unusable(data)
@@ -194,11 +217,10 @@ class Surface(CohortModel):
 
     def cautions(self, data: xr.Dataset) -> list[str]:
         cautions, tfr = rates.worth_saying(super().cautions(data), data), float(data["schedule"].sum())
-        if tfr >= HIGH_TFR:
+        if tfr >= TRANSITION[1] and not self.transition:
             cautions.append(
-                f"The last TFR is {tfr:.2f}. This model lets a fall in fertility fade, as it does after the "
-                "transition, so it tends to forecast too many births, with too narrow intervals. "
-                "Compare the model 'five-year'."
+                f"The last TFR is {tfr:.2f}. With transition=false a fall in fertility fades, as it does after "
+                "the transition, so the model tends to forecast too many births, with too narrow intervals."
             )
         return cautions
 
@@ -213,6 +235,7 @@ class Surface(CohortModel):
     ) -> Paths:
         origin, horizon = about(data).origin, max(rates.horizon(data, target), MIN_HORIZON)
         lag = origin - int(data["year"].values[-1])  # the last years may lack too many ages to be used
+        values = self._at_level(values, data)
         dynamics = _follow(values, data)[0]
         shocked, calm = (future_rates(data, dynamics, lag + horizon, source) for source in (rng, None))
         future = np.tile(data["schedule"].values, (horizon, count, 1))

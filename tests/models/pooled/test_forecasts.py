@@ -1,6 +1,7 @@
 """Fits and paths of the pooled model."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 
@@ -111,3 +112,26 @@ def test_equal_lowest_values_do_not_trap_the_lower_bound():
     fit = bt.Pooled().fit(series.clip(lower=0.66), seed=1)
     assert fit.converged
     assert fit.summary().loc["lower", "sd"] > 0.02
+
+
+def calm_path(truth, tfr, **changes):
+    quiet = truth | {"sigma": 1e-7, "regional_momentum": 0.0} | changes
+    series = pd.Series(tfr, range(2021 - len(tfr), 2021), name="Somewhere")
+    return bt.Pooled(**quiet).fit_plugin(series, seed=1, draws=10).forecast(2021).draws.values[0, 0, 0]
+
+
+def test_a_setback_takes_back_a_share_of_a_rise_and_nothing_of_a_fall(truth):
+    rise, fall = [1.3] * 19 + [1.29, 1.4], [1.5] * 19 + [1.51, 1.4]
+    effects = [
+        np.log(calm_path(truth, x, setback=0.1) / calm_path(truth, x, setback=0)) for x in (rise, fall)
+    ]
+    assert effects == pytest.approx([-0.1 * 0.95 * np.log(1.4 / 1.29), 0], abs=1e-5)
+
+
+def test_the_tide_moves_low_fertility_together_and_leaves_high_fertility_alone(truth):
+    panel = bt.read_panel(locations=["Italy", "Japan", "Niger"])
+    quiet = truth | {"sigma": 1e-7, "tide": 0.01, "regional_momentum": 0.0}
+    fit = bt.Pooled(**quiet).fit_plugin(panel, seed=1, draws=50, data_error="none")
+    italy, japan, niger = np.log(fit.forecast(2026).draws.values[..., -1]).reshape(-1, 3).T
+    assert np.corrcoef(italy, japan)[0, 1] > 0.99
+    assert niger.std() < 1e-4 < italy.std()

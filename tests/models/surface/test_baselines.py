@@ -80,3 +80,9 @@ def test_freeze_takes_totals_at_every_fifth_age(rates, table_of):
 def test_five_year_needs_five_years(rates, table_of):
     with pytest.raises(bt.DataError, match=r"5 or more calendar years, and the table has 4.*diffusion"):
         bt.FiveYear().fit(table_of(rates.loc[1997:]))
+
+
+def test_freeze_widens_by_the_trend_that_it_leaves_out(rates, table_of):
+    rising = rates * 0 + np.linspace(0.02, 0.06, len(rates))[:, None]  # by 0.001 a year
+    forecast = bt.Freeze(sigma=1e-9).fit_plugin(table_of(rising), seed=1).forecast(cohorts=[1961])
+    assert forecast.draws.sel(age=44).std() == pytest.approx(0.001 * (1 + 2 + 3 + 4 + 5), rel=0.04)

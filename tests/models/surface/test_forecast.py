@@ -84,3 +84,17 @@ def test_it_beats_the_five_year_method_by_a_third_on_the_held_out_half(shared_da
         scores = score(bt.make_model(name), "plugin", (cohort_cases.period_rates(), cases), draws=50)
         errors[name] = (scores["median"] / scores["truth"] - 1).abs().mean(skipna=False)
     assert errors["surface"] < 0.7 * errors["five-year"]
+
+
+@pytest.mark.filterwarnings("ignore:The last TFR")
+def test_in_the_transition_a_fall_goes_on():
+    table, came = bt.read_cohorts("Mexico", origin=1990), bt.read_tfr("Mexico")[2000]
+    lasting, fading = (
+        model.fit_plugin(table, seed=1, draws=100)
+        .forecast(cohorts=[1965])
+        .extras["tfr"]
+        .sel(year=2000)
+        .median()
+        for model in (bt.Surface(), bt.Surface(transition=False))
+    )
+    assert abs(lasting - came) < abs(fading - came) - 0.1
