@@ -4,6 +4,8 @@ import difflib
 import warnings
 from collections.abc import Iterable
 
+OUT_OF_MEMORY = "The memory ran out. Ask for fewer --draws, --jobs, locations or years (--until)."
+
 
 class BayesTFRError(Exception):
     """Base of every error of this package. The message names the cause and the way out."""

@@ -1,11 +1,14 @@
 """What every registered model must do."""
 
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
 
 import bayes_tfr as bt
+from bayes_tfr.evaluation.check import LEVEL
 from tests.cases import case
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_tfr.errors.BayesTFRWarning")
@@ -79,7 +82,15 @@ def test_saving_and_loading_changes_nothing(fits, tmp_path):
 
 def test_checks_comparison_and_plot(fits):
     for fit in fits:
-        assert fit.check().verdict
+        check = fit.check()
+        counted = check.table.drop("prior", errors="ignore")
+        failures = int((counted["p_value"] < LEVEL).sum())
+        assert counted["p_value"].between(0, 1).all()
+        assert len(counted) >= 2
+        assert (
+            f"failed {failures} of" if failures else "passed all"
+        ) + f" {len(counted)} checks" in check.verdict
+        assert check.passed == (fit.converged and not failures)
     until = {"until": fits[0].origin + 10} if fits[0].model.kind == "period" else {}
     assert len(bt.compare_intervals(*fits, **until))
     forecast = short(fits[0])
@@ -89,6 +100,15 @@ def test_checks_comparison_and_plot(fits):
     assert ax.get_xlabel()
     assert ax.get_ylabel()
     plt.close("all")
+
+
+def test_the_checks_fail_parameters_that_do_not_suit_the_data(fits):
+    fit = fits[1]
+    scales = [name for name in fit.groups["estimate"] if name.endswith(("sigma", "noise"))]
+    estimate = fit.groups["estimate"].assign({name: fit.groups["estimate"][name] * 30 for name in scales})
+    check = replace(fit, groups=fit.groups | {"estimate": estimate}).check()
+    assert not check.table["passed"]["one step", "PIT uniformity"]
+    assert "do not have the spread" in check.verdict
 
 
 def test_hernes_refuses_fertility_even_where_most_cohorts_are_still_below_1():

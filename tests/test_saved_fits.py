@@ -50,9 +50,9 @@ def test_an_old_fit_opens_whole_and_forecasts(path):
     assert then["model"]["settings"].items() <= now["model"]["settings"].items()
     assert {name: now["means"][name] for name in then["means"]} == pytest.approx(then["means"])
     assert now["forecast"]["shape"] == then["forecast"]["shape"]
-    # Random streams may change between versions of NumPy, so allow the Monte Carlo error of a few paths.
-    assert now["forecast"]["median"] == pytest.approx(
-        then["forecast"]["median"], abs=1.5 * then["forecast"]["sd"] + 1e-9
+    # NumPy keeps its generators' streams in practice. If that ever changes, compare many more paths instead.
+    assert [now["forecast"][key] for key in ("median", "sd")] == pytest.approx(
+        [then["forecast"][key] for key in ("median", "sd")], rel=1e-3, abs=1e-9
     )
 
 

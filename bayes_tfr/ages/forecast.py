@@ -14,8 +14,8 @@ from bayes_tfr.ages.tables import ages_of, check_same_level, rate_table, widths_
 from bayes_tfr.data import identify
 from bayes_tfr.data.about import about
 from bayes_tfr.errors import DataError, InputError, suggest
-from bayes_tfr.inference.fit import MAX_FORECAST_VALUES
 from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.seeds import Seed, check_seed, stream
 from bayes_tfr.summaries import QUANTILES, summary_table
 from bayes_tfr.theory import age_paths
@@ -142,11 +142,7 @@ def forecast_by_age(
         raise InputError(f"There is no age pattern {pattern!r}.{hint} The choices are {', '.join(PATTERNS)}.")
     table = _history(forecast, rates, location, since)
     observed, years, widths = table.to_numpy(), table.index.to_numpy(), widths_of(table)
-    if tfr.size * len(widths) > MAX_FORECAST_VALUES:
-        raise InputError(
-            f"{len(tfr):,} paths of {tfr.shape[1]} years and {len(widths)} ages are past the limit of "
-            f"{MAX_FORECAST_VALUES:,} numbers. Ask for fewer draws or years."
-        )
+    check_paths(*tfr.shape, len(widths))
     seed = check_seed(seed, random_seed, forecast.fit.seed)
     rng, ahead = stream(seed, forecast.data, "ages") if pattern_error else None, forecast.draws["year"].values
     if pattern in FORMS:

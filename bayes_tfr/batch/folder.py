@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import tempfile
 import zipfile
 import zlib
@@ -12,8 +13,16 @@ from typing import Any
 
 from bayes_tfr import files
 from bayes_tfr.batch.job import Result
+from bayes_tfr.data.text import listing
+from bayes_tfr.errors import warn
 
 PARTS = ".parts"
+_OUTPUTS = re.compile(
+    r"(forecast|parameters|priors|trajectories|averages|history|failures|rates|crossover|period_rates|tfr|mean_age"
+    r"|by_age|equilibrium|decline|summary|by_horizon|scores|backtest)\.(csv|png)|fit\.nc|report\.html"
+    r"|fits/[^/]+\.nc|(plots|by_age|equilibrium|decline)/[^/]+\.png"
+)
+"""Every name that some run writes."""
 _RECORD = "record.json"
 
 
@@ -22,6 +31,20 @@ def join_csv(pieces: Iterable[bytes]) -> Iterator[bytes]:
     for i, piece in enumerate(pieces):
         text = zlib.decompress(piece)
         yield text.partition(b"\n")[2] if i else text
+
+
+def left_over(folder: Path, written: Iterable[str]) -> list[str]:
+    """The files in `folder` that an earlier run wrote, and this one did not."""
+    found = {
+        path.relative_to(folder).as_posix() for pattern in ("*.*", "*/*.*") for path in folder.glob(pattern)
+    }
+    return sorted(name for name in found - set(written) if _OUTPUTS.fullmatch(name))
+
+
+def warn_of_left_over(names: list[str]) -> None:
+    if names:
+        shown = listing(sorted(names, key=lambda name: "/" in name), 40)
+        warn(f"Left from an earlier run, and not part of this one: {shown}.")
 
 
 class Folder:

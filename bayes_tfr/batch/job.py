@@ -2,11 +2,10 @@
 
 import hashlib
 import json
+import os
 import re
 import zlib
 from dataclasses import dataclass, field
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -17,6 +16,7 @@ from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.storage import library_versions, to_bytes
 from bayes_tfr.models.base import Method, Model
 from bayes_tfr.output import tables
+from bayes_tfr.version import code_digest
 
 RETURNED = ("forecast", "parameters", "priors")
 
@@ -76,7 +76,9 @@ class Job:
             vars(self.plan),
             self.ids,
             self.stems,
-            _code_digest(),
+            code_digest(),
+            library_versions(),
+            self.saved and [self.saved.method, self.saved.seed, self.saved.settings, self.saved.cautions],
         ]
         digest = hashlib.sha256(json.dumps(described, default=str, sort_keys=True).encode())
         for group in (self.data, *(self.saved.groups.values() if self.saved else ())):
@@ -118,17 +120,18 @@ class Result:
                 self.tables.setdefault(f"{name}.arrow", {})[location] = tables.to_arrow(table)
 
 
-@cache
-def _code_digest() -> str:
-    digest = hashlib.sha256(json.dumps(library_versions()).encode())
-    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+def _can_be_named(stem: str) -> bool:
+    try:
+        os.fsencode(stem)
+    except UnicodeEncodeError:  # as in an ASCII locale
+        return False
+    return True
 
 
 def file_stems(locations: list[str]) -> dict[str, str]:
     """A harmless file name for each location, distinct even where letter case is ignored."""
     plain = {name: re.sub(r"[^\w-]+", "_", name).strip("_-")[:50] for name in locations}
+    plain = {name: stem if _can_be_named(stem) else "" for name, stem in plain.items()}
     folded = pd.Series([stem.casefold() for stem in plain.values()]).value_counts()
     reserved = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)?", re.IGNORECASE)  # on Windows; or empty
     return {
@@ -143,7 +146,7 @@ def _fit(job: Job, method: Method) -> Fit:
     if job.saved is not None and job.saved.method == method:
         return job.saved
     seed = job.saved.seed if job.saved and job.plan.seed is None else job.plan.seed
-    draws = job.saved.shape[1] if job.saved else job.plan.draws
+    draws = job.plan.draws
     if method == "plugin":
         return job.model.fit_plugin(job.data, seed=seed, draws=draws)
     return job.model.fit(job.data, seed=seed, draws=draws, backend=job.plan.backend)

@@ -13,8 +13,9 @@ from bayes_tfr.data import split_panel
 from bayes_tfr.data.about import about
 from bayes_tfr.errors import BayesTFRError, DataError, InputError
 from bayes_tfr.inference.fit import Fit
-from bayes_tfr.inference.settings import settings_for
+from bayes_tfr.inference.settings import check_paths, settings_for
 from bayes_tfr.models.base import Model
+from bayes_tfr.models.idle import warn_if_only_for_plugin
 from bayes_tfr.models.requests import match_locations, methods_for, whole_number
 from bayes_tfr.models.seeds import check_seed
 
@@ -59,9 +60,13 @@ def set_up(
     return units, refused
 
 
-def _codes(model: Model, data: xr.Dataset, request: dict[str, Any]) -> dict[str, str]:
+def _codes(model: Model, data: xr.Dataset, plan: Plan, rates: Any) -> dict[str, str]:
     """The locations that one fit will forecast, with their codes. A bad request fails here."""
-    target = model.target(data, **request)
+    target, settings = model.target(data, **plan.request), settings_for(model, {"draws": plan.draws})
+    check_paths(settings.chains * settings.draws, *map(len, target.values()))
+    if rates is not None and "year" in target:
+        ages = int(rates.groupby("location")["age"].nunique().max())
+        check_paths(settings.chains * settings.draws, len(target["year"]), ages)
     if not model.pools:
         return {about(data).location: about(data).code or ""}
     return {str(name): str(data["code"].sel(location=name).values) for name in target["location"]}
@@ -83,10 +88,12 @@ def make_plan(
             f"--trajectories {trajectories} is more than the {paths} paths that are drawn. Raise --draws."
         )
     seed = None if saved and seed is None else check_seed(DEFAULT_SEED if seed is None else seed)
+    if methods_for(method) == ("bayes",):
+        warn_if_only_for_plugin(model)
     return Plan(
         methods_for(method),
         seed=seed,
-        draws=draws,
+        draws=saved.shape[1] if saved else draws,
         trajectories=trajectories or min(DEFAULT_TRAJECTORIES, paths),
         **rest,
     )
@@ -98,7 +105,7 @@ def make_jobs(
     found = []
     for model, data in units:
         try:
-            found.append((model, data, _codes(model, data, plan.request)))
+            found.append((model, data, _codes(model, data, plan, shared["rates"])))
         except BayesTFRError as error:
             refused[about(data).location] = error
     if not found:

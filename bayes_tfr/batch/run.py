@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_tfr.batch.folder import Folder, join_csv
+from bayes_tfr.batch.folder import Folder, join_csv, left_over, warn_of_left_over
 from bayes_tfr.batch.job import Job, run_job
 from bayes_tfr.batch.planning import give_up, make_jobs, make_plan, set_up
 from bayes_tfr.data.about import about
@@ -40,8 +40,8 @@ class Batch:
         The locations whose fits have not converged.
     resumed
         How many fits an earlier run into the same folder had finished.
-    files
-        What was written, inside the folder.
+    files, left_over
+        What was written, inside the folder; and what an earlier run left there, which is not part of this one.
     """
 
     forecast: pd.DataFrame
@@ -53,6 +53,7 @@ class Batch:
     unconverged: list[str] = field(default_factory=list)
     resumed: int = 0
     files: list[str] = field(default_factory=list)
+    left_over: list[str] = field(default_factory=list)
 
     def _repr_html_(self) -> str:
         heading = f"{self.forecast['location'].nunique()} locations, {len(self.failures)} failed."
@@ -215,6 +216,8 @@ def forecast_many(
             folder.write(name, content)
         folder.tidy(keys)
         batch.files = sorted([*whole, *(name for record in records.values() for name in record["files"])])
+        batch.left_over = left_over(folder.path, batch.files)
+        warn_of_left_over(batch.left_over)
     return batch
 
 

@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 
-from bayes_tfr.errors import BayesTFRError, BayesTFRWarning, InputError
+from bayes_tfr.errors import OUT_OF_MEMORY, BayesTFRError, BayesTFRWarning, InputError
 
 
 def main() -> None:
@@ -28,3 +28,6 @@ def main() -> None:
     except BayesTFRError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print(f"Error: {OUT_OF_MEMORY}", file=sys.stderr)
+        sys.exit(1)

@@ -69,6 +69,7 @@ def _make_folder(out: Path) -> None:
 
 
 def _write(result: "Backtest", out: Path) -> None:
+    from bayes_tfr.batch.folder import left_over, warn_of_left_over
     from bayes_tfr.output.backtest_plots import backtest_figure
     from bayes_tfr.output.report import backtest_report
     from bayes_tfr.output.style import to_png
@@ -85,6 +86,7 @@ def _write(result: "Backtest", out: Path) -> None:
     for name, content in contents.items():
         files.write(out / name, content)
     say(f"Wrote to {out}: {', '.join(contents)}")
+    warn_of_left_over(left_over(out, contents))
 
 
 def _show(result: "Backtest") -> None:
@@ -172,7 +174,7 @@ def backtest(
                 _make_folder(out)
             progress(done, total)
 
-        warnings.simplefilter("ignore", BayesTFRWarning)  # each failure is listed below
+        warnings.filterwarnings("ignore", "(?!The cluster)", BayesTFRWarning)  # each failure is listed below
         result = run(
             data,
             models,
@@ -190,8 +192,12 @@ def backtest(
             jobs=jobs,
             scheduler=scheduler,
             progress=on_fits,
+            out=out,
         )
     say(data.attrs.get("notes", []))
+    say(result.notes, "Warning: ")
+    if result.resumed:
+        say(f"Resumed: {result.resumed} fit(s) were already finished, with the same inputs.")
     _show(result)
     unread = {} if location and any(model.pools for model in models) else data.attrs.get("unread", {})
     say([f"{name}: {reason}" for name, reason in unread.items()], "Failed: ")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _SHOWN = {"q50": "median", "q10": "80% from", "q90": "80% to", "q2.5": "95% from", "q97.5": "95% to"}
 _MAX_ROWS = 12
+_BAYESPOP_END = 2100
 
 
 def say(lines: str | Iterable[str], prefix: str = "") -> None:
@@ -107,16 +108,21 @@ def show_batch(batch: "Batch", title: str, source: str, out: Path | None) -> Non
     if out is not None:
         listed = sorted({name.partition("/")[0] + "/" * ("/" in name) for name in batch.files})
         say(f"Wrote to {out}: {', '.join(listed)}")
-        earlier = {
-            "fit.nc",
-            "forecast.png",
-            "fits/",
-            "plots/",
-            "by_age.csv",
-            "equilibrium.csv",
-            "history.csv",
-            "failures.csv",
-        }
-        if left := sorted(name for name in earlier - set(listed) if (out / name).exists()):
-            say(f"Left from an earlier run, and not part of this one: {', '.join(left)}")
-    say([f"{location}: {reason}" for location, reason in batch.failures.items()], "Failed: ")
+    say_failures(batch.failures.items())
+    if (
+        out is not None
+        and "year" in batch.forecast
+        and (last := batch.forecast["year"].max()) < _BAYESPOP_END - 2
+    ):
+        say(
+            f"For bayesPop: the trajectories end in {last}, and it scrambles a file that ends before its end.year, "
+            f"which is {_BAYESPOP_END} by default. Lower that, or give --until {_BAYESPOP_END}."
+        )
+
+
+def say_failures(failures: Iterable[tuple[str, str]]) -> None:
+    """Print each failure, and those that share a reason on one line."""
+    by_reason: dict[str, list[str]] = {}
+    for what, reason in failures:
+        by_reason.setdefault(reason, []).append(what)
+    say([f"{'; '.join(whats)}: {reason}" for reason, whats in by_reason.items()], "Failed: ")

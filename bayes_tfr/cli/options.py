@@ -31,7 +31,8 @@ Exposure = Annotated[str | None, Option(metavar="FILE", help="The exposures that
 Method = Annotated[str | None, Option(metavar="bayes|plugin|both", help="How to estimate. Default: both.")]
 Since = Annotated[int | None, Option(metavar="YEAR", help="The first year of data to use.")]
 Origin = Annotated[
-    int | None, Option(metavar="YEAR", help="The last year of data to use. Nothing later has any effect.")
+    int | None,
+    Option(metavar="YEAR", help="The last year of data to use. A five-year period counts as its start + 3."),
 ]
 Priors = Annotated[str | None, Option(metavar="NAME|FILE", help="A prior file; see `bayes-tfr priors`.")]
 Settings = Annotated[
@@ -85,13 +86,7 @@ def build_model(name: str, kind: str | None, priors: str | None, settings: list[
         if key in stated or key == "priors":
             raise PriorError(f"--set {key} is given twice, or has a flag of its own. Give it once.")
         stated[key] = value
-    model = family(priors=file, **stated)
-    if priors is not None and model.beliefs and name not in file.tables:
-        raise PriorError(
-            f"The priors '{file.name}' have no table [{name}], so they would have no effect. "
-            f"They are for: {', '.join(file.tables) or 'no model'}. Choose one of those with --model, or other priors."
-        )
-    return model
+    return family(priors=file, **stated)
 
 
 def data_error(text: str | None, unbiased: list[str] | None) -> Any:
@@ -149,4 +144,8 @@ def command_line() -> str:
             next(words, None)
         elif not word.startswith(("--jobs=", "--scheduler=", "--out=")):
             kept.append(word)
-    return shlex.join(["bayes-tfr", *kept, "--out", "results"])
+    return (
+        shlex.join(["bayes-tfr", *kept, "--out", "results"])
+        .encode(errors="surrogateescape")
+        .decode(errors="replace")
+    )

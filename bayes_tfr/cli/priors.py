@@ -1,5 +1,6 @@
 """The ``priors`` command."""
 
+import sys
 from typing import Annotated
 
 from typer import Argument
@@ -23,4 +24,6 @@ def priors(
     if name not in shipped:  # making the models finds misspelt names
         for model in sorted({"lee", *file.tables} & MODELS.keys()):
             make_model(model, priors=file)
+    if hasattr(sys.stdout, "reconfigure"):  # TOML is UTF-8, whatever the locale
+        sys.stdout.reconfigure(encoding="utf-8")
     print(file.text.rstrip("\n"))

@@ -21,6 +21,8 @@ class About:
         The one location's name and code; "" and None if there are several, or they are not known.
     named
         False if the location has no name but the file's.
+    stream
+        What tells the random numbers of these data from those of others, if no country's name does.
     origin, step
         The last year of data, and the years from one value to the next.
     notes
@@ -40,6 +42,7 @@ class About:
     location: str = ""
     code: str | None = None
     named: bool = True
+    stream: int = 0
     source: str = ""
     step: int = 1
     notes: list[str] = field(default_factory=list)

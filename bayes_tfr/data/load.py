@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_tfr.data.builtin import read_builtin
 from bayes_tfr.data.places import identify, nearest_country
+from bayes_tfr.data.series import period_doubts
 from bayes_tfr.data.table import Request, Table
 from bayes_tfr.data.text import listing, shown
 from bayes_tfr.errors import DataError, InputError
@@ -48,7 +49,13 @@ def load(source: Any, request: Request) -> Table:
     else:
         from bayes_tfr.data.files import read_file
 
-        table = read_file(source, request)
+        try:
+            table = read_file(source, request)
+        except MemoryError:
+            raise DataError(
+                "The memory ran out in reading the data. Save the locations and the indicator that you need as a "
+                "smaller file."
+            ) from None
     if since is None and origin is None:
         return table
 
@@ -67,6 +74,8 @@ def load(source: Any, request: Request) -> Table:
         flags = " ".join(f"--{k} {v}" for k, v in (("since", since), ("origin", origin)) if v is not None)
         span = years(table.frame)
         raise DataError(f"{flags} leaves no data: {table.source} covers {span.min()}-{span.max()}.")
+    if table.step == 5 and origin is not None and len(kept.frame):
+        kept.doubts += period_doubts(int(years(kept.frame).max()), origin)
     lost = set(table.frame["location"].unique()) - set(kept.frame["location"].unique())
     if lost and table.totals is None and request.locations and request.want == "tfr":
         kept.unread = table.unread | dict.fromkeys(sorted(lost), "It has no data in the chosen years.")

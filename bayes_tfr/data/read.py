@@ -24,7 +24,10 @@ def _names(locations: Locations) -> list[str] | None:
     if locations is None:
         return None
     names = [locations] if isinstance(locations, str) or not isinstance(locations, Iterable) else locations
-    return [str(name).strip() for name in names] or None
+    # In an ASCII locale, the bytes of a UTF-8 name on the command line arrive as surrogates.
+    return [
+        str(name).strip().encode(errors="surrogateescape").decode(errors="replace") for name in names
+    ] or None
 
 
 def _finish(frame: pd.DataFrame, table: Table, years: pd.Series, **attrs: Any) -> pd.DataFrame:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data import limits
+from bayes_tfr.data.identity import as_read, own_attrs
+from bayes_tfr.data.places import identify
 from bayes_tfr.data.reported import counted_years, error_columns, yearly
 from bayes_tfr.data.text import counted, shown
 from bayes_tfr.errors import DataError
@@ -18,6 +20,16 @@ def step_of(years: Any) -> int:
     """5 if all `years` lie a multiple of five years apart, else 1."""
     gaps = np.diff(np.unique(years))
     return 5 if len(gaps) and not (gaps % 5).any() else 1
+
+
+def period_doubts(last: int, origin: int) -> list[str]:
+    """Say so if the five-year period that is labelled `last` runs past the `origin`."""
+    start = last - PERIOD_LABEL
+    text = (
+        f"The origin {origin} keeps the period {start}-{start + 5}, which is labelled {last} and holds later years "
+        f"too. Give {start} to leave it out."
+    )
+    return [text] * (start + 5 > origin)
 
 
 def on_grid(years: np.ndarray, values: np.ndarray, name: Any, attrs: dict[Any, Any]) -> pd.Series:
@@ -35,7 +47,7 @@ def on_grid(years: np.ndarray, values: np.ndarray, name: Any, attrs: dict[Any, A
 def location_of(series: pd.Series) -> str:
     """The name of the location that a series describes, or ""."""
     label = series.name if isinstance(series.name, str) and series.name.lower() != "tfr" else ""
-    return series.attrs.get("location") or label
+    return own_attrs(series).get("location") or label
 
 
 def _years(index: pd.Index, of: str) -> np.ndarray:
@@ -97,7 +109,7 @@ def check_series(series: pd.Series, *, min_years: int = 5) -> pd.Series:
     Returns
     -------
     pandas.Series
-        Floats from the first observed year to the last, with NaN in the gaps. ``attrs`` are kept, and
+        Floats from the first observed year to the last, with NaN in the gaps. ``attrs`` are kept while they apply, and
         ``attrs["step"]`` is 1, or 5 if all observed years lie a multiple of five apart.
 
     Raises
@@ -134,7 +146,7 @@ def check_series(series: pd.Series, *, min_years: int = 5) -> pd.Series:
             f"The TFR{of} is constant at {values[0]:g}, so its variation cannot be estimated. "
             "Check that the right column was read (--column)."
         )
-    return on_grid(years, values, series.name, series.attrs)
+    return on_grid(years, values, series.name, own_attrs(series))
 
 
 def split_panel(panel: pd.DataFrame) -> dict[str, pd.Series]:
@@ -160,13 +172,19 @@ def split_panel(panel: pd.DataFrame) -> dict[str, pd.Series]:
         if len(repeated) and "source" not in extra:
             raise DataError(f"{location} has the duplicate year {repeated[0]}. Keep one value for each year.")
         code = None if pd.isna(codes[at[0]]) else str(codes[at[0]])
+        if (
+            identify(code)
+            and identify(location) not in (None, identify(code))
+            and "un_estimates_to" in shared
+        ):
+            code = identify(location)  # the rows were renamed, and kept another country's code
         attrs = {**shared, "location": str(location), "code": code}
         own = years[at], values[at]
         if extra:
             attrs["reported"] = {name: column[at].tolist() for name, column in reported.items()}
             medians = yearly(*own)
             own = medians.index.to_numpy(), medians.to_numpy()
-        split[str(location)] = on_grid(*own, str(location), attrs)
+        split[str(location)] = on_grid(*own, str(location), attrs | {"as_read": as_read(*own)})
     return split
 
 

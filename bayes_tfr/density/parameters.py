@@ -20,6 +20,8 @@ type Values = dict[str, Any]
 
 NO_MASS = 1e-6
 LITTLE_MASS = 0.05
+NEAR = 0.02
+"""A bound within this share of the data's extreme distorts the years around it."""
 
 type Role = Literal["bound", "equilibrium"]
 
@@ -41,6 +43,8 @@ class Limit:
     remedy: str
     remedy_at: Callable[[float], str] | None = None
     """A fuller way out, given the value that the data cross."""
+    steep: bool = False
+    """Whether the model's scale stretches without limit there."""
 
 
 @dataclass(frozen=True)
@@ -150,8 +154,17 @@ class Parameter:
         return float(low), float(high)
 
     def contradiction(self) -> str | None:
-        """A warning, if the data's range rules out nearly all of the prior."""
+        """A warning, if the data's range rules out nearly all of the prior, or all but touches the value."""
         limit = self.data_low or self.data_high
+        if limit is not None and limit.steep and limit.value > 0:
+            ends = self.own_range(with_data=True)
+            value = float(self.belief.quantile(0.5, *ends)) if self.free else ends[0]
+            if (gap := abs(value / limit.value - 1)) < NEAR:
+                return (
+                    f"The {self.label}, {'about ' * self.free}{value:.4g}, is only {gap:.1%} from {limit.what}. "
+                    f"Years so near a bound count as huge shocks, which can make the intervals far too wide. "
+                    f"{limit.remedy}"
+                )
         if not self.free or limit is None:
             return None
         allowed, stated = (self.belief.mass(*self.own_range(with_data=cut)) for cut in (True, False))

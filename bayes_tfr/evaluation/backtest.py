@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,15 @@ import pandas as pd
 
 from bayes_tfr.data.about import about
 from bayes_tfr.data.reported import error_columns, evidence_in
-from bayes_tfr.data.series import check_values
+from bayes_tfr.data.series import check_values, period_doubts, step_of
 from bayes_tfr.data_error.choice import choose
 from bayes_tfr.errors import DataError, InputError, suggest, warn
 from bayes_tfr.evaluation import backtest_cases
 from bayes_tfr.evaluation.backtest_result import Backtest
+from bayes_tfr.evaluation.backtest_store import Store
 from bayes_tfr.evaluation.scores import SCORES, score_points
 from bayes_tfr.inference.fit import Fit
-from bayes_tfr.inference.settings import settings_for
+from bayes_tfr.inference.settings import check_paths, settings_for
 from bayes_tfr.models import make_model
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.cohort_base import CohortModel
@@ -65,6 +67,7 @@ def backtest(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    out: str | Path | None = None,
 ) -> Backtest:
     """Fit at each origin on the data up to it, forecast, and score on the later data.
 
@@ -95,6 +98,9 @@ def backtest(
     jobs, scheduler, progress
         The number of local processes, or the address of a Dask scheduler; and a function that is called
         with the numbers of finished fits and of all.
+    out
+        A folder in which each fit's scores are kept as they arrive. A rerun redoes only what is missing or has
+        other inputs.
 
     Examples
     --------
@@ -122,18 +128,29 @@ def backtest(
     scored = table[table["location"].isin(names)]
     cases = backtest_cases.find_cases(scored, origins, horizon, until_age, ages, cohorts)
     tasks = list(_tasks(runs, table, cases, seed, draws, backend, data_error))
-    parts = {}
-    for outcome in run_tasks(_fit_and_score, tasks, jobs=jobs, scheduler=scheduler, progress=progress):
-        task = tasks[outcome.index]
-        part = outcome.value if outcome.error is None else _unscored(task.cases, outcome.error)
-        parts[outcome.index] = part.assign(model=task.label, method=task.method)
+    _check_sizes(tasks)
+    store = Store(out, tasks)
+    parts = store.finished()
+    resumed, todo = len(parts), [index for index in range(len(tasks)) if index not in parts]
+    for outcome in run_tasks(_fit_and_score, [tasks[index] for index in todo], jobs, scheduler, progress):
+        index = todo[outcome.index]
+        parts[index] = (
+            outcome.value if outcome.error is None else _unscored(tasks[index].cases, outcome.error)
+        )
+        if outcome.error is None:
+            store.save(index, outcome.value)
+    store.tidy()
 
-    rows = pd.concat([parts[index] for index in range(len(tasks))]).sort_index(kind="stable")
+    rows = pd.concat([parts[i].assign(model=t.label, method=t.method) for i, t in enumerate(tasks)])
+    rows = rows.sort_index(kind="stable")
     backends = tuple(sorted(rows.pop("backend").dropna().unique())) if "backend" in rows else ()
     scores = cases.join(rows, how="right")
     front = ["location", "model", "method"]
     scores = scores[[*front, *scores.columns.drop(front)]].reset_index(drop=True)
-    result = Backtest(scores, kind, baseline, seed, table.attrs.get("source", ""), backends)
+    notes = _period_notes(table, cases) if kind == "period" else []
+    result = Backtest(scores, kind, baseline, seed, table.attrs.get("source", ""), backends, resumed, notes)
+    for note in notes:
+        warn(note)
     if len(result.failures):
         warn(f"{result.tally} The result's `failures` table gives the reasons.")
     return result
@@ -189,6 +206,27 @@ def _tasks(
         for (label, method), model in runs.items():
             for seen, part in [(past, at_origin)] if model.pools else apart:
                 yield _Task(label, model, method, seen, part, *sampling)
+
+
+def _check_sizes(tasks: list[_Task]) -> None:
+    for task in tasks:
+        settings = settings_for(task.model, {"draws": task.draws})
+        check_paths(
+            settings.chains * settings.draws,
+            task.cases["location"].nunique(),
+            task.cases["horizon"].nunique(),
+        )
+
+
+def _period_notes(table: pd.DataFrame, cases: pd.DataFrame) -> list[str]:
+    """Five-year periods may run past the origins that keep them."""
+    years = table["year"].to_numpy()
+    if not pd.api.types.is_integer_dtype(years) or step_of(years) == 1:
+        return []
+    origins = sorted(cases["origin"].unique())
+    return [
+        note for origin in origins for note in period_doubts(int(years[years <= origin].max()), int(origin))
+    ]
 
 
 def _unscored(cases: pd.DataFrame, reason: Any) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The result of a backtest, and its summaries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING
@@ -42,6 +42,8 @@ class Backtest:
         The model whose plug-in forecast the ratios refer to.
     backends
         Those that sampled the Bayesian fits.
+    resumed, notes
+        How many fits an earlier run had finished; and what a reader should know.
     """
 
     scores: pd.DataFrame
@@ -50,6 +52,8 @@ class Backtest:
     seed: int
     source: str = ""
     backends: tuple[str, ...] = ()
+    resumed: int = 0
+    notes: list[str] = field(default_factory=list)
 
     @cached_property
     def failures(self) -> pd.DataFrame:

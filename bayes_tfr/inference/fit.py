@@ -1,7 +1,7 @@
 """The result of fitting any model by either method."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,14 +12,15 @@ import xarray as xr
 
 from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Space, Values
-from bayes_tfr.errors import InputError, warn
+from bayes_tfr.errors import warn
 from bayes_tfr.inference import diagnostics
 from bayes_tfr.inference.cohort_forecast import CohortForecast
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.groups import observed_group, predictive_groups
 from bayes_tfr.inference.paths import simulate, with_past
 from bayes_tfr.inference.period_forecast import PeriodForecast
-from bayes_tfr.models.base import Method, Model
+from bayes_tfr.inference.settings import check_paths
+from bayes_tfr.models.base import ClosedForm, Method, Model, Target
 from bayes_tfr.models.cohort_base import cohort_list
 from bayes_tfr.models.seeds import Seed, check_seed, stream
 from bayes_tfr.priors import describe
@@ -28,7 +29,6 @@ from bayes_tfr.summaries import QUANTILES, summarise
 if TYPE_CHECKING:
     from bayes_tfr.evaluation.check import Check
 
-MAX_FORECAST_VALUES = 500_000_000
 SAMPLED_BY = {
     "fast": "Sampled by the fast backend.",
     "pymc": "Sampled by the pymc backend.",
@@ -63,6 +63,9 @@ class Fit:
     groups: dict[str, xr.Dataset]
     cautions: list[str] = field(default_factory=list)
     versions: dict[str, str] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # without what is cached
 
     @property
     def location(self) -> str:
@@ -225,12 +228,7 @@ class Fit:
         request = {"until": until, "until_age": until_age, "cohorts": cohorts, "locations": locations}
         target = self.model.target(self.data, **{k: v for k, v in request.items() if v is not None})
         values, count = self.values(), self.shape[0] * self.shape[1]
-        sizes = [len(coordinate) for coordinate in target.values()]
-        if count * np.prod(sizes, dtype=float) > MAX_FORECAST_VALUES:
-            raise InputError(
-                f"{count:,} paths of {np.prod(sizes):,} values each are past the limit of "
-                f"{MAX_FORECAST_VALUES:,} numbers. Ask for fewer draws, years or locations."
-            )
+        check_paths(count, *map(len, target.values()))
         seed = check_seed(seed, random_seed, self.seed)
         values, rng = (
             with_past(self.model, values, self.data, target, count, seed),
@@ -240,15 +238,18 @@ class Fit:
         for reason in self.model.unmet(self.data, **request):
             warn(reason)
             paths.notes.append(f"Warning: {reason}")
-        law = None
-        if self.method == "plugin" and "past" not in values:
-            law = self.model.law({name: value[:1] for name, value in values.items()}, self.data, target)
         kind: type[Forecast] = PeriodForecast if self.model.kind == "period" else CohortForecast
-        forecast = kind.from_paths(self, target, paths, law, seed)
+        forecast = kind.from_paths(self, target, paths, self.closed_form(target), seed)
         one = "location" in target and len(target["location"]) == 1
         if one and (isinstance(locations, str) or about(self.data).single):
             return forecast.select(str(target["location"][0]))
         return forecast
+
+    def closed_form(self, target: Target) -> ClosedForm | None:
+        """The plug-in's forecast without simulation, if the model has one and the data are exact."""
+        if self.method != "plugin" or about(self.data).errors != "none":
+            return None
+        return self.model.law({name: value[:1] for name, value in self.values().items()}, self.data, target)
 
     def check(self) -> "Check":
         """Predictive checks, and what the data taught: a table, plots, and a verdict in plain words."""

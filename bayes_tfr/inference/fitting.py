@@ -14,14 +14,14 @@ from bayes_tfr.inference import diagnostics
 from bayes_tfr.inference.backends import Chains, fast_sampler, pymc_sampler, read_chains
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.groups import label_values
-from bayes_tfr.inference.settings import Settings, settings_for
+from bayes_tfr.inference.settings import Settings, check_draws, settings_for
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.seeds import stream
 
 
-def _cautions(model: Model, data: xr.Dataset) -> list[str]:
+def _cautions(model: Model, data: xr.Dataset, *more: str) -> list[str]:
     contradictions = (parameter.contradiction() for parameter in model.parameters(data))
-    cautions = [*model.cautions(data), *filter(None, contradictions)]
+    cautions = [*model.cautions(data), *filter(None, contradictions), *more]
     for caution in cautions:
         warn(caution)
     return cautions
@@ -84,6 +84,7 @@ def _backend(space: Space, asked: str) -> str:
 def fit_bayes(model: Model, data: xr.Dataset, seed: int, given: dict[str, Any]) -> Fit:
     """Sample the posterior. With every parameter fixed there is nothing to sample, and the fit only simulates."""
     asked, space = settings_for(model, given, data), Space(model.parameters(data))
+    check_draws(asked, space.size)
     settings, cautions = replace(asked, backend=_backend(space, asked.backend)), _cautions(model, data)
     if not space.free:
         shape = (settings.chains, settings.draws)
@@ -105,6 +106,9 @@ def adopt(model: Model, data: xr.Dataset, idata: xr.DataTree, name: str, seed: i
     space = Space(model.parameters(data))
     if "posterior" not in getattr(idata, "children", ()) or not space.free:
         raise InputError("adopt needs the result of pm.sample, for a model with at least one prior.")
+    from bayes_tfr.models.fingerprint import check_origin
+
+    unsure = check_origin(model, data, idata, name)
     chains = read_chains(
         idata, space, log_posterior(space, model.likelihood(data), model.gradient(data)), name
     )
@@ -113,7 +117,7 @@ def adopt(model: Model, data: xr.Dataset, idata: xr.DataTree, name: str, seed: i
         {"chains": count, "draws": draws, "backend": "adopted"},
         _sampled_groups(model, data, space, chains),
     )
-    return _flagged(Fit(model, data, "bayes", seed, settings, groups, _cautions(model, data)))
+    return _flagged(Fit(model, data, "bayes", seed, settings, groups, _cautions(model, data, *unsure)))
 
 
 def fit_plugin(model: Model, data: xr.Dataset, seed: int, draws: int | None) -> Fit:

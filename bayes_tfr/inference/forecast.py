@@ -1,7 +1,7 @@
 """What period and cohort forecasts share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -68,16 +68,29 @@ class Forecast:
             else extra
             for name, extra in paths.extras.items()
         }
-        law = law and replace(law, quantile=cache(law.quantile))  # tables, plots and the report all ask
         return cls(
             fit,
             by_chain(paths.values, target, target, cls.variable),
             fit.data,
             paths.notes,
             extras,
-            law,
+            law and _remembering(law),
             seed,
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A closed form holds functions, so it is made again on the other side."""
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+            "law": self.law is not None
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, law=None)
+        if state["law"]:
+            target = {str(dim): self.draws[dim].values for dim in self.draws.dims[2:]}
+            chosen = self.fit.model.pools and "location" not in target
+            law = self.fit.closed_form({"location": np.array([self.location])} | target if chosen else target)
+            vars(self)["law"] = law and _remembering(_at(law, 0) if chosen else law)
 
     @property
     def model(self) -> str:
@@ -109,12 +122,7 @@ class Forecast:
             match_locations(location, [self.location])
             return self
         (name,) = match_locations(location, self.draws["location"].values)
-        at, law = self.draws.indexes["location"].get_loc(name), self.law
-        if law is not None:
-            whole = law
-            law = ClosedForm(
-                law.mean[at], law.sd[at], lambda q: whole.quantile(q)[at], lambda x: whole.cdf(x)[at]
-            )
+        law = self.law and _at(self.law, self.draws.indexes["location"].get_loc(name))
 
         def pick(array: Any) -> Any:
             return array.sel(location=name, drop=True) if "location" in array.dims else array
@@ -179,6 +187,15 @@ class Forecast:
 
     def _repr_html_(self) -> str:
         return f"<p>{escape(self._heading())}</p>{self._overview().round(3).to_html(max_rows=12)}"
+
+
+def _remembering(law: ClosedForm) -> ClosedForm:
+    return replace(law, quantile=cache(law.quantile))  # tables, plots and the report all ask
+
+
+def _at(law: ClosedForm, at: Any) -> ClosedForm:
+    """One location's part."""
+    return ClosedForm(law.mean[at], law.sd[at], lambda q: law.quantile(q)[at], lambda x: law.cdf(x)[at])
 
 
 def check_event(below: float | None, above: float | None) -> None:

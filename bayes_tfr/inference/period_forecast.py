@@ -47,6 +47,12 @@ class PeriodForecast(Forecast):
         coords = {dim: (template if dim == "year" else self.draws)[dim].values for dim in self.draws.dims}
         return xr.DataArray(drawn, coords, self.draws.dims, "tfr")
 
+    @property
+    def start(self) -> xr.DataArray:
+        """Each path's own TFR at the origin: as observed, a draw of the true one, or simulated after an early end."""
+        known = self.past.isel(year=-1, drop=True)
+        return known.fillna(self.extras["start"]) if "start" in self.extras else known
+
     def past_summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """The mean, standard deviation and quantiles of the true `past`, by year."""
         return (self._past_table if quantiles is QUANTILES else summary_table(self.past, quantiles)).dropna()

@@ -1,5 +1,6 @@
 """How to sample."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,8 @@ from bayes_tfr.models.base import Model
 from bayes_tfr.models.requests import whole_number
 
 MAX_DRAWS = 100_000
+MAX_VALUES = 500_000_000
+"""The most numbers in one forecast. A posterior, which is copied several times, may have a tenth."""
 BACKENDS = ("auto", "pymc", "fast")
 
 
@@ -64,3 +67,21 @@ def settings_for(model: Model, given: dict[str, Any], data: xr.Dataset | None = 
     """The sampler's settings: those `given`, else the model's own, else the defaults."""
     own = model.sampling | ({} if data is None else model.sampling_for(data))
     return Settings(**(own | {key: value for key, value in given.items() if value not in (None, "auto")}))
+
+
+def check_draws(settings: Settings, parameters: int) -> None:
+    """Refuse a posterior that would be too large."""
+    if (count := settings.chains * settings.draws) * parameters > MAX_VALUES / 10:
+        raise InputError(
+            f"{count:,} draws of {parameters:,} parameters each are past the limit of {MAX_VALUES // 10:,} numbers. "
+            "Ask for fewer draws."
+        )
+
+
+def check_paths(count: int, *sizes: int) -> None:
+    """Refuse a forecast of `count` paths, with dimensions of these `sizes`, that would be too large."""
+    if count * math.prod(sizes) > MAX_VALUES:
+        raise InputError(
+            f"{count:,} paths of {math.prod(sizes):,} values each are past the limit of {MAX_VALUES:,} numbers. "
+            "Ask for fewer draws, years or locations."
+        )

@@ -10,11 +10,12 @@ import xarray as xr
 
 from bayes_tfr.data.about import about
 from bayes_tfr.density.optimise import Estimate, maximum_likelihood
-from bayes_tfr.density.parameters import Parameter, Space, Values
+from bayes_tfr.density.parameters import Parameter, Values
 from bayes_tfr.density.posterior import Gradient
-from bayes_tfr.errors import InputError, warn
+from bayes_tfr.errors import InputError
+from bayes_tfr.models.idle import warn_if_only_for_plugin, warn_of_idle_settings
 from bayes_tfr.models.requests import Method
-from bayes_tfr.models.seeds import Seed, check_seed
+from bayes_tfr.models.seeds import Seed, check_seed, with_stream
 from bayes_tfr.models.specification import Specification
 
 if TYPE_CHECKING:
@@ -60,6 +61,14 @@ class Paths:
     notes: list[str] = field(default_factory=list)
     extras: dict[str, xr.DataArray] = field(default_factory=dict)
 
+    @classmethod
+    def after_start(cls, paths: np.ndarray, target: Target) -> "Paths":
+        """From paths by location whose first step is the origin. If a series ends early, only they know that value."""
+        where = {"location": target["location"]}
+        return cls(
+            paths[..., 1:], extras={"start": xr.DataArray(paths[..., 0], where, ("sample", "location"))}
+        )
+
 
 class Exhibit(Protocol):
     """Something that a model shows beside its forecast. ``--out`` gets its table and its figure."""
@@ -86,6 +95,8 @@ class Model(Specification, ABC):
     """The model in a few words, for plots and the report."""
     pools: ClassVar[bool] = False
     """Whether one fit takes many locations and learns from them all. Its data then have a ``location``."""
+    plugin_options: ClassVar[tuple[str, ...]] = ()
+    """The options, None by default, that only the plug-in uses."""
     few: ClassVar[int] = 0
     """If it pools, and at most so many ``locations`` are asked for, it fits only those."""
     sampling: ClassVar[dict[str, Any]] = {}
@@ -196,6 +207,10 @@ class Model(Specification, ABC):
         """Warnings that the model is known to suit these data poorly, or that some were left out."""
         return []
 
+    def idle(self, data: xr.Dataset) -> dict[str, str]:
+        """The settings that these data or the other settings leave without effect, each with the reason."""
+        return {}
+
     def unmet(self, data: xr.Dataset, **request: Any) -> list[str]:
         """Warnings about what a forecast was asked for, and leaves out."""
         return []
@@ -227,14 +242,11 @@ class Model(Specification, ABC):
         select = {key: value for key, value in select.items() if value is not None or key != "data_error"}
         if prepared is not None and "data_error" in select:
             raise InputError("These data are already prepared, with their errors. Leave out data_error.")
-        prepared = self.prepare(data, **select) if prepared is None else prepared
+        if prepared is None:
+            prepared = self.prepare(data, **select)
+            prepared = with_stream(prepared, self.observed(prepared))
         model = self.resolve(prepared)
-        used = {name.removesuffix("_partial") for name in Space(model.parameters(prepared)).parameters}
-        for name in self.stated_beliefs:
-            if name not in used:
-                warn(
-                    f"{name} has no effect: with these options and data, the model '{self.name}' does not use it."
-                )
+        warn_of_idle_settings(self, model, prepared)
         return model, prepared
 
     def likelihood(self, data: xr.Dataset) -> Callable[[Values], Any]:
@@ -250,10 +262,14 @@ class Model(Specification, ABC):
         """
         import pymc as pm
 
+        from bayes_tfr.models.fingerprint import FINGERPRINT, fingerprint
+
         model, prepared = self.setup(data, **select)
         outer = pm.Model.get_context(error_if_none=False)
         try:
-            return model.definition(prepared, name or (self.name if outer and outer.name else ""))
+            with model.definition(prepared, name or (self.name if outer and outer.name else "")) as graph:
+                pm.Data(FINGERPRINT, fingerprint(model, prepared))
+            return graph
         except ValueError as error:
             if outer is None or isinstance(error, InputError):
                 raise
@@ -298,6 +314,7 @@ class Model(Specification, ABC):
         """
         from bayes_tfr.inference.fitting import fit_bayes
 
+        warn_if_only_for_plugin(self)
         settings = {"draws": draws, "chains": chains, "tune": tune, "target_accept": target_accept}
         return fit_bayes(
             *self.setup(data, **select), check_seed(seed, random_seed), settings | {"backend": backend}
@@ -333,7 +350,7 @@ class Model(Specification, ABC):
         """Make a fit from draws that you sampled yourself, from the model of `build` or an extension of it.
 
         Only this model's own parameters are kept; `name` is the one that `build` was given. The fit's checks
-        and pointwise densities know nothing of what you added.
+        and pointwise densities know nothing of what you added. Draws from other data, bounds or priors are refused.
         """
         from bayes_tfr.inference.fitting import adopt
 

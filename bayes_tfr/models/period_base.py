@@ -112,7 +112,7 @@ def extreme(data: xr.Dataset, side: str) -> Limit:
 
     what = f"the TFR of {data['tfr'].values[at]:.4g} in {years[at]}"
     what += f", even at {tfr[at]:.4g}, as far as its error allows" * ("error_sd" in data)
-    return Limit(float(tfr[at]), what, f"{move}.", remedy_at)
+    return Limit(float(tfr[at]), what, f"{move}.", remedy_at, steep=True)
 
 
 def only_even_gaps(data: xr.Dataset) -> bool:

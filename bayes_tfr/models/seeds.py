@@ -1,4 +1,4 @@
-"""Random streams. Each depends on the seed, the location and its purpose, and on nothing else."""
+"""Random streams. Each depends on the seed, the location (or else its data) and its purpose, and on nothing else."""
 
 import secrets
 import zlib
@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_tfr.data.about import about
+from bayes_tfr.data.places import identify
 from bayes_tfr.errors import InputError
 from bayes_tfr.models.requests import whole_number
 
@@ -31,5 +32,16 @@ def check_seed(seed: Seed, random_seed: Seed = None, default: int | None = None)
 
 def stream(seed: int, data: xr.Dataset, purpose: str) -> np.random.Generator:
     """A generator for one purpose. Locations that share a seed still get independent paths."""
-    location = about(data).location if about(data).named else ""  # a file's name plays no part
-    return np.random.default_rng([seed, zlib.crc32(location.encode()), zlib.crc32(purpose.encode())])
+    facts = about(data)
+    location = facts.location if facts.named else ""  # a file's name plays no part
+    return np.random.default_rng(
+        [seed, zlib.crc32(location.encode(), facts.stream), zlib.crc32(purpose.encode())]
+    )
+
+
+def with_stream(data: xr.Dataset, observed: xr.DataArray) -> xr.Dataset:
+    """`data` with random numbers of their own. A name that is no country's may be any series'."""
+    if about(data).named and identify(about(data).location):
+        return data
+    values = np.nan_to_num(data.get("reported", data.get("cumulative", observed)).values)
+    return data.assign_attrs(stream=zlib.crc32(np.rint(values * 1e6).astype("<i8").tobytes()))

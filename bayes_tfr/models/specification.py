@@ -58,6 +58,16 @@ class Specification:
                     f"{suggest(table, MODELS)} The models are {', '.join(MODELS)}."
                 )
         beliefs = self.beliefs
+        if (
+            file.name != "default"
+            and self.name not in file.tables
+            and DEFAULT in beliefs.values()
+            and file.text
+        ):
+            raise PriorError(
+                f"The priors '{file.name}' have no table [{self.name}], so they would have no effect. "
+                f"They are for: {', '.join(file.tables) or 'no model'}. Choose one of those models, or other priors."
+            )
         for table in (self.name, f"{self.name}.five-year"):
             entries = file.tables.get(table, {})
             self._check_names(entries, f"In the priors '{file.name}': ")
@@ -90,9 +100,7 @@ class Specification:
 
     @property
     def stated_beliefs(self) -> list[str]:
-        """The names that a user gave a number or prior. A copy with every belief filled in has none."""
-        if DEFAULT not in self.beliefs.values():
-            return []
+        """The names that a user gave a number or prior."""
         return [name for name, belief in self.beliefs.items() if belief not in (DEFAULT, None)]
 
     @property
@@ -101,17 +109,25 @@ class Specification:
         beliefs = self.beliefs
         return {name: getattr(self, name) for name in self._settings() if name not in beliefs}
 
-    def with_defaults(self, step: int = 1, anchors: Mapping[str, float] | None = None) -> Self:
-        """A copy with every belief filled in, and those that scale to the data scaled by `anchors`."""
+    def filled_in(
+        self, beliefs: dict[str, Any], step: int, anchors: Mapping[str, float] | None
+    ) -> dict[str, Any]:
+        """`beliefs`, with each ``DEFAULT`` replaced from the prior files, and scaled by `anchors` where it asks."""
         entries = load_priors("default").entries(self.name, step)
         entries |= load_priors(self.priors).entries(self.name, step)
-        filled: dict[str, Any] = {}
-        for name, belief in self.beliefs.items():
-            belief = entries.get(name) if belief is DEFAULT else belief
-            filled[name] = (
-                belief.on(anchors) if isinstance(belief, Scaled) and anchors is not None else belief
+        filled = {
+            name: entries.get(name) if belief is DEFAULT else belief for name, belief in beliefs.items()
+        }
+        return {
+            name: check_belief(
+                name, belief.on(anchors) if isinstance(belief, Scaled) and anchors is not None else belief
             )
-        return replace(self, **filled)
+            for name, belief in filled.items()
+        }
+
+    def with_defaults(self, step: int = 1, anchors: Mapping[str, float] | None = None) -> Self:
+        """A copy with every belief filled in, and those that scale to the data scaled by `anchors`."""
+        return replace(self, **self.filled_in(self.beliefs, step, anchors))
 
     def to_data(self) -> dict[str, Any]:
         """The model's name and settings as JSON data. Every belief must be filled in."""

@@ -117,6 +117,8 @@ def trajectories_csv(forecast: Forecast, location_id: str, count: int) -> bytes:
     draws = forecast.draws if isinstance(forecast, PeriodForecast) else forecast.draws.isel(age=-1)
     times = draws[draws.dims[2]].values
     paths = draws.values.reshape(-1, len(times))
+    if isinstance(forecast, PeriodForecast):  # bayesPop needs the present year too
+        times, paths = np.r_[forecast.origin, times], np.c_[forecast.start.values.ravel(), paths]
     paths = paths[np.arange(count) * len(paths) // count]
     columns = {"Year": np.tile(times, count), "Trajectory": np.repeat(np.arange(1, count + 1), len(times))}
     columns["TF"] = paths.ravel().astype(np.float32)

@@ -1,12 +1,13 @@
 """Prior files: the ones that the package carries, and a user's own."""
 
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bayes_tfr.errors import PriorError, suggest
+from bayes_tfr.errors import DataError, PriorError, suggest
 from bayes_tfr.priors.syntax import from_data, parse_value
 
 FIVE_YEAR = "five-year"
@@ -65,11 +66,21 @@ def _entries(file: str, table: str, raw: Any) -> dict[str, Any]:
     return entries
 
 
+def _decoded(content: bytes, name: str) -> str:
+    """Editors and shells also save text as UTF-16, or in a code page."""
+    with suppress(UnicodeDecodeError):
+        if b"\0" not in content:
+            return content.decode("utf-8-sig")
+    from bayes_tfr.data.files.decoding import to_utf8
+
+    return to_utf8(content, name, []).decode()
+
+
 def _read(path: Path, name: str) -> PriorFile:
     try:
-        text = path.read_text(encoding="utf-8-sig")
+        text = _decoded(path.read_bytes(), name).replace("\r\n", "\n")
         raw = tomllib.loads(text)
-    except (OSError, UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
+    except (OSError, DataError, tomllib.TOMLDecodeError) as error:
         raise PriorError(
             f"The prior file {path} cannot be read as TOML: {error}. "
             "`bayes-tfr priors default` prints an example."

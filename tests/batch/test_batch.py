@@ -37,13 +37,14 @@ def test_numbers_do_not_depend_on_workers_order_or_other_locations(panel, serial
     )
 
 
-def test_locations_with_the_same_data_get_independent_paths():
+def test_locations_with_the_same_data_get_independent_paths(tmp_path):
     tfr = bt.read_tfr("Norway").reset_index(name="tfr")
     twins = pd.concat([tfr.assign(location=name) for name in ("North", "South")])
-    first, second = (
-        bt.forecast_many(twins, method="bayes", **KEYWORDS).forecast.groupby("location")["mean"].last()
-    )
-    assert 0 < abs(first - second) < 0.05
+    bt.forecast_many(twins, method="bayes", out=tmp_path, **KEYWORDS)
+    paths = pd.read_csv(tmp_path / "trajectories.csv").query("Year == 2030")
+    last = paths.pivot(index="Trajectory", columns="LocID", values="TF")
+    assert abs(last["North"].corr(last["South"])) < 0.1
+    assert last["North"].std() == pytest.approx(last["South"].std(), rel=0.15)
 
 
 def test_one_failure_does_not_stop_the_rest(run, panel, tmp_path):

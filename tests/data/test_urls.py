@@ -25,7 +25,7 @@ class Handler(BaseHTTPRequestHandler):
 
     def do_GET(self):
         self.server.requests.append(self.path)
-        match "/down" if self.server.is_down else self.path:
+        match {True: "/down", False: self.path}.get(self.server.is_down, self.server.is_down):
             case "/tfr.csv" | "/f%C3%B8dte%20barn.csv":
                 self.reply(200, TEXT)
             case "/packed":
@@ -47,6 +47,12 @@ class Handler(BaseHTTPRequestHandler):
                 self.reply(200, TEXT * 100, Content_Length=None)
             case "/login":
                 self.reply(200, b"<!DOCTYPE html><title>Sign in</title>")
+            case "/json":
+                self.reply(200, b'{"error": "quota exceeded"}')
+            case "/words":
+                self.reply(200, b"Service unavailable. Try later.")
+            case "/busy":
+                self.reply(429)
             case "/down":
                 self.reply(503)
             case _:
@@ -111,3 +117,18 @@ def test_cache(server):
 def test_only_web_addresses_are_read(write):
     with pytest.raises(DataError, match="Only http and https"):
         read_tfr(write(TEXT).as_uri())
+
+
+@pytest.mark.parametrize("fault", ["/json", "/words", "/busy"])
+def test_a_bad_reply_is_never_kept_and_an_old_copy_stands_in(server, fault):
+    url, server.is_down = server.url + "/tfr.csv", fault
+    with pytest.raises(DataError):
+        read_tfr(url)
+    assert not cache_file(url).exists()
+    server.is_down = False
+    good = read_tfr(url)
+    os.utime(cache_file(url), (0, 0))
+    server.is_down = fault
+    with pytest.warns(BayesTFRWarning, match="Meanwhile the copy"):
+        assert read_tfr(url).equals(good)
+    assert cache_file(url).read_bytes() == TEXT

@@ -199,19 +199,22 @@ def is_url(source: Any) -> bool:
     return isinstance(source, str) and bool(re.match(r"[A-Za-z][A-Za-z0-9+]+://", source))
 
 
-def open_source(source: Any) -> Source:
-    """Open a path, a URL, an open file, or a pandas or xarray object."""
+def use_source[T](source: Any, read: Callable[[Source], T]) -> T:
+    """`read` a path, a URL, an open file, or a pandas or xarray object."""
+    if not is_url(source):
+        return read(_open(source))
+    from bayes_tfr.data.files.fetch import fetch, url_name
+
+    name = url_name(source)
+    return fetch(source, lambda data, age: read(Source(name, unpack(data, name), [age])))
+
+
+def _open(source: Any) -> Source:
     if isinstance(source, pd.Series | pd.DataFrame) or hasattr(source, "to_dataframe"):
         credit = re.sub(r", to \d+$", "", str(source.attrs.get("source", "table")))
         return Source(
             credit if "location" in getattr(source, "columns", ()) else "table", read_object(source)
         )
-    notes: list[str] = []
-    if is_url(source):
-        from bayes_tfr.data.files.fetch import fetch, url_name
-
-        name = url_name(source)
-        return Source(name, unpack(fetch(source, notes), name), notes)
     if isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))
         return Source(path.name, unpack(_read_path(path), path.name))

@@ -8,6 +8,7 @@ import time
 import urllib.error
 import urllib.parse
 import urllib.request
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -84,7 +85,7 @@ def _download(url: str, target: IO[bytes]) -> None:
         error.close()
         if error.code in (401, 403):
             way_out = "It may need a login: download the file in a browser, and give its path."
-        kind = _Unreachable if error.code >= 500 else DataError
+        kind = _Unreachable if error.code >= 500 or error.code in (408, 429) else DataError
         raise kind(f"{where} answered {error.code} ({error.reason}). Check the address. {way_out}") from None
     except http.client.IncompleteRead:
         raise _Unreachable(
@@ -109,24 +110,33 @@ def _keep(data: bytes, path: Path) -> None:
             partial.unlink()
 
 
-def fetch(url: str, notes: list[str]) -> bytes:
-    """The content of `url`, from the cache if it was downloaded lately."""
+def fetch[T](url: str, read: Callable[[bytes, str], T]) -> T:
+    """`read` the content of `url`, given a note on its age. Only what could be read is kept in the cache.
+
+    A copy that was downloaded lately is used again. An older one stands in for a server that does not deliver,
+    or delivers what cannot be read.
+    """
     path = cache_file(url)
     saved = path.stat().st_mtime if os.path.isfile(path) else None
     when = time.strftime("%Y-%m-%d %H:%M", time.localtime(saved))
+    cached = f"Used the copy in the cache, downloaded on {when}."
     if saved is not None and time.time() - saved < limits.CACHE_SECONDS:
-        notes.append(f"Used the copy in the cache, downloaded on {when}.")
-        return path.read_bytes()
-    with tempfile.TemporaryFile() as target:
-        try:
+        return read(path.read_bytes(), cached)
+    data = None
+    try:
+        with tempfile.TemporaryFile() as target:
             _download(url, target)
-        except _Unreachable as error:
-            if saved is None:
-                raise
-            warn(f"{error} Meanwhile the copy downloaded on {when} is used.")
-            return path.read_bytes()
-        target.seek(0)
-        data = target.read()
-    if not data[:200].lstrip().startswith(b"<") and data:  # never keep a login page
-        _keep(data, path)
-    return data
+            target.seek(0)
+            data = target.read()
+        result = read(data, f"Downloaded on {time.strftime('%Y-%m-%d')}.")
+    except DataError as error:
+        if saved is None or (data is None and not isinstance(error, _Unreachable)):
+            raise
+        try:
+            result = read(path.read_bytes(), cached)
+        except DataError:
+            raise error from None
+        warn(f"{error} Meanwhile the copy downloaded on {when} is used.")
+        return result
+    _keep(data, path)
+    return result

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_tfr.data.files.containers import Part, open_source
+from bayes_tfr.data.files.containers import Part, Source, use_source
 from bayes_tfr.data.files.grid import Grid, NoTable
 from bayes_tfr.data.files.interpret import interpret, read_exposure
 from bayes_tfr.data.files.layout import Layout
@@ -170,22 +170,23 @@ def _choose[T](
     return result
 
 
-def _read_exposure(source: Any, request: Request) -> Reading:
-    opened = open_source(source)
-
+def _read_exposure(request: Request, opened: Source) -> Reading:
     def read(grid: Grid, name: str) -> Reading:
         return read_exposure(next(find_tables(grid, name, None)), opened.name, request)
 
     return _choose(opened.content, opened.name, replace(request, sheet=None), read, [])
 
 
-def read_file(source: Any, request: Request) -> Table:
-    """Read a path, a URL, an open file, or a pandas or xarray object."""
-    opened = open_source(source)
-    exposure = None if request.exposure is None else cache(partial(_read_exposure, request.exposure, request))
+def _read_source(request: Request, opened: Source) -> Table:
+    exposure = cache(partial(use_source, request.exposure, partial(_read_exposure, request)))
 
     def read(grid: Grid, name: str) -> Table:
-        return _read_grid(grid, name, opened.name, request, exposure)
+        return _read_grid(grid, name, opened.name, request, None if request.exposure is None else exposure)
 
     table = _choose(opened.content, opened.name, request, read, opened.notes)
     return replace(table, source=opened.name, notes=list(dict.fromkeys(opened.notes + table.notes)))
+
+
+def read_file(source: Any, request: Request) -> Table:
+    """Read a path, a URL, an open file, or a pandas or xarray object."""
+    return use_source(source, partial(_read_source, request))

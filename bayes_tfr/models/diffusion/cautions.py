@@ -83,3 +83,19 @@ def _bend(steps: Steps) -> float | None:
     slope = age @ change / (age @ age)
     error = np.sqrt(np.sum((change - slope * age) ** 2) / (age @ age) / freedom)
     return float(slope) if freedom >= 10 and abs(slope) > max(_BENT * error, 1e-3) else None
+
+
+def idle(level: str, approximation: str | None, *, corrected: bool) -> dict[str, str]:
+    """The options that the others leave without effect, each with the reason."""
+    reasons = (
+        {}
+        if level == "age"
+        else {"window": f"it counts the cohorts that teach each age, and level is {level}"}
+    )
+    if not corrected:
+        reasons["onset"] = "it is the age from which infecundity acts, and that is 1"
+    if approximation:
+        reasons["shocks"] = (
+            f"approximation={approximation} makes the plug-in's intervals normal; only paths use it"
+        )
+    return reasons

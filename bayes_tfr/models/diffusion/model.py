@@ -95,6 +95,7 @@ class DiffusionModel(CohortModel, ABC):
     """
 
     curve: ClassVar[Curve]
+    plugin_options = ("approximation",)
 
     drift: Belief = DEFAULT
     sigma: Belief = DEFAULT
@@ -197,6 +198,9 @@ class DiffusionModel(CohortModel, ABC):
 
     def cautions(self, data: xr.Dataset) -> list[str]:
         return [*super().cautions(data), *cautions.poor_fits(self.name, data, corrected=self._corrected)]
+
+    def idle(self, data: xr.Dataset) -> dict[str, str]:
+        return cautions.idle(Steps.of(data).level, self.approximation, corrected=self._corrected)
 
     def observed(self, data: xr.Dataset) -> xr.DataArray:
         return data["step"]

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from bayes_tfr.data.about import about
 from bayes_tfr.density import arma, ops
 from bayes_tfr.density.kalman import System
 from bayes_tfr.density.links import Link
@@ -69,6 +70,7 @@ class BoundedWalk(StateSpaceModel):
 
     name = "walk"
     title = "Keilman's absorbed walk"
+    plugin_options = ("approximation",)
 
     ceiling: Belief = DEFAULT
     floor: Belief = DEFAULT
@@ -95,6 +97,12 @@ class BoundedWalk(StateSpaceModel):
                     f"{option}={value} rests on the closed forms, which barrier=yearly does not have. "
                     "Leave out one of the two."
                 )
+
+    def idle(self, data: xr.Dataset) -> dict[str, str]:
+        reasons = dict.fromkeys(("barrier", "conditioning") * (self.ceiling is None), "there is no ceiling")
+        if about(data).errors != "none":
+            reasons["approximation"] = "its formulas take the data as exact. Give --data-error none"
+        return reasons
 
     def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
         import pymc as pm

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayes_tfr.data import builtin_locations, check_series, identify, read_panel, split_panel
 from bayes_tfr.data.about import About, about
+from bayes_tfr.data.identity import own_attrs
 from bayes_tfr.data.places import is_known_place
 from bayes_tfr.data.series import location_of, on_grid, step_of
 from bayes_tfr.data.text import counted, listing
@@ -22,8 +23,9 @@ SMALL_POOL, LARGE_PANEL = 5, 100
 """With fewer long series than the first a pool is weak; with the second, a panel needs no support."""
 FEWEST_CHANGES = 8
 """With fewer changes in the whole pool, a forecast would only restate the priors."""
-COPY_YEARS, COPY_DISTANCE = 5, 0.015
-"""A series is a copy of a built-in one if they share so many years, and differ by so little on average."""
+COPY, ESTIMATE = (10, 0.002), (20, 0.015)
+"""A series is a built-in country's if they share so many years, and differ by so little on average: as a copy does,
+or, if it has no name, as another estimate does. Over a few years some country is near any series by chance."""
 
 
 def prepare_pool(data: Any, locations: Any, support: bool | None, data_error: Any = None) -> xr.Dataset:
@@ -67,7 +69,12 @@ def prepare_pool(data: Any, locations: Any, support: bool | None, data_error: An
             f"where at least {FEWEST_CHANGES} are needed. {remedy}, or give more data."
         )
 
-    notes = []
+    notes = [
+        f"{name or 'The series'} has the values of {builtin_locations().set_index('code').loc[code, 'location']}, and "
+        "takes that country's place in the pool."
+        for name, code in zip(usable, countries, strict=True)
+        if code is not None and code not in (identify(name), identify(name[:3]))
+    ]
     if others.size:
         credit = _all_countries()[1]
         notes.append(f"The model also learns from {others.shape[1]} other countries: {credit}, to {origin}.")
@@ -128,7 +135,9 @@ def data_cautions(data: xr.Dataset) -> list[str]:
 
 def _split(data: Any) -> tuple[dict[str, pd.Series], pd.Series | pd.DataFrame]:
     if isinstance(data, pd.Series):
-        return {location_of(data): data}, data
+        series = data.copy()
+        series.attrs = own_attrs(data)
+        return {location_of(series): series}, series
     if data is None:
         raise InputError(
             "The model needs data: a series, a panel, a file or a country. read_panel() has all countries."
@@ -173,7 +182,9 @@ def _country(name: str, series: pd.Series, builtin: pd.DataFrame) -> str | None:
     if name.isupper() and len(name) > 3 and is_known_place(name) and (whole := identify(name[:3])):
         return whole  # such as GBR_SCO
     shared = series[series > 0].index.intersection(builtin.index)
-    if len(shared) < COPY_YEARS:
+    if len(shared) < 2:
         return None
     distance = np.abs(np.log(builtin.loc[shared].to_numpy().T / series[shared].to_numpy())).mean(axis=1)
-    return str(builtin.columns[distance.argmin()]) if distance.min() < COPY_DISTANCE else None
+    span, unnamed = len(shared) * step_of(shared), not name or not series.attrs.get("named", True)
+    near = any(span >= years and distance.min() < most for years, most in [COPY, *[ESTIMATE] * unnamed])
+    return str(builtin.columns[distance.argmin()]) if near else None

@@ -165,6 +165,9 @@ class Pooled(PeriodModel):
     def cautions(self, data: xr.Dataset) -> list[str]:
         return data_cautions(data)
 
+    def idle(self, data: xr.Dataset) -> dict[str, str]:
+        return {"persistence": "equilibrium_sd is 0"} if self.equilibrium_sd == 0 else {}
+
     def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
         import pymc as pm
 
@@ -302,7 +305,8 @@ class Pooled(PeriodModel):
         method: Method,
     ) -> Paths:
         places = data.indexes["location"].get_indexer(target["location"])
-        return Paths(forecast_paths(Pool.of(data, self.one_way), values, places, len(target["year"]), rng))
+        paths = forecast_paths(Pool.of(data, self.one_way), values, places, len(target["year"]), rng)
+        return Paths.after_start(paths, target)
 
 
 def _extreme(data: xr.Dataset, side: str, belief: Belief) -> Limit:

@@ -19,12 +19,14 @@ _BLOCK = 16_000  # values in each working array, so that they stay in the proces
 def forecast_paths(
     pool: Pool, values: Values, places: np.ndarray, steps: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """The TFR of `places` over `steps` steps after the origin, shaped (draw, place, step)."""
+    """The TFR of `places` at the origin and `steps` steps after it, shaped (draw, place, step)."""
     last = len(pool.years) - 1 - np.argmax(~np.isnan(pool.levels[::-1]), axis=0)
     current = pool.years[-1] - pool.years[last] <= STALE_YEARS
     needed = np.isin(pool.region, pool.region[places]) & current
     needed[places] = True
-    return _walk(pool, values, np.flatnonzero(needed), places, last, current, len(pool.years), steps, rng)
+    return _walk(
+        pool, values, np.flatnonzero(needed), places, last, current, len(pool.years) - 1, steps + 1, rng
+    )
 
 
 def replicate_paths(pool: Pool, values: Values, steps: int, rng: np.random.Generator) -> np.ndarray:

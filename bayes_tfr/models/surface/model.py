@@ -209,6 +209,15 @@ class Surface(CohortModel):
         """Fresh yearly changes. The pushes are regressors here, and stay as they were observed."""
         return _follow(self._at_level(values, data), data, rng)[1][0].T
 
+    def idle(self, data: xr.Dataset) -> dict[str, str]:
+        tfr = float(data["schedule"].sum())
+        if tfr <= TRANSITION[0]:
+            return dict.fromkeys(("transition", "transition_gain"), f"the last TFR is only {tfr:.2f}")
+        if not self.transition:
+            return {"transition_gain": "transition is off"}
+        replaced = ("catch_up_early", "catch_up_late", "trend_gain") * (tfr >= TRANSITION[1])
+        return dict.fromkeys(replaced, f"the last TFR is {tfr:.2f}, in the transition. Set transition=false")
+
     def unusable(self, data: xr.Dataset) -> dict[int, str]:
         return rates.unusable(data)
 

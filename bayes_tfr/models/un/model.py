@@ -139,6 +139,10 @@ class UNModel(PeriodModel):
             )
         return cautions
 
+    def idle(self, data: xr.Dataset) -> dict[str, str]:
+        seen = "world" not in data.coords and data["decline_start"].notnull().all()
+        return {"unseen_start": "the start of every decline was seen"} if seen else {}
+
     def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
         """Each step of a decline, and of a recovery, is one normal observation given the TFR before it."""
         import pymc as pm
@@ -319,7 +323,8 @@ class UNModel(PeriodModel):
         method: Method,
     ) -> Paths:
         places = data.indexes["location"].get_indexer(target["location"])
-        return Paths(forecast_paths(Phases.of(data, own=True), values, places, len(target["year"]), rng))
+        paths = forecast_paths(Phases.of(data, own=True), values, places, len(target["year"]), rng)
+        return Paths.after_start(paths, target)
 
     def exhibits(self, fit: "Fit", location: str, until: int | None) -> dict[str, Exhibit]:
         return {"decline": decline_curve(fit, location)}

@@ -42,7 +42,7 @@ def _start(phases: Phases, places: np.ndarray, past: np.ndarray | None) -> list[
 def forecast_paths(
     phases: Phases, values: Values, places: np.ndarray, steps: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """The TFR of `places` over `steps` steps after the origin, shaped (draw, place, step)."""
+    """The TFR of `places` at the origin and `steps` steps after it, shaped (draw, place, step)."""
     curve, step = curves(values, phases).at(places), phases.step
     equilibrium, persistence = (part[:, places] for part in recoveries(values, phases))
     level, before, lowest = (
@@ -54,7 +54,7 @@ def forecast_paths(
     error = np.nan_to_num(level - before + curve.fall(before, step))
     floor, ceiling = np.minimum(LOWEST_TFR, level), np.maximum(curve.start_level, level)
 
-    paths = np.empty((*level.shape, steps))
+    paths = np.repeat(level[..., None], steps + 1, axis=-1)
     for time in range(last.min(), end + steps):
         moves, first, year = time >= last, at_peak & (time == last), phases.years[0] + time * step
         ended = ended | (moves & (lowest <= curve.end_level) & (level > before))
@@ -71,8 +71,8 @@ def forecast_paths(
         error, before = np.where(moves, drawn - expected, error), np.where(moves, level, before)
         level = np.where(moves, drawn, level)
         lowest = np.minimum(lowest, level)
-        if time >= end:
-            paths[..., time - end] = level
+        if time + 1 >= end:
+            paths[..., time + 1 - end] = level
     return paths
 
 

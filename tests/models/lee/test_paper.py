@@ -56,6 +56,31 @@ def test_the_reference_posterior_is_missed_without_the_jacobian(usa):
     assert errors(fit, REFERENCE["without_jacobian"]).max() < 4
 
 
+def grid_means(tfr, *, jacobian):
+    """The posterior means of U and sigma in an AR(1) with the rest fixed, by quadrature."""
+    upper, sigma = np.linspace(3.1, 8, 600)[:, None], np.linspace(0.01, 0.4, 600)
+    g = dense.logit(tfr, 0, upper) - dense.logit(1.85, 0, upper)
+    squares = (1 - 0.95**2) * g[:, :1] ** 2 + ((g[:, 1:] - 0.95 * g[:, :-1]) ** 2).sum(axis=1, keepdims=True)
+    density = -len(tfr) * np.log(sigma) - squares / (2 * sigma**2) - sigma**2 / (2 * 0.2**2)
+    weights = special.softmax(
+        density + jacobian * np.log(1 / tfr + 1 / (upper - tfr)).sum(axis=1, keepdims=True)
+    )
+    return pd.Series({"upper": (weights * upper).sum(), "sigma": (weights * sigma).sum()})
+
+
+@pytest.mark.parametrize("family", [bt.LeeARMA, WithoutJacobian])
+def test_the_posterior_on_built_in_data_matches_quadrature(family):
+    tfr, fixed = bt.read_tfr("Norway"), {"lower": 0, "equilibrium": 1.85, "ar": 0.95, "order": (1, 0)}
+    fit = family(upper=bt.Uniform(3.1, 8), sigma=bt.HalfNormal(0.2), **fixed).fit(
+        tfr, seed=1, data_error="none"
+    )
+    right, wrong = (
+        grid_means(tfr.to_numpy(), jacobian=(family is bt.LeeARMA) == own) for own in (True, False)
+    )
+    assert errors(fit, right)[right.index].max() < 4
+    assert errors(fit, wrong)[right.index].min() > 20
+
+
 def test_printed_model():
     table = printed_model_forecast().summary()
     assert table.loc[1990, "q50"] == pytest.approx(2.024, abs=1e-4)

@@ -12,20 +12,16 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_tfr.errors import BayesTFRError, BayesTFRWarning, InputError
+from bayes_tfr.errors import OUT_OF_MEMORY, BayesTFRError, BayesTFRWarning, InputError
 
 MAX_JOBS = 1024
-CONNECT_SECONDS = 15
 THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
 """The most threads that the sampler may use; None for all cores."""
 PROGRESS: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
 """If set, this is told the share of the sampler's draws that is done."""
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_DIED = (
-    "The process that ran it died more than once, perhaps for lack of memory. Try fewer --jobs or --draws."
-)
-_ONE_TASK = threading.Lock()  # warning filters and matplotlib are not safe across a Dask worker's threads
+DIED = "The process that ran it died more than once, perhaps for lack of memory. Try fewer --jobs or --draws."
 
 
 def cores() -> int:
@@ -43,7 +39,7 @@ class Outcome:
     bad_input: bool = False
 
 
-def _attempt(function: Callable[[Any], Any], task: Any, index: int, threads: int | None) -> Outcome:
+def attempt(function: Callable[[Any], Any], task: Any, index: int, threads: int | None) -> Outcome:
     from threadpoolctl import threadpool_limits
 
     token = THREADS.set(threads)
@@ -54,6 +50,8 @@ def _attempt(function: Callable[[Any], Any], task: Any, index: int, threads: int
             return Outcome(index, function(task))
     except BayesTFRError as error:
         return Outcome(index, error=str(error), bad_input=isinstance(error, InputError))
+    except MemoryError:
+        return Outcome(index, error=OUT_OF_MEMORY)
     except Exception as error:  # one task's failure must not stop the rest
         return Outcome(index, error=f"Unexpected {type(error).__name__}: {error}")
     finally:
@@ -87,7 +85,7 @@ def _in_processes(function: Callable[[Any], Any], tasks: Sequence[Any], jobs: in
         try:
             while queue or running:
                 while queue and len(running) < width:
-                    running[pool.submit(_attempt, function, tasks[queue[0]], queue[0], 1)] = queue[0]
+                    running[pool.submit(attempt, function, tasks[queue[0]], queue[0], 1)] = queue[0]
                     queue.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     outcome = future.result()
@@ -95,65 +93,11 @@ def _in_processes(function: Callable[[Any], Any], tasks: Sequence[Any], jobs: in
                     yield outcome
         except BrokenExecutor:
             if queue is suspects:
-                yield from (Outcome(index, error=_DIED) for index in running.values())
+                yield from (Outcome(index, error=DIED) for index in running.values())
             else:
                 suspects.extend(running.values())
         finally:
             pool.shutdown(kill_workers=bool(running))
-
-
-def _on_worker(function: Callable[[Any], Any], packed: bytes, index: int) -> Outcome:
-    import cloudpickle
-    from distributed import get_worker
-
-    with _ONE_TASK:
-        return _attempt(function, cloudpickle.loads(packed), index, get_worker().state.nthreads)
-
-
-def _on_cluster(function: Callable[[Any], Any], tasks: Sequence[Any], address: str) -> Iterator[Outcome]:
-    try:
-        import cloudpickle
-        import distributed
-    except ImportError:
-        raise InputError('--scheduler needs Dask. Install the extra: pip install ".[dask]"') from None
-    try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, and give the "
-            "address that it prints."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=4 * CONNECT_SECONDS)
-        except TimeoutError:
-            raise InputError(f"The cluster has no worker. Start one with `dask worker {address}`.") from None
-        waiting, running = deque(range(len(tasks))), dict[str, int]()
-        finished = distributed.as_completed(loop=client.loop)
-
-        def fill() -> None:  # only a few results wait in the cluster's memory at a time
-            room = 2 * max(len(client.nthreads()), 1) - len(running)
-            for _ in range(min(room, len(waiting))):
-                index = waiting.popleft()
-                # Packed, so that Dask does not look inside the task for work of its own.
-                future = client.submit(
-                    _on_worker, function, cloudpickle.dumps(tasks[index]), index, pure=False
-                )
-                running[future.key] = index
-                finished.add(future)
-
-        fill()
-        for future in finished:
-            index = running.pop(future.key)
-            try:
-                outcome = future.result()
-            except distributed.KilledWorker:
-                outcome = Outcome(index, error=_DIED)
-            except Exception as error:
-                outcome = Outcome(index, error=f"The cluster failed: {type(error).__name__}: {error}")
-            future.release()
-            yield outcome
-            fill()
 
 
 def run_tasks(
@@ -178,11 +122,13 @@ def run_tasks(
         raise InputError(f"--jobs must be a whole number from 1 to {MAX_JOBS}, not {jobs!r}.")
     outcomes: Iterator[Outcome]
     if scheduler is not None and tasks:
-        outcomes = _on_cluster(function, tasks, scheduler)
+        from bayes_tfr.parallel.cluster import on_cluster
+
+        outcomes = on_cluster(function, tasks, scheduler)
     elif jobs > 1 and len(tasks) > 1:
         outcomes = _in_processes(function, tasks, min(jobs, len(tasks)))
     else:
-        outcomes = (_attempt(function, task, index, None) for index, task in enumerate(tasks))
+        outcomes = (attempt(function, task, index, None) for index, task in enumerate(tasks))
     if progress:
         progress(0, len(tasks))
     for done, outcome in enumerate(outcomes, 1):
