@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -43,8 +44,7 @@ def _read(
     source: str | None, asked: list[str] | None, everywhere: bool, models: "list[Model]", **reading: Any
 ) -> "tuple[pd.DataFrame, list[str]]":
     """The data, and the locations in them to score."""
-    from bayes_tfr.data import identify, read_cohorts, read_panel
-    from bayes_tfr.data.series import with_others
+    from bayes_tfr.data import read_cohorts, read_panel
 
     reader: Any = read_cohorts
     if models[0].kind == "period":
@@ -53,11 +53,9 @@ def _read(
             raise InputError(
                 f"--from-age is for cohort models, and '{models[0].name}' is not one. Leave it out."
             )
-    table = reader(source, asked, **reading)
-    names = o.chosen_locations(table, asked, everywhere)
-    if asked and source is not None and identify(source) is None and any(model.pools for model in models):
-        table = with_others(table, reader(source, **reading))  # it learns from the rest of the file too
-    return table, names
+    return o.read_with_pool(
+        partial(reader, **reading), source, asked, everywhere, any(m.pools for m in models)
+    )
 
 
 def _make_folder(out: Path) -> None:
@@ -111,6 +109,7 @@ def backtest(
     everywhere: o.All = False,
     column: o.Column = None,
     sheet: o.Sheet = None,
+    encoding: o.Encoding = None,
     exposure: o.Exposure = None,
     model: Annotated[
         list[str] | None,
@@ -164,7 +163,14 @@ def backtest(
     years = o.parse_years(",".join(origins), "--origins")[::every] if origins else None
     names = list(dict.fromkeys(name.strip() for name in ",".join(model or ["lee"]).split(",")))
     models = _models(names, priors, settings or [])
-    reading = {"column": column, "sheet": sheet, "exposure": exposure, "since": since, "from_age": from_age}
+    reading = {
+        "column": column,
+        "sheet": sheet,
+        "encoding": encoding,
+        "exposure": exposure,
+        "since": since,
+        "from_age": from_age,
+    }
     data, locations = _read(source, location, everywhere, models, **reading)
 
     with progress_bar("Backtesting") as progress, warnings.catch_warnings():

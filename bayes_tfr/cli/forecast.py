@@ -1,5 +1,6 @@
 """The ``forecast`` and ``cohort`` commands."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
@@ -77,6 +78,7 @@ def forecast(
     everywhere: o.All = False,
     column: o.Column = None,
     sheet: o.Sheet = None,
+    encoding: o.Encoding = None,
     exposure: o.Exposure = None,
     model: Annotated[
         str | None, Option(metavar="NAME", help=f"{', '.join(model_names('period'))}. Default: lee.")
@@ -110,6 +112,7 @@ def forecast(
     reading: dict[str, Any] = {
         "column": column,
         "sheet": sheet,
+        "encoding": encoding,
         "exposure": exposure,
         "since": since,
         "origin": origin,
@@ -127,15 +130,13 @@ def forecast(
             asked = saved.data["location"].values.tolist() if everywhere else location
             names = forecast_locations(saved.data, asked).tolist()
     else:
-        from bayes_tfr.data import identify, read_panel
-        from bayes_tfr.data.series import with_others
+        from bayes_tfr.data import read_panel
 
         chosen = o.build_model(model or "lee", "period", priors, settings)
-        data = read_panel(source, location, **reading)
-        names, asked = o.chosen_locations(data, location, everywhere), None
-        is_file = source is not None and identify(source) is None
-        if chosen.pools and location and is_file and "source" not in data:  # smoothed series teach little
-            data, asked = with_others(data, read_panel(source, **reading)), names  # it learns from them all
+        data, names = o.read_with_pool(
+            partial(read_panel, **reading), source, location, everywhere, chosen.pools
+        )
+        asked = names if data["location"].nunique() > len(names) else None
         if until is not None and origin is not None and until <= origin:
             raise InputError(f"--until {until} is not after the origin, {origin}. Choose a later year.")
     age_rates = _rates(rates, names, since=since, origin=origin) if by_age or rates else None
@@ -166,6 +167,7 @@ def cohort(
     everywhere: o.All = False,
     column: o.Column = None,
     sheet: o.Sheet = None,
+    encoding: o.Encoding = None,
     exposure: o.Exposure = None,
     model: Annotated[
         str | None,
@@ -196,6 +198,7 @@ def cohort(
     reading: dict[str, Any] = {
         "column": column,
         "sheet": sheet,
+        "encoding": encoding,
         "exposure": exposure,
         "since": since,
         "from_age": from_age,

@@ -10,6 +10,8 @@ from typer import Argument, Option
 from bayes_tfr.errors import InputError, PriorError
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     import pandas as pd
 
     from bayes_tfr.models.base import Model
@@ -17,7 +19,8 @@ if TYPE_CHECKING:
 Source = Annotated[
     str | None,
     Argument(
-        help="A country's name or code in the built-in data, a file, a URL or a saved fit.",
+        help="A country's name or code in the built-in data; un:NAME, worldbank:NAME or eurostat:NAME; "
+        "a file, a URL or a saved fit.",
         show_default=False,
     ),
 ]
@@ -27,6 +30,9 @@ Locations = Annotated[
 All = Annotated[bool, Option("--all", help="Use every location, less regional totals.")]
 Column = Annotated[str | None, Option(metavar="NAME", help="The column or indicator that holds the values.")]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook, by name.")]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="A text file's encoding, if the guess is wrong.")
+]
 Exposure = Annotated[str | None, Option(metavar="FILE", help="The exposures that go with a file of births.")]
 Method = Annotated[str | None, Option(metavar="bayes|plugin|both", help="How to estimate. Default: both.")]
 Since = Annotated[int | None, Option(metavar="YEAR", help="The first year of data to use.")]
@@ -149,3 +155,25 @@ def command_line() -> str:
         .encode(errors="surrogateescape")
         .decode(errors="replace")
     )
+
+
+def read_with_pool(
+    reader: "Callable[..., pd.DataFrame]",
+    source: str | None,
+    asked: list[str] | None,
+    everywhere: bool,
+    pools: bool,
+) -> "tuple[pd.DataFrame, list[str]]":
+    """The data, and the locations that were chosen. A model that `pools` learns from the rest of a file too."""
+    from bayes_tfr.data import identify
+    from bayes_tfr.data.named import split_named
+    from bayes_tfr.data.series import with_others
+
+    table, named = reader(source, asked), split_named(source)
+    names = chosen_locations(table, asked, everywhere)
+    is_part = (
+        bool(named[1] or asked) if named else bool(asked) and source is not None and identify(source) is None
+    )
+    if pools and is_part and "source" not in table:  # smoothed series teach little
+        table = with_others(table, reader(f"{named[0]}:" if named else source, None))
+    return table, names

@@ -21,6 +21,7 @@ def threshold(
     location: Annotated[str | None, Option(metavar="NAME", help="The location to use.")] = None,
     column: o.Column = None,
     sheet: o.Sheet = None,
+    encoding: o.Encoding = None,
     exposure: o.Exposure = None,
     model: Annotated[str | None, Option(metavar="|".join(_MODELS), help="Default: walk.")] = None,
     method: Annotated[
@@ -67,7 +68,14 @@ def threshold(
     if model not in (None, *_MODELS):
         raise InputError(f"--model {model} has no threshold. Choose {' or '.join(_MODELS)}.")
     seed = 1 if seed is None else seed
-    reading = {"column": column, "sheet": sheet, "exposure": exposure, "since": since, "origin": origin}
+    reading = {
+        "column": column,
+        "sheet": sheet,
+        "encoding": encoding,
+        "exposure": exposure,
+        "since": since,
+        "origin": origin,
+    }
     fitting = {"method": method, "priors": priors, "set": settings, "draws": draws}
     stated: dict[str, Any] = {
         "start": start,

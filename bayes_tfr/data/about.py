@@ -30,6 +30,8 @@ class About:
     locations, left_out, single
         For a model that pools: those to forecast by default; the reason for each that could not be used;
         and whether one series was given, so that forecasts drop the dimension ``location``.
+    not_learnt
+        For a model that pools: the locations that it forecasts, and does not learn from.
     errors, error_prior, error_tails, error_note
         For a period model: what kind of error the data have; the prior of a relative error, as plain data;
         the degrees of freedom of revisions' size; and what a forecast should say of it all.
@@ -48,6 +50,7 @@ class About:
     notes: list[str] = field(default_factory=list)
     locations: list[str] | None = None
     left_out: dict[str, str] = field(default_factory=dict)
+    not_learnt: list[str] = field(default_factory=list)
     single: bool = False
     cohorts: list[int] | None = None
     quantity: Quantity = "unknown"

@@ -1,18 +1,22 @@
 """The UN's estimates that ship with the package. Their credit is in ``tables/CREDIT.md``."""
 
+import datetime
+import shlex
 from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.data.ages import sum_to_tfr
 from bayes_tfr.data.places import TABLES, builtin_locations, identify, nearest_country
 from bayes_tfr.data.table import Table
-from bayes_tfr.data.text import shown
+from bayes_tfr.data.text import listing, shown
 from bayes_tfr.errors import DataError
 
 GROUP_WIDTH = 5
 PER_WOMEN = 100_000
+_COMPARED, _UNLIKE = 5000, 3.0
 
 
 @cache
@@ -48,3 +52,42 @@ def read_builtin(locations: Sequence[str] | None, *, by_age: bool) -> Table:
     )
     credit, newest = f"UN {arrays['revision']} (CC BY 3.0 IGO)", int(arrays["years"][-1])
     return Table("period rates" if by_age else "tfr", frame, credit, un_estimates_to=newest)
+
+
+def newer_data(names: Sequence[str]) -> str:
+    """How old the built-in data are, and how to get newer ones."""
+    last, source = (
+        int(_arrays()["years"][-1]),
+        shlex.quote(f"un:{names[0]}") if len(names) == 1 else "un: --all",
+    )
+    return (
+        f"The built-in data end in {last}, {datetime.date.today().year - last} years ago. For newer ones, name a "
+        f"publisher, as in: bayes-tfr forecast {source}"
+    )
+
+
+def unlike_the_uns(table: Table) -> list[str]:
+    """A warning if a file's first countries have TFRs far from the UN's, as a wrong unit or measure gives."""
+    if table.kind not in ("tfr", "period rates"):
+        return []
+    rows, arrays = table.frame.iloc[:_COMPARED], _arrays()
+    rows = rows[
+        rows["location"].map({name: identify(name) for name in rows["location"].unique()}) == rows["code"]
+    ]
+    if rows.empty:
+        return []
+    if table.kind == "period rates":
+        try:
+            rows = sum_to_tfr(rows, [], required=False)
+        except DataError:  # which the reader reports in its turn
+            return []
+    place = pd.Index(arrays["codes"]).get_indexer(rows["code"].astype(int))
+    year = pd.Index(arrays["years"]).get_indexer(rows["time"])
+    theirs = arrays["rates"][place, year].sum(axis=-1) * GROUP_WIDTH / PER_WOMEN
+    ratios = (rows["value"] / theirs)[year >= 0]
+    if ratios.empty or not ratios.median() or 1 / _UNLIKE < ratios.median() < _UNLIKE:
+        return []
+    return [
+        f"The TFRs of {listing(rows['location'].unique(), 3)} are typically {ratios.median():.2g} times the UN's "
+        "estimates. Check that the values are the fertility of all women, and check their unit."
+    ]

@@ -1,5 +1,7 @@
 """From a source of any kind to a table of the years that are asked for."""
 
+import datetime
+import math
 import os
 import re
 from dataclasses import replace
@@ -9,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_tfr.data.builtin import read_builtin
+from bayes_tfr.data.builtin import newer_data, read_builtin, unlike_the_uns
+from bayes_tfr.data.named import read_named, split_named, without_projections
 from bayes_tfr.data.places import identify, nearest_country
 from bayes_tfr.data.series import period_doubts
 from bayes_tfr.data.table import Request, Table
@@ -37,25 +40,36 @@ def _names_a_country(source: Any) -> bool:
     raise DataError(f"{shown(source)} is neither a file nor a country in the built-in data.{hint}")
 
 
-def load(source: Any, request: Request) -> Table:
-    """Read any source, and keep the years that `request` asks for."""
-    since, origin = whole_number(request.since, "--since"), whole_number(request.origin, "--origin")
+def _read(source: Any, request: Request) -> Table:
+    if named := split_named(source):
+        return read_named(*named, request)
     if source is None or _names_a_country(source):
-        for flag in ("column", "sheet", "exposure"):
+        for flag in ("column", "sheet", "exposure", "encoding"):
             if getattr(request, flag) is not None:
                 raise InputError(f"--{flag} is for files, and the source is the built-in data. Leave it out.")
         names = [*([] if source is None else [str(source)]), *(request.locations or [])]
         table = read_builtin(names or None, by_age=request.want in ("rates", "cohorts"))
-    else:
-        from bayes_tfr.data.files import read_file
+        if request.origin is None or request.origin >= (table.un_estimates_to or 0):
+            table.notes.append(newer_data(names))
+        return table
+    from bayes_tfr.data.files import read_file
 
-        try:
-            table = read_file(source, request)
-        except MemoryError:
-            raise DataError(
-                "The memory ran out in reading the data. Save the locations and the indicator that you need as a "
-                "smaller file."
-            ) from None
+    table = read_file(source, request)
+    table.doubts += unlike_the_uns(table)
+    runs_on = table.frame["time"].max() > max(datetime.date.today().year, table.un_estimates_to or math.inf)
+    return without_projections(table, table.un_estimates_to) if runs_on and table.un_estimates_to else table
+
+
+def load(source: Any, request: Request) -> Table:
+    """Read any source, and keep the years that `request` asks for."""
+    since, origin = whole_number(request.since, "--since"), whole_number(request.origin, "--origin")
+    try:
+        table = _read(source, request)
+    except MemoryError:
+        raise DataError(
+            "The memory ran out in reading the data. Save the locations and the indicator that you need as a "
+            "smaller file."
+        ) from None
     if since is None and origin is None:
         return table
 

@@ -80,6 +80,7 @@ def read_panel(
     *,
     column: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
     exposure: Any = None,
     since: int | None = None,
     origin: int | None = None,
@@ -88,7 +89,7 @@ def read_panel(
 
     Parameters
     ----------
-    source, column, sheet, exposure, since, origin
+    source, column, sheet, encoding, exposure, since, origin
         As in `read_tfr`. Without a source, the built-in data are read.
     locations
         Names or codes. By default all of them, less regional totals.
@@ -102,10 +103,11 @@ def read_panel(
         Where the source tells of its errors, the panel also has ``se``, ``effective_exposure``, or ``source``
         and ``method`` with decimal years.
     """
-    table = load(source, Request("tfr", _names(locations), column, sheet, exposure, since, origin))
+    table = load(source, Request("tfr", _names(locations), column, sheet, exposure, since, origin, encoding))
     frame = _tfr_frame(table)
     un = {} if table.un_estimates_to is None else {"un_estimates_to": table.un_estimates_to}
-    return _finish(_as_panel(frame), table, frame["time"], step=table.step, unread=table.unread, **un)
+    more: dict[str, Any] = un | ({"not_learnt": table.not_learnt} if table.not_learnt else {})  # type: ignore[operator]
+    return _finish(_as_panel(frame), table, frame["time"], step=table.step, unread=table.unread, **more)
 
 
 def read_tfr(
@@ -114,6 +116,7 @@ def read_tfr(
     *,
     column: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
     exposure: Any = None,
     since: int | None = None,
     origin: int | None = None,
@@ -123,7 +126,8 @@ def read_tfr(
     Parameters
     ----------
     source
-        A country's name or code in the built-in data, a path, a URL, or a pandas or xarray object.
+        A country's name or code in the built-in data, a named source such as ``"un:Norway"``, a path, a
+        URL, or a pandas or xarray object.
         Rates by age are summed.
     location
         A name, a common alias, an ISO code or a UN code. Needed if the source has several locations.
@@ -131,6 +135,8 @@ def read_tfr(
         The header of the column to read, or the label of the rows to read, where there are several.
     sheet
         The name of a workbook's sheet, or of a file in an archive.
+    encoding
+        That of a text file, such as ``"gbk"``, if the reader's guess is wrong.
     exposure
         The women by year and age, if `source` holds births. It is a source of any kind.
     since, origin
@@ -153,7 +159,14 @@ def read_tfr(
     1.95
     """
     panel = read_panel(
-        source, location, column=column, sheet=sheet, exposure=exposure, since=since, origin=origin
+        source,
+        location,
+        column=column,
+        sheet=sheet,
+        encoding=encoding,
+        exposure=exposure,
+        since=since,
+        origin=origin,
     )
     names = panel["location"].unique()
     if len(names) > 1:
@@ -175,6 +188,7 @@ def read_rates(
     *,
     column: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
     exposure: Any = None,
     since: int | None = None,
     origin: int | None = None,
@@ -192,7 +206,9 @@ def read_rates(
     DataError
         If ages overlap or leave a gap, or a rate is missing or negative.
     """
-    table = load(source, Request("rates", _names(locations), column, sheet, exposure, since, origin))
+    table = load(
+        source, Request("rates", _names(locations), column, sheet, exposure, since, origin, encoding)
+    )
     if table.kind != "period rates":
         holds = "TFRs without ages" if table.kind == "tfr" else "a table of cohorts"
         raise DataError(f"{table.source} holds {holds}. Give rates by calendar year and age.")
@@ -210,6 +226,7 @@ def read_cohorts(
     *,
     column: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
     exposure: Any = None,
     since: int | None = None,
     origin: int | None = None,
@@ -222,7 +239,7 @@ def read_cohorts(
 
     Parameters
     ----------
-    source, column, sheet, exposure
+    source, column, sheet, encoding, exposure
         As in `read_tfr`.
     location
         One name or several. By default all locations, less regional totals.
@@ -238,16 +255,24 @@ def read_cohorts(
         and is NaN where an earlier age was not observed. ``attrs`` has ``source``, ``notes``,
         ``quantity`` ("fertility", "proportion" or "unknown") and ``grouped`` (whether ages were split).
     """
-    table = load(source, Request("cohorts", _names(location), column, sheet, exposure, since, origin))
+    table = load(
+        source, Request("cohorts", _names(location), column, sheet, exposure, since, origin, encoding)
+    )
     cohorts = to_cohorts(table, whole_number(from_age, "--from-age"))
     return _finish(cohorts, table, cohorts["cohort"] + cohorts["age"])
 
 
 def read_tidy(
-    source: Any, locations: Locations, *, column: str | None, sheet: str | None, exposure: Any
+    source: Any,
+    locations: Locations,
+    *,
+    column: str | None,
+    sheet: str | None,
+    exposure: Any,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Whatever a source holds, as ``bayes-tfr read`` prints it: TFRs, period rates or cumulative values."""
-    table = load(source, Request("any", _names(locations), column, sheet, exposure))
+    table = load(source, Request("any", _names(locations), column, sheet, exposure, encoding=encoding))
     frame, years = table.frame, table.frame["time"]
     if table.kind == "tfr":
         tidy = _finish(_as_panel(frame), table, years)

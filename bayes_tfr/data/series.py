@@ -193,5 +193,7 @@ def with_others(chosen: pd.DataFrame, everything: pd.DataFrame) -> pd.DataFrame:
     table = pd.concat(
         [chosen, everything[~everything["location"].isin(chosen["location"])]], ignore_index=True
     )
-    table.attrs = chosen.attrs
+    table.attrs = chosen.attrs | {
+        key: everything.attrs[key] for key in ("not_learnt",) if key in everything.attrs
+    }
     return table

@@ -24,6 +24,7 @@ class Request:
     exposure: Any = None
     since: int | None = None
     origin: int | None = None
+    encoding: str | None = None
 
 
 @dataclass
@@ -50,6 +51,8 @@ class Table:
         Locations that were left out of a panel for a cell that is not a number, and the reason for each.
     totals
         The TFRs that a file prints beside its period rates, laid out like a frame of TFRs.
+    not_learnt
+        The locations that are to be forecast, but that no pooled model should learn from.
     un_estimates_to
         The newest year that the UN estimated, if these are its estimates in one of its own layouts.
     """
@@ -64,4 +67,5 @@ class Table:
     doubts: list[str] = field(default_factory=list)
     unread: dict[str, str] = field(default_factory=dict)
     named: bool = True
+    not_learnt: list[str] = field(default_factory=list)
     un_estimates_to: int | None = None

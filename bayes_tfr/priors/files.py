@@ -73,7 +73,7 @@ def _decoded(content: bytes, name: str) -> str:
             return content.decode("utf-8-sig")
     from bayes_tfr.data.files.decoding import to_utf8
 
-    return to_utf8(content, name, []).decode()
+    return to_utf8(content, name, [], []).decode()
 
 
 def _read(path: Path, name: str) -> PriorFile:

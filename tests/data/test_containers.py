@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import tarfile
+import warnings
 import zipfile
 
 import openpyxl
@@ -137,6 +138,7 @@ def test_a_fault_in_one_sheet_does_not_hand_the_choice_to_another(write):
 
 
 def test_objects_in_memory():
+    warnings.filterwarnings("ignore", "Nothing says that the values")
     series = pd.Series(VALUES)
     wide = pd.DataFrame({"Norway": series, "Chad": series + 5})
     cube = wide.rename_axis(index="year", columns="country").stack().to_xarray()

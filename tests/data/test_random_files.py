@@ -7,6 +7,7 @@ import random
 import zipfile
 
 import openpyxl
+import pandas as pd
 import pytest
 
 from bayes_tfr.data import read_panel
@@ -43,7 +44,9 @@ def random_rows(rng, names, years, panel):
     scale, flags = rng.choice([1, 1, 1, 100, 1000]), rng.choice([[""], ["", "", " p", "*", " (e)"]])
     thousands = rng.choice(["", " ", "," if decimal == "." else "."])
     tfr += "" if scale == 1 else f" per {scale} women"
-    styles = ["{0}", "{0}", "{0}*", "{0}-01-01", "31/12/{0}"] + ["{1}-{2}"] * 4 * (years[1] - years[0] == 5)
+    styles = ["{0}", "{0}", "{0}*", "{0}-01-01", "31/12/{0}", "{0} (C)11"] + ["{1}-{2}"] * 4 * (
+        years[1] - years[0] == 5
+    )
     style = rng.choice(styles)
     years = rng.choice([years, years[::-1]])
 
@@ -81,6 +84,17 @@ def random_rows(rng, names, years, panel):
             + [[tfr, n, *(value(n, y) for y in years)] for n in names]
         ),
     ]
+    shapes += [
+        lambda: (
+            [[place, time, tfr]]
+            + [[n.upper() + "." if y == years[1] else n, when(y), value(n, y)] for n, y in cells]
+        ),
+        lambda: (
+            [[place, time, tfr]]
+            + [[n, when(y), value(n, y)] for n, y in cells]
+            + [[n, str(max(years) + 5), "1 f"] for n in names if "-{2}" not in style]
+        ),
+    ]
     rows = rng.choice(shapes)()
     if rng.random() < 0.3:
         rows.insert(rng.randint(3, len(rows)), [])
@@ -99,6 +113,10 @@ def random_file(rng, rows):
         for row in rows:
             book.active.append([int(cell) if cell.isdigit() else cell or None for cell in row])
         book.save(packed)
+        return packed.getvalue()
+    if rng.random() < 0.2 and all(len(row) == len(rows[0]) and all(rows[0]) for row in rows):
+        table = pd.DataFrame([list(map(str, row)) for row in rows[1:]], columns=rows[0])
+        table.to_parquet(packed)
         return packed.getvalue()
     text = io.StringIO()
     quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])

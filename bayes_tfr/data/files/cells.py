@@ -15,7 +15,15 @@ _SIGNS = str.maketrans(
     | dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾†‡ᵃᵇᵉᵖʳ", "*")
 )
 _FOOTNOTE = re.compile(r"(?<=.)(\([^()]*\)|\[[^\[\]]*\])|(?<=\d{4})\d\)$|\s\w{1,2}\)$|\s\d/$")
-_YEAR = re.compile(r"[*(']*(?:x|y|yr|fy|year)?[ _]?(\d{4})(?:[.,](?:0+|5)|jj00)?(?: \d)?(\D*)", re.IGNORECASE)
+_NOTE_NUMBERS = re.compile(
+    r"(?<=\D[)\]*])[\d, /]{1,8}$|(?<=\d\*)[\d, ]{1,8}$"
+)  # after a code, as in 2018 (C)11
+FORECAST_FLAG = r"[bdeprsu]{0,2}[fF][bdeprsu]{0,2}"
+"""Eurostat's and SDMX's mark of a forecast, alone or among other flags."""
+FLAGGED_FORECAST = rf"\d ?[(\[]?({FORECAST_FLAG})[)\]]?\*?$"
+_YEAR = re.compile(
+    r"[*(']*(?:x|y|yr|fy|year)?[ _]?(\d{4})(?:[.,](?:0+|5)|jj00)?(?: \d\d?(?:, ?\d\d?)*)?(\D*)", re.IGNORECASE
+)
 _PERIOD = re.compile(r"x?(\d{4}) ?(?:[-/_.]|to|à|a|bis|tot) ?(\d{4}|\d\d)[\W年]*[a-z]?", re.IGNORECASE)
 _CLOCK = r"(?:[ T]\d\d?:\d\d.*)?"
 _DATES = (
@@ -27,7 +35,7 @@ _ERAS = {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和
 _NUMBER = re.compile(
     r"[*(]*(?:[epr] )?"
     r"(?P<number>[-+]?(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)"
-    r"(?:[bdeprsuEPR]{1,3}| +[A-Za-z]{1,3})?[ *%‰#)]*"
+    r"(?:[bdefprsuEFPR]{1,3}| +[A-Za-z]{1,3})?[ *%‰#)]*"
 )
 _GROUPED = r"[-+]?\d{{1,3}}(?:{0}\d{{2,3}})*{0}\d{{3}}(?:{1}\d*)?"
 
@@ -74,7 +82,7 @@ def parse_time(text: str) -> When | None:
     """The year or period in a cell such as ``2023*``, ``1950-1955`` or ``31/12/2020``."""
     if len(text) > 60:
         return None
-    when = _when(_FOOTNOTE.sub("", tidy(text)).strip())
+    when = _when(_FOOTNOTE.sub("", _NOTE_NUMBERS.sub("", tidy(text))).strip())
     return when if when and limits.FIRST_YEAR <= when.year <= limits.LAST_YEAR else None
 
 

@@ -19,10 +19,12 @@ from typing import Any
 import pandas as pd
 
 from bayes_tfr.data import limits
+from bayes_tfr.data.files.datasets import read_dataset
 from bayes_tfr.data.files.decoding import to_utf8
 from bayes_tfr.data.files.delimited import read_text
 from bayes_tfr.data.files.grid import Grid, NoTable
 from bayes_tfr.data.files.workbooks import read_markup, read_object, read_workbook
+from bayes_tfr.data.table import Request
 from bayes_tfr.data.text import shown
 from bayes_tfr.errors import DataError, suggest
 
@@ -34,8 +36,6 @@ _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
 _OTHER_FORMATS = {
     rb"%PDF": "a PDF document",
     rb"\x89HDF|CDF[\x01\x02]": "a netCDF file (in Python, open it with xarray and pass that)",
-    rb"PAR1": "a Parquet file (in Python, open it with pandas and pass that)",
-    rb"RD[XA]\d|X\n\x00\x00": "an R data file",
     rb"7z\xbc\xaf|Rar!": "a 7z or RAR archive",
     rb"\x89PNG|\xff\xd8\xff|GIF8": "a picture",
     rb'\s*(\[\s*)*\{\s*"': "JSON",
@@ -94,11 +94,11 @@ def _decompress(data: bytes, opener: Callable[..., Any], name: str) -> bytes:
             return stream.read(size)
 
 
-def _members(readers: dict[str, Callable[[], bytes]], name: str, depth: int) -> list[Part]:
+def _members(readers: dict[str, Callable[[], bytes]], name: str, request: Request, depth: int) -> list[Part]:
     def content(member: str) -> Grid | list[Part]:
         with _damage(name):
             data = readers[member]()
-        return unpack(data, PurePosixPath(member).name, depth + 1)
+        return unpack(data, PurePosixPath(member).name, request, depth + 1)
 
     names = [member for member in readers if not re.search(r"(^|/)(__MACOSX|\.[^/])", member)]
     if not names:
@@ -106,7 +106,7 @@ def _members(readers: dict[str, Callable[[], bytes]], name: str, depth: int) -> 
     return [Part(member, partial(content, member)) for member in names]
 
 
-def _unzip(data: bytes, name: str, depth: int) -> list[Part]:
+def _unzip(data: bytes, name: str, request: Request, depth: int) -> list[Part]:
     with _damage(name):
         archive = zipfile.ZipFile(io.BytesIO(data))
     files = [member for member in archive.infolist() if not member.filename.endswith("/")]
@@ -118,14 +118,17 @@ def _unzip(data: bytes, name: str, depth: int) -> list[Part]:
         with archive.open(member) as stream:
             return stream.read(member.file_size + 1)
 
-    return _members({member.filename: partial(read, member) for member in files}, name, depth)
+    return _members({member.filename: partial(read, member) for member in files}, name, request, depth)
 
 
-def _untar(data: bytes, name: str, depth: int) -> list[Part]:
+def _untar(data: bytes, name: str, request: Request, depth: int) -> list[Part]:
     with _damage(name), tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
         spans = {m.name: slice(m.offset_data, m.offset_data + m.size) for m in archive if m.isfile()}
     return _members(
-        {member: partial(bytes, memoryview(data)[span]) for member, span in spans.items()}, name, depth
+        {member: partial(bytes, memoryview(data)[span]) for member, span in spans.items()},
+        name,
+        request,
+        depth,
     )
 
 
@@ -133,28 +136,32 @@ def _parts(readers: dict[str, Callable[[], Grid]]) -> list[Part]:
     return [Part(name, reader) for name, reader in readers.items()]
 
 
-def unpack(data: bytes, name: str, depth: int = 0) -> Grid | list[Part]:
+def unpack(data: bytes, name: str, request: Request, depth: int = 0) -> Grid | list[Part]:
     """The grid or the parts in some bytes. Their kind is told by content, never by the name's ending."""
     if depth > _DEEPEST:
         raise DataError(f"{name} lies in too many archives within archives. Unpack it first.")
     for magic, opener in _COMPRESSIONS.items():
         if data.startswith(magic):
-            return unpack(_decompress(data, opener, name), name, depth + 1)
+            return unpack(_decompress(data, opener, name), name, request, depth + 1)
     if re.match(rb"PK[\x01-\x08]", data):
-        return _unzip(data, name, depth)
+        return _unzip(data, name, request, depth)
     if data[257:262] == b"ustar":
-        return _untar(data, name, depth)
+        return _untar(data, name, request, depth)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         return _parts(read_workbook(data, name))
+    if (tables := read_dataset(data, name)) is not None:
+        return tables[name]() if list(tables) == [name] else _parts(tables)
     for pattern, what in _OTHER_FORMATS.items():
         if re.match(pattern, data[:200]):
             raise NoTable(f"{name} is {what}. Get or save the table as CSV or xlsx.")
     notes: list[str] = []
-    data = to_utf8(data, name, notes)
+    doubts: list[str] = []
+    data = to_utf8(data, name, notes, doubts, request)
     if re.match(rb"\s*<[!?a-zA-Z]", data[:4096]):
         return _parts(read_markup(data.decode(), name))
     grid = read_text(data, name)
     grid.notes += notes
+    grid.doubts += doubts
     return grid
 
 
@@ -199,17 +206,17 @@ def is_url(source: Any) -> bool:
     return isinstance(source, str) and bool(re.match(r"[A-Za-z][A-Za-z0-9+]+://", source))
 
 
-def use_source[T](source: Any, read: Callable[[Source], T]) -> T:
+def use_source[T](source: Any, request: Request, read: Callable[[Source], T]) -> T:
     """`read` a path, a URL, an open file, or a pandas or xarray object."""
     if not is_url(source):
-        return read(_open(source))
+        return read(_open(source, request))
     from bayes_tfr.data.files.fetch import fetch, url_name
 
     name = url_name(source)
-    return fetch(source, lambda data, age: read(Source(name, unpack(data, name), [age])))
+    return fetch(source, lambda data, age: read(Source(name, unpack(data, name, request), [age])))
 
 
-def _open(source: Any) -> Source:
+def _open(source: Any, request: Request) -> Source:
     if isinstance(source, pd.Series | pd.DataFrame) or hasattr(source, "to_dataframe"):
         credit = re.sub(r", to \d+$", "", str(source.attrs.get("source", "table")))
         return Source(
@@ -217,10 +224,10 @@ def _open(source: Any) -> Source:
         )
     if isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))
-        return Source(path.name, unpack(_read_path(path), path.name))
+        return Source(path.name, unpack(_read_path(path), path.name, request))
     if hasattr(source, "read"):
         name = Path(str(getattr(source, "name", "table"))).name
-        return Source(name, unpack(_read_stream(source, name), name))
+        return Source(name, unpack(_read_stream(source, name), name, request))
     raise DataError(
         f"A {type(source).__name__} cannot be read as a table. "
         "Give a country's name, a path, a URL, or a pandas or xarray object."

@@ -3,10 +3,14 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
 
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.vocabulary import says
 from bayes_tfr.data.places import is_known_place
+from bayes_tfr.data.table import Request
+from bayes_tfr.errors import DataError, InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -65,8 +69,11 @@ def _oddities(cells: list[str]) -> int:
     )
 
 
-def _code_page(data: bytes) -> str:
-    """The legacy code page in which most words are known, or else the likeliest by its letters."""
+def _code_page(data: bytes, names: Sequence[str]) -> tuple[str, bool]:
+    """The legacy code page that has the `names` asked for, or in which most words are known; and whether that is sure.
+
+    Failing those, it is the likeliest by its letters.
+    """
     lines = [line for line in data[:_CHUNK].splitlines() if not line.isascii()]
     found = dict.fromkeys(
         cell for line in lines for cell in re.split(rb'[,;\t"]', line) if not cell.isascii()
@@ -78,21 +85,43 @@ def _code_page(data: bytes) -> str:
             readings[page] = sample.decode(page).split("\n")
         except UnicodeDecodeError:
             continue
+    sought = [name for name in names if not name.isascii()]
+    for page in readings if sought else ():
+        with suppress(UnicodeEncodeError):
+            if all(name.encode(page) in data for name in sought) and len("".join(sought)) > 1:
+                return page, True
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    if 3 * in_runs <= len(re.findall(rb"[\x80-\xff]", sample)):  # single accents in Latin words
-        pages = [page for page in _LATIN if page in readings]
-        return max(pages, key=lambda page: _known_words(readings[page]) - _oddities(readings[page]))
-    scores = {page: _known_words(cells) for page, cells in readings.items()}
-    if any(scores.values()):
-        return max(scores, key=scores.__getitem__)
+    is_latin = 3 * in_runs <= len(re.findall(rb"[\x80-\xff]", sample))  # single accents in Latin words
+    readings = {page: cells for page, cells in readings.items() if (page in _LATIN) == is_latin} or readings
+    scores = {page: _known_words(cells) - is_latin * _oddities(cells) for page, cells in readings.items()}
+    best = max(scores, key=scores.__getitem__)
+    if is_latin or scores[best]:
+        return best, best == _LATIN[0] or scores[best] > 0
     from charset_normalizer import from_bytes
 
     guess = from_bytes(sample, cp_isolation=list(readings)).best()
-    return guess.encoding if guess else "cp1252"
+    return guess.encoding if guess else best, False
 
 
-def to_utf8(data: bytes, name: str, notes: list[str]) -> bytes:
-    """Text as UTF-8 without a byte-order mark. A guessed encoding goes into `notes`."""
+def _stated(data: bytes, name: str, encoding: str) -> bytes:
+    try:
+        return data.decode(encoding).removeprefix("\ufeff").encode()
+    except LookupError:
+        raise InputError(
+            f"There is no encoding {encoding!r}. Give one such as utf-8, cp1250, gbk or shift_jis."
+        ) from None
+    except UnicodeError as error:
+        raise DataError(
+            f"{name} is not in {encoding} ({error}). Give another --encoding, or leave it out."
+        ) from None
+
+
+def to_utf8(
+    data: bytes, name: str, notes: list[str], doubts: list[str], request: Request | None = None
+) -> bytes:
+    """Text as UTF-8 without a byte-order mark. A guessed encoding goes into `notes`, or if unsure into `doubts`."""
+    if request is not None and request.encoding is not None:
+        return _stated(data, name, request.encoding)
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     start = data[:4096]
     if encoding is None and start.count(0) > len(start) // 5:
@@ -117,6 +146,11 @@ def to_utf8(data: bytes, name: str, notes: list[str]) -> bytes:
         return _STRAY.sub(
             lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), mixed
         ).encode()
-    page = _code_page(data)
-    notes.append(f"Text is not UTF-8, and was read as {page}. If names look wrong, save the file as UTF-8.")
+    page, is_sure = _code_page(data, (request and request.locations) or ())
+    if is_sure:
+        notes.append(f"Text is not UTF-8, and was read as {page}. If names look wrong, give --encoding.")
+    else:
+        doubts.append(
+            f"Text is not UTF-8, and was read as {page}, which is a guess. If names look wrong, give --encoding."
+        )
     return data.decode(page, errors="replace").encode()

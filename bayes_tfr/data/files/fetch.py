@@ -19,7 +19,7 @@ from bayes_tfr.errors import DataError, warn
 from bayes_tfr.version import __version__
 
 
-class _Unreachable(DataError):
+class Unreachable(DataError):
     """The server did not deliver, so an older copy is better than nothing."""
 
 
@@ -85,17 +85,17 @@ def _download(url: str, target: IO[bytes]) -> None:
         error.close()
         if error.code in (401, 403):
             way_out = "It may need a login: download the file in a browser, and give its path."
-        kind = _Unreachable if error.code >= 500 or error.code in (408, 429) else DataError
+        kind = Unreachable if error.code >= 500 or error.code in (408, 429) else DataError
         raise kind(f"{where} answered {error.code} ({error.reason}). Check the address. {way_out}") from None
     except http.client.IncompleteRead:
-        raise _Unreachable(
+        raise Unreachable(
             f"The reply from {where} was cut off after {target.tell():,} bytes. {way_out}"
         ) from None
     except (OSError, http.client.HTTPException, ValueError) as error:
         reason = getattr(error, "reason", error)
         if isinstance(reason, TimeoutError):
-            raise _Unreachable(f"The download of {where} timed out. {way_out}") from None
-        raise _Unreachable(f"{where} cannot be downloaded: {reason}. {way_out}") from None
+            raise Unreachable(f"The download of {where} timed out. {way_out}") from None
+        raise Unreachable(f"{where} cannot be downloaded: {reason}. {way_out}") from None
 
 
 def _keep(data: bytes, path: Path) -> None:
@@ -130,7 +130,7 @@ def fetch[T](url: str, read: Callable[[bytes, str], T]) -> T:
             data = target.read()
         result = read(data, f"Downloaded on {time.strftime('%Y-%m-%d')}.")
     except DataError as error:
-        if saved is None or (data is None and not isinstance(error, _Unreachable)):
+        if saved is None or (data is None and not isinstance(error, Unreachable)):
             raise
         try:
             result = read(path.read_bytes(), cached)

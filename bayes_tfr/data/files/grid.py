@@ -113,6 +113,7 @@ class Grid:
 
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def rows(self, rows: np.ndarray) -> list[list[str]]:
         """The text of some rows."""

@@ -93,6 +93,23 @@ class _Rows:
         following = [at for at in self.below(row) if self.columns(at, "number", "year")]
         return not following or any(years & self.columns(at, "year") for at in following)
 
+    def lists_vintages(self, row: int) -> bool:
+        """Whether the years in `row` are those of projections or revisions, over rows with years of their own."""
+        words = " ".join(cell for cells in self.cells[max(row - 1, 0) : row + 1] for cell in cells)
+        dated = [
+            at
+            for at in self.below(row, 6)
+            if min(self.columns(at, "year", "number"), default=-1) in self.columns(at, "year")
+        ]
+        return says(words, "projection", "vintage") and len(dated) >= 3
+
+    def is_row_of(self, row: int, start: int) -> bool:
+        """Whether `row` has its year where the first row of data has, with no gap between them."""
+        return (
+            bool(self.columns(row, "year") & self.columns(start, "year"))
+            and not self.after_gap[start + 1 : row + 1].any()
+        )
+
     def is_prose(self, row: int) -> bool:
         """Whether `row` is a title that its commas have cut into cells, and no level of the header below."""
         filled, first = self.filled(row), self.cells[row][0]
@@ -108,7 +125,7 @@ class _Rows:
 def _find_start(rows: _Rows) -> tuple[int, int | None] | None:
     """The first row of data, and the row of years above it if years run across."""
     for row, cells in enumerate(rows.cells):
-        if is_year_row(cells):
+        if is_year_row(cells) and not rows.lists_vintages(row):
             data = (at for at in rows.below(row, _SEARCHED) if rows.columns(at, "number", "year", "missing"))
             start = next((at for at in data if not _is_scale(rows.cells[at])), None)
             return None if start is None else (start, row)
@@ -134,6 +151,9 @@ def find_header(grid: Grid, numbers: np.ndarray) -> Header | None:
     start, year_row = found
     if year_row is None:
         numeric = set().union(*(rows.columns(at, "number", "year") for at in rows.below(start - 1, 10)))
+        numeric |= set().union(
+            *(rows.columns(at, "number") for at in rows.below(start) if rows.is_row_of(at, start))
+        )
         values = numeric - {0} or numeric
     else:
         values = set(_years(rows.cells[year_row]))

@@ -16,19 +16,39 @@ from bayes_tfr.data.files.publisher import is_un_layout, un_estimates_to
 from bayes_tfr.data.files.reading import Reading, prepare, read_series
 from bayes_tfr.data.files.records import NoValues
 from bayes_tfr.data.files.roles import COMPLETED_AGE
-from bayes_tfr.data.files.schedules import schedule_starts, settle_ages
+from bayes_tfr.data.files.schedules import schedule_starts, settle_ages, to_completed_ages
 from bayes_tfr.data.files.selection import score
 from bayes_tfr.data.files.vocabulary import says
 from bayes_tfr.data.places import identify
 from bayes_tfr.data.table import Kind, Request, Table
-from bayes_tfr.data.text import fold, listing
+from bayes_tfr.data.text import counted, fold, listing
 from bayes_tfr.errors import DataError
 
 _FEW_WOMEN = 100
 
 
+def _without_padding(reading: Reading) -> pd.DataFrame:
+    """Some tables write 0 for a missing TFR. That shows in a run of zeros at the start or the end of a series."""
+    records = reading.records
+    zero = records["value"].to_numpy() == 0
+    if not zero.any() or zero.all() or "effective_exposure" in records:
+        return records
+    by_place = pd.Series(zero).groupby(records["place"].to_numpy())
+    if not any(
+        (end(2).groupby(records["place"].to_numpy()[end(2).index]).sum() == 2).any()
+        for end in (by_place.head, by_place.tail)
+    ):
+        return records
+    names = [reading.location.labels[place] for place in records.loc[zero, "place"].unique()]
+    reading.doubts.append(
+        f"{counted(int(zero.sum()), 'zero')} of {listing(names, 3)} were taken for missing values."
+    )
+    return records[~zero]
+
+
 def _overall(reading: Reading) -> Table:
     """A table of TFRs, or of cohorts' completed fertility."""
+    reading.records = _without_padding(reading)
     values = reading.records["value"].to_numpy()
     units.check_subject(reading.wording, values, by_age=False)
     base = units.tfr_base(values, reading.wording, reading.notes, reading.doubts)
@@ -61,6 +81,13 @@ def _cumulative(reading: Reading) -> Table:
         raise DataError(
             f"{wording.name} has two values for {row.time} through age {row.age}. Keep one of them."
         )
+    if reading.ages_are_reached:
+        reading.notes.append(
+            "Totals by age reached during the year were turned into totals by completed age."
+        )
+        later = records.groupby(["place", "time"])["value"].shift(-1)
+        later = later.fillna(records["value"].where(records["age"] == records["age"].max()))
+        records = records.assign(value=((records["value"] + later) / 2).round(14)).dropna(subset="value")
     quantity = units.quantity_of(wording, "unknown")
     base = units.cumulative_base(records, wording, quantity, reading.notes)
     if reading.by_cohort or wording.anywhere("cohort"):
@@ -97,6 +124,9 @@ def _rates(reading: Reading, records: pd.DataFrame, divisor: float) -> Table:
             f"comes to {row.value / divisor:.4g} births per woman, which cannot be. Check that all values in "
             f"{reading.layout.name}, and any exposures, have the same units."
         )
+    if reading.ages_are_reached:
+        reading.notes.append("Ages reached during the year were turned into completed ages.")
+        records = to_completed_ages(records, by_cohort=reading.by_cohort)
     kind: Kind = "cohort rates" if reading.by_cohort else "period rates"
     return reading.table(kind, records, divisor, units.quantity_of(reading.wording, "fertility"))
 
@@ -207,11 +237,11 @@ def interpret(layout: Layout, source: str, request: Request, exposure: Callable[
         else:
             table = _by_age(read_series(aged, source, request, "fertility", notes))
     except DataError as error:
-        if totals is None or not (isinstance(error, NoTable) or request.want == "tfr"):
-            raise
-        if not (reading.wording.label("tfr") or isinstance(error, NoValues)):
+        if totals is None or not (reading.wording.label("tfr") or isinstance(error, NoValues)):
             raise
         table = totals
+        if not isinstance(error, NoTable) and request.want == "any":
+            table.notes.append(f"The values by age were left out. {error}")
     if totals is not None and totals.kind == "tfr" and table.kind == "period rates" and request.want == "tfr":
         _add_totals(table, totals)
         if table.totals is None and reading.wording.label("tfr"):

@@ -24,6 +24,7 @@ Role = Literal[
     "code",
     "order",
     "last observed",
+    "include",
     "remark",
     "section",
     "source",

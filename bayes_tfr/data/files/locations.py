@@ -1,6 +1,7 @@
 """Which labels of a table are its locations, and which of those are asked for."""
 
 import re
+import unicodedata
 from dataclasses import replace
 from pathlib import PurePath
 
@@ -12,7 +13,7 @@ from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.layout import LEVELS, ROWS, Dimension, Layout
 from bayes_tfr.data.files.vocabulary import means, plain, says
 from bayes_tfr.data.table import Request
-from bayes_tfr.data.text import shown
+from bayes_tfr.data.text import counted, listing, shown
 from bayes_tfr.errors import DataError
 
 UNNAMED = "(the file's name)"
@@ -71,6 +72,8 @@ def find_locations(layout: Layout) -> Layout:
     found = [(d, d.used_labels()) for d in layout.having("other", "section", "code")]
     named = [(d, labels) for d, labels in found if d.role != "code" and _names_places(d, labels)]
     coded = [(d, labels) for d, labels in found if d.role == "code" and any(labels)]
+    if any(len(labels) > 1 and _known_share(labels) > 0.5 for _, labels in coded):
+        named = [(d, labels) for d, labels in named if len(labels) > 1 and not all(map(str.isdigit, labels))]
     named = named or [(d, labels) for d, labels in coded if _stands_for_places(layout, d, labels)]
     if not named:
         return replace(
@@ -95,6 +98,7 @@ def find_locations(layout: Layout) -> Layout:
         if d.axis == location.axis and 0.5 * len(names) <= len(labels) <= 2 * len(names)
     ]
     code = max(codes, key=lambda pair: len(pair[1]))[0] if codes else None
+    layout, code = _with_region_codes(layout, code)
     wider = [d for d, _ in in_words if d is not location and d.axis == location.axis]
     dimensions = [_with_wider_areas(layout, location, code, wider)]
     dimensions += [replace(code, role="code")] if code else []
@@ -104,6 +108,24 @@ def find_locations(layout: Layout) -> Layout:
                 replace(d, role="remark") if d.role == "code" or any(d is w for w in wider) else d
             )
     return replace(layout, dimensions=dimensions)
+
+
+def _with_region_codes(layout: Layout, code: Dimension | None) -> tuple[Layout, Dimension | None]:
+    """In bayesTFR's regional files ``reg_code`` is the code, and 0 stands for the country, which is always kept."""
+    region, country = (
+        next((d for d in layout.having("code") if d.name == name), None)
+        for name in ("reg_code", "country_code")
+    )
+    if region is None:
+        return layout, code
+    whole = region.where("0".__eq__)
+    cells = np.array(region.labels, object)[region.codes]
+    cells[whole] = "0" if country is None else np.array(country.labels, object)[country.codes[whole]]
+    code = Dimension.of(region.name, cells.tolist(), ROWS, "code")
+    if include := layout.find("include"):
+        levels = np.where(whole & include.where("0".__eq__), "1", np.array(include.labels)[include.codes])
+        layout = layout.swap(include, Dimension.of(include.name, levels.tolist(), ROWS, "include"))
+    return layout.swap(region, code), code
 
 
 def _with_wider_areas(
@@ -144,8 +166,49 @@ def name_location(layout: Layout, source: str, request: Request, notes: list[str
     return replace(layout, dimensions=[*layout.dimensions, location])
 
 
+def _one_spelling(listed: list[tuple[str, str]], rows: np.ndarray, notes: list[str]) -> list[tuple[str, str]]:
+    """Give names that differ only in case, spacing, width or a final stop the spelling that most `rows` have."""
+    keys = [
+        "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".。") for name, _ in listed
+    ]
+    if len(set(keys)) == len({name for name, _ in listed}):
+        return listed
+    usual = {keys[at]: listed[at][0] for at in np.argsort(-rows, kind="stable")[::-1]}
+    others = [name for key, (name, _) in zip(keys, listed, strict=True) if name != usual[key]]
+    notes.append(f"Taken to be other spellings of names in the table: {listing(dict.fromkeys(others), 3)}.")
+    return [(usual[key], code) for key, (_, code) in zip(keys, listed, strict=True)]
+
+
+def _marked(layout: Layout, level: str) -> tuple[np.ndarray, list[str]]:
+    """The rows with this ``include_code``, and their locations."""
+    location, include = layout.find("location"), layout.find("include")
+    if location is None or include is None or location.axis != ROWS:
+        return np.zeros(len(layout.rows), bool), []
+    rows = include.where(level.__eq__)
+    return rows, replace(location, codes=location.codes[rows]).used_labels()
+
+
+def not_learnt(layout: Layout) -> list[str]:
+    """The locations with an ``include_code`` of 1."""
+    return _marked(layout, "1")[1]
+
+
+def _included(layout: Layout, request: Request, notes: list[str]) -> Layout:
+    """Without the locations whose ``include_code`` is 0, unless they are asked for, or are all."""
+    rows, names = _marked(layout, "0")
+    if not names or request.locations or rows.all():
+        return layout
+    what = f"{counted(len(names), 'location')} with an include_code of 0 ({listing(names, 3)})"
+    if request.want == "any":
+        notes.append(f"Includes {what}, which --all leaves out.")
+        return layout
+    notes.append(f"Left out {what}. Name one with --location to use it.")
+    return layout.keep(ROWS, ~rows)
+
+
 def choose_locations(layout: Layout, request: Request, notes: list[str]) -> Layout:
     """Keep the locations that are asked for. The meaning of each is then its rank and its code."""
+    layout = _included(layout, request, notes)
     location, code = layout.find("location"), layout.find("code")
     assert location is not None
     if code is None:
@@ -157,6 +220,7 @@ def choose_locations(layout: Layout, request: Request, notes: list[str]) -> Layo
             (location.labels[pair // len(code.labels)], code.labels[pair % len(code.labels)])
             for pair in pairs.tolist()
         ]
+    listed = _one_spelling(listed, np.bincount(codes)[pairs] if code is None else np.bincount(codes), notes)
     own = {name: text for name, text in reversed(listed) if text}
     listed = [(name or text, text or own.get(name, "")) for name, text in listed]
     rank = {pair: at for at, pair in enumerate(dict.fromkeys(listed))}

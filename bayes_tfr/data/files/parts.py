@@ -1,6 +1,7 @@
 """Choosing among the sheets, files and tables of one source."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import PurePosixPath
@@ -12,15 +13,17 @@ import pandas as pd
 from bayes_tfr.data.files.containers import Part, Source, use_source
 from bayes_tfr.data.files.grid import Grid, NoTable
 from bayes_tfr.data.files.interpret import interpret, read_exposure
-from bayes_tfr.data.files.layout import Layout
+from bayes_tfr.data.files.layout import COLUMNS, Layout
 from bayes_tfr.data.files.locations import NotHere
 from bayes_tfr.data.files.reading import Reading
+from bayes_tfr.data.files.selection import score
 from bayes_tfr.data.files.tables import find_tables
 from bayes_tfr.data.files.vocabulary import says
 from bayes_tfr.data.table import Request, Table
 from bayes_tfr.data.text import counted, fold, listing, shown
 from bayes_tfr.errors import DataError, suggest
 
+_MOST_OFFERS = 60
 _SUITS = {
     "tfr": ("tfr", "period rates"),
     "rates": ("period rates",),
@@ -63,8 +66,30 @@ def _merge(tables: list[tuple[Layout, Table]], name: str) -> Table:
         notes=notes,
         doubts=doubts,
         unread=unread,
+        not_learnt=[name for _, table in tables for name in table.not_learnt],
         totals=None,
     )
+
+
+def _with_offers[E: DataError](error: E, layout: Layout, source: str, request: Request) -> E:
+    """`error`, followed by the columns that could be read in place of the one that failed."""
+    labels = [
+        label for d in layout.having("other") if d.axis == COLUMNS for label in d.used_labels() if label
+    ]
+    settled = (
+        request.column
+        or request.exposure is not None
+        or isinstance(error, NotHere)
+        or "Choose one" in str(error)
+    )
+    if settled or not 1 < len(labels) <= _MOST_OFFERS or np.prod(layout.shape) > 1_000_000:
+        return error
+    working = []
+    for label in (label for label in labels if score(label) >= 0):
+        with suppress(DataError):
+            interpret(layout, source, replace(request, column=label), None)
+            working.append(label)
+    return type(error)(f"{error} With --column, these can be read: {listing(working)}.") if working else error
 
 
 def _read_grid(
@@ -76,14 +101,17 @@ def _read_grid(
             try:
                 tables.append((layout, interpret(layout, source, request, exposure)))
             except NoTable as error:
-                errors.append(error)
+                errors.append(_with_offers(error, layout, source, request))
+            except DataError as error:
+                raise _with_offers(error, layout, source, request) from None
     except NoTable as error:
         errors.append(error)
     if not tables:
-        raise _likeliest(errors)
+        raise type(error_ := _likeliest(errors))(" ".join([str(error_), *grid.doubts]))
     table = _merge(tables, name)
     others = [f"Left out {counted(len(errors), 'other table')}. {errors[0]}"] if errors else []
     table.notes[:] = grid.notes + table.notes + others
+    table.doubts += grid.doubts
     return table
 
 
@@ -178,7 +206,7 @@ def _read_exposure(request: Request, opened: Source) -> Reading:
 
 
 def _read_source(request: Request, opened: Source) -> Table:
-    exposure = cache(partial(use_source, request.exposure, partial(_read_exposure, request)))
+    exposure = cache(partial(use_source, request.exposure, request, partial(_read_exposure, request)))
 
     def read(grid: Grid, name: str) -> Table:
         return _read_grid(grid, name, opened.name, request, None if request.exposure is None else exposure)
@@ -189,4 +217,4 @@ def _read_source(request: Request, opened: Source) -> Table:
 
 def read_file(source: Any, request: Request) -> Table:
     """Read a path, a URL, an open file, or a pandas or xarray object."""
-    return use_source(source, partial(_read_source, request))
+    return use_source(source, request, partial(_read_source, request))

@@ -11,7 +11,13 @@ from bayes_tfr.data.files import lexis, units
 from bayes_tfr.data.files.estimates import mark_sources
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.layout import Dimension, Layout
-from bayes_tfr.data.files.locations import UNNAMED, choose_locations, find_locations, name_location
+from bayes_tfr.data.files.locations import (
+    UNNAMED,
+    choose_locations,
+    find_locations,
+    name_location,
+    not_learnt,
+)
 from bayes_tfr.data.files.records import read_records
 from bayes_tfr.data.files.schedules import BROAD
 from bayes_tfr.data.files.selection import Purpose, apply_column, score, select
@@ -34,6 +40,12 @@ class Reading:
     notes: list[str]
     doubts: list[str] = field(default_factory=list)
     unread: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def ages_are_reached(self) -> bool:
+        """Whether ages are those reached during the year, which are half a year above the completed ones."""
+        age = self.layout.find("age")
+        return bool(age and (says(age.name, "age_reached") or self.wording.anywhere("age_reached")))
 
     @property
     def location(self) -> Dimension:
@@ -94,6 +106,7 @@ class Reading:
             doubts=self.doubts,
             unread=self.unread,
             named=self.location.name != UNNAMED,
+            not_learnt=not_learnt(self.layout),
         )
 
 
@@ -129,6 +142,7 @@ def read_series(layout: Layout, source: str, request: Request, purpose: Purpose,
     records = read_records(
         layout,
         notes,
+        doubts,
         counts=counts,
         unread=unread if lenient else None,
         until=request.origin,

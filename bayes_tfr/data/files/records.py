@@ -8,7 +8,7 @@ from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.layout import Layout
 from bayes_tfr.data.files.numbers import read_numbers
 from bayes_tfr.data.files.stated_errors import read_errors
-from bayes_tfr.data.files.years import after_last_observed, time_of
+from bayes_tfr.data.files.years import after_last_observed, flagged_forecasts, time_of
 from bayes_tfr.data.text import counted, shown
 from bayes_tfr.errors import DataError
 
@@ -69,8 +69,20 @@ def _text_faults(layout: Layout, keys: dict[str, np.ndarray], faulty: np.ndarray
     return faults
 
 
+def _repeats_last_year(layout: Layout, columns: dict[str, np.ndarray], differ: np.ndarray) -> bool:
+    """Whether all conflicts are in a last year that a table prints again: rounded, or under another label."""
+    time, last = time_of(layout), columns["time"].max()
+    labels = [code for code in time.used() if time.meanings[code].year == last]
+    rounded = np.allclose(columns["value"][differ], columns["value"][differ - 1], rtol=0.01)
+    return (
+        bool((columns["time"][differ] == last).all())
+        and len(time.used()) > 3
+        and (rounded or len(labels) > 1)
+    )
+
+
 def _without_repeats(
-    layout: Layout, columns: dict[str, np.ndarray], notes: list[str]
+    layout: Layout, columns: dict[str, np.ndarray], notes: list[str], doubts: list[str]
 ) -> dict[str, np.ndarray]:
     """The records in the order of their keys, each once."""
     key = np.zeros(len(columns["value"]), np.int64)
@@ -84,7 +96,11 @@ def _without_repeats(
     order = np.argsort(key, kind="stable")
     key, columns = key[order], {name: values[order] for name, values in columns.items()}
     repeats = np.flatnonzero(key[1:] == key[:-1]) + 1
-    for at in repeats[columns["value"][repeats] != columns["value"][repeats - 1]][:1]:
+    differ = repeats[columns["value"][repeats] != columns["value"][repeats - 1]]
+    if len(differ) and _repeats_last_year(layout, columns, differ):
+        doubts.append(f"{columns['time'].max()} is given twice, with other values. The first is read.")
+    elif len(differ):
+        at = differ[0]
         first, second = columns["value"][at - 1 : at + 1]
         raise DataError(
             f"{layout.name} has a duplicate: the value "
@@ -92,14 +108,17 @@ def _without_repeats(
             f"is both {first:.10g} and {second:.10g}. Keep one of them, "
             "or add a column that tells them apart."
         )
-    if len(repeats):
-        notes.append(f"Left out {counted(len(repeats), 'duplicate')} with the same location, year and value.")
+    if len(repeats) > len(differ):
+        notes.append(
+            f"Left out {counted(len(repeats) - len(differ), 'duplicate')} with the same location, year and value."
+        )
     return {name: np.delete(values, repeats) for name, values in columns.items()}
 
 
 def read_records(
     layout: Layout,
     notes: list[str],
+    doubts: list[str],
     *,
     counts: bool,
     unread: dict[str, str] | None,
@@ -120,6 +139,14 @@ def read_records(
             f"Left out {counted(int((projected & present).sum()), 'value')} after the last observed year."
         )
         present &= ~projected
+    if (flagged := flagged_forecasts(layout)) is not None:
+        last = np.zeros(keys["place"].max() + 1, int)
+        np.maximum.at(last, keys["place"][present & ~flagged], keys["time"][present & ~flagged])
+        if (
+            flagged := flagged & present & (keys["time"] >= last[keys["place"]])
+        ).any():  # an earlier f is a footnote
+            notes.append(f"Left out {counted(int(flagged.sum()), 'value')} flagged as a forecast.")
+            present &= ~flagged
     if until is not None:
         # One year more where an exact age or a Lexis triangle may still belong to that year.
         years = keys["time"] + keys.get("age", 0) * by_cohort - (by_cohort or "cohort" in keys)
@@ -145,7 +172,7 @@ def read_records(
             "The values are estimates from several sources, from which a model estimates the true series."
         )
         return pd.DataFrame(columns).sort_values(["place", "date"], kind="stable")
-    records = pd.DataFrame(_without_repeats(layout, columns, notes), copy=False)
+    records = pd.DataFrame(_without_repeats(layout, columns, notes, doubts), copy=False)
     if "order" in records:
         sums = records.groupby([name for name in keys if name != "order"])["value"].agg(["sum", "size"])
         records = (

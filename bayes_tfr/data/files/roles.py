@@ -41,6 +41,12 @@ def time_rank(name: str, cells: list[str]) -> int:
     return 3 if is_regular(sorted(set(years))) and not says(name, "remark") else 1
 
 
+def _are_ages(cells: list[str]) -> bool:
+    """Most cells read as ages, and one at least is a mother's."""
+    found = [ages for cell in cells if (ages := split_ages(cell)[0])]
+    return 2 * len(found) >= len(cells) and any(ages.last >= 10 or ages.open for ages in found)
+
+
 def column_role(name: str, cells: list[str]) -> Role | Literal["value"]:
     """The role of a column that is not the table's time, from a sample of its filled `cells`."""
     kinds: list[str] = [kind_of(cell) for cell in cells]
@@ -52,11 +58,13 @@ def column_role(name: str, cells: list[str]) -> Role | Literal["value"]:
     )
     if says(name, "last_observed"):
         return "last observed"
+    if means(name, "include") and whole:
+        return "include"
     if says(name, "tfr", "fertility") and numeric:
         return "value"
     if means(name, "width") and all(cell.isdigit() and len(cell) < 3 for cell in cells):
         return "width"
-    if numeric and not whole and not says(name, "age"):
+    if numeric and not whole and not (says(name, "age") and _are_ages(cells)):
         return "value"
     if (
         says(name, "code")
@@ -67,10 +75,9 @@ def column_role(name: str, cells: list[str]) -> Role | Literal["value"]:
     is_counter = numeric and re.fullmatch(r"|x|unnamed.*|\W*", name.lower()) and len(set(cells)) == len(cells)
     if says(name, "remark") or is_time or (is_counter and min(map(len, cells)) == 1):
         return "remark"
-    if says(name, "age") and not says(name, "other_measure") and not re.search(r"\d", name):
-        are_ages = sum(split_ages(cell)[0] is not None for cell in cells) >= 0.5 * len(cells)
-        if are_ages and not (numeric and says(name, "total", "rate")):
-            return "age"
+    names_ages = says(name, "age") and not says(name, "other_measure") and not re.search(r"\d", name)
+    if names_ages and _are_ages(cells) and not (numeric and says(name, "total", "rate")):
+        return "age"
     if whole and says(" ".join(plain(name).split()[-1:]), "code"):
         return "other"
     labels = says(name, "code", "category", "birth_order", "variant") or means(name, "location")

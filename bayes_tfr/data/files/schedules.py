@@ -121,3 +121,17 @@ def settle_ages(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return (_drop_subtotals(records, notes) if (records["width"] > 1).any() else records).reset_index(
         drop=True
     )
+
+
+def to_completed_ages(records: pd.DataFrame, *, by_cohort: bool) -> pd.DataFrame:
+    """Sorted rates by age reached during the year, as rates by completed age, with the same total.
+
+    Half of the births at the age reached x come before that birthday. A young cohort's last age is dropped, as
+    its other half is not seen yet.
+    """
+    value, width = records["value"].to_numpy(), records["width"].to_numpy()
+    first = _opens_schedule(records)
+    at_first_age = np.where(width == 1, value, (value + np.roll(value, 1)) / 2)
+    given = np.where(first, 0, at_first_age / 2)
+    records = records.assign(value=(value + (np.roll(given, -1) - given) / width).round(14))
+    return records[~(by_cohort & np.roll(first, -1) & (records["age"] < records["age"].max()))]

@@ -43,8 +43,10 @@ def _part_score(part: str, purpose: Purpose) -> float:
 def score(label: str, purpose: Purpose = "fertility") -> float:
     """How well `label` names what is looked for. Unknown words score 0, and other measures less."""
     scores = [_part_score(part, purpose) for part in label.split(LEVELS)]
+    if len(scores) > 1 and (whole := _part_score(label, purpose)) in (-2, 5) and whole not in scores:
+        scores = [whole]  # a name that is split over the header's rows
     best = -2 if -2 in scores else max(scores, key=abs)
-    return best - 1.5 * (says(label, "derived") and not _is_upland(label))
+    return best - 0.25 * says(label, "age_reached") - 1.5 * (says(label, "derived") and not _is_upland(label))
 
 
 def _is_upland(label: str) -> bool:
@@ -163,6 +165,12 @@ class _Selector:
         scores = {label: score(label, self.purpose) for label in dimension.used_labels()}
         best = max(scores.values())
         labels = [label for label in scores if scores[label] == best]
+        if all(says(label, "derived") for label in labels):  # a low and a high variant do not beat a main one
+            labels = [
+                label
+                for label in scores
+                if scores[label] == best or says(label, "variant", "central_variant")
+            ]
         totals = [label for label in labels if _is_total(label, labels)] if 1 < len(labels) < 2000 else []
         return totals or labels
 

@@ -23,17 +23,28 @@ def _latest(marked: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), 0))
 
 
+def _own_code(stubs: list[Dimension], written: np.ndarray) -> np.ndarray:
+    """The rows that bring a new code, in a column of codes that mostly change where a label is `written`."""
+    for stub in (stub for stub in stubs if stub.role == "code"):
+        new = stub.where(bool) & np.r_[True, stub.codes[1:] != stub.codes[:-1]]
+        if 2 * (new & written).sum() > new.sum():
+            return new
+    return np.zeros_like(written)
+
+
 def fill_down(stubs: list[Dimension], has_data: np.ndarray) -> list[Dimension]:
     """Repeat each label over the blank cells below it, in columns that never write a label twice running."""
     filled, outer = [], np.zeros(len(has_data), bool)
     for at, stub in enumerate(stubs):
-        is_outer = any(inner.role not in ("remark", "code", "last observed") for inner in stubs[at + 1 :])
+        is_outer = any(
+            inner.role not in ("remark", "code", "last observed", "include") for inner in stubs[at + 1 :]
+        )
         if "" in stub.labels and is_outer and stub.role != "remark":
             written = stub.codes != stub.labels.index("")
             repeats = written[1:] & (stub.codes[1:] == stub.codes[:-1]) & has_data[1:] & ~outer[1:]
             if not repeats.any() and written[: np.argmax(has_data) + 1].any():
                 is_own = outer if stub.role != "code" or outer.any() else np.ones_like(outer)
-                stub = replace(stub, codes=stub.codes[_latest(written | is_own)])
+                stub = replace(stub, codes=stub.codes[_latest(written | is_own | _own_code(stubs, written))])
                 outer = outer | written
         filled.append(stub)
     return filled

@@ -13,7 +13,8 @@ from bayes_tfr.data.files.delimited import read_text
 from bayes_tfr.data.files.estimates import split_dates, with_dates
 from bayes_tfr.data.files.grid import Column, Grid, NoTable, grid_of, run_of
 from bayes_tfr.data.files.header import Header, find_header, is_year_row
-from bayes_tfr.data.files.layout import COLUMNS, LEVELS, ROWS, Dimension, Layout, Role
+from bayes_tfr.data.files.layout import COLUMNS, ROWS, Dimension, Layout, Role
+from bayes_tfr.data.files.levels import across, are_places, as_time, filled_across
 from bayes_tfr.data.files.numbers import read_numbers
 from bayes_tfr.data.files.roles import column_role, is_label_in_digits, split_age, time_rank
 from bayes_tfr.data.files.stated_errors import find_errors
@@ -71,67 +72,19 @@ def _stub(name: str, column: Column, rows: np.ndarray, role: Role) -> Dimension:
     return dimension if len(set(labels)) == len(labels) else dimension.relabelled(str, role)
 
 
-def _as_time(dimension: Dimension) -> Dimension:
-    role: Role = "cohort" if says(dimension.name, "cohort") else "time"
-    months = [label for label in dimension.labels if re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", label)]
-    if len({label[:4] for label in months}) == len(months) == len({label[5:] for label in months}):
-        months = []  # 2000-05 and 2005-10 are periods, but 2000-05 and 2001-05 are months
-    labels = [label[:4] if label in months else label for label in dimension.labels]
-    meanings = [split_time(label)[0] if dimension.axis == COLUMNS else parse_time(label) for label in labels]
-    return replace(dimension, role=role, meanings=meanings)
-
-
-def _filled_across(header: Header) -> list[list[str]]:
-    """The header with the cells that span several columns written out in each."""
-    levels: list[list[str]] = []
-    for depth, cells in enumerate(header.rows):
-        cells = [one_line(cell) for cell in cells]
-        for at in range(1, len(cells)):
-            is_divided = any(lower[at] for lower in header.rows[depth + 1 :])
-            if not cells[at] and is_divided and all(level[at] == level[at - 1] for level in levels):
-                cells[at] = cells[at - 1]
-        levels.append(cells)
-    return levels
-
-
-def _are_places(labels: list[str]) -> bool:
-    distinct = set(labels)
-    return len(distinct) > 1 and 2 * sum(map(is_known_place, distinct)) > len(distinct)
-
-
-def _across(header: Header, values: list[int], corner: list[str]) -> tuple[list[Dimension], list[str]]:
-    """The dimensions of the value columns, and what the header says of all of them."""
-    dimensions, caption, rest = [], [], []
-    for depth, level in enumerate(_filled_across(header)):
-        cells = [level[at] for at in values]
-        if depth == header.year_row:
-            dimensions.append(_as_time(Dimension.of(corner[depth], cells, COLUMNS)))
-            cells = [split_time(cell)[1] for cell in cells]
-        has_age = any(dimension.role == "age" for dimension in dimensions)
-        if not has_age and (split := split_age(Dimension.of("", cells, COLUMNS))):
-            dimensions.append(replace(split[0], name=corner[depth]))
-            cells = [split[1].labels[code] for code in split[1].codes]
-        if len(set(cells)) == 1 and len(values) > 1:
-            caption.append(cells[0])
-        elif _are_places(cells):
-            dimensions.append(Dimension.of("", cells, COLUMNS))
-        else:
-            rest.append(cells)
-    joined = [LEVELS.join(dict.fromkeys(filter(None, parts))) for parts in zip(*rest, strict=True)]
-    if not header.rows and len(values) > 1:
-        joined = [f"column {at + 1}" for at in values]
-    return dimensions + ([Dimension.of("", joined, COLUMNS)] if joined else []), caption
-
-
 def _roles(header: Header, names: list[str], samples: list[list[str]], column: str | None) -> dict[int, str]:
     """The role of each column that has cells, or "value"."""
     present = [at for at, cells in enumerate(samples) if cells]
     roles: dict[int, str] = {}
     if header.year_row is not None:
-        years = _filled_across(header)[header.year_row]
+        years = filled_across(header)[header.year_row]
         dated = [at for at in present if split_time(years[at])[0]]
         roles = {at: "value" for at in dated if not says(split_time(years[at])[1] or names[at][4:], "remark")}
         roles |= {at: "remark" for at in dated if at not in roles or _is_flags(samples[at])}
+    numeric = [at for at in present if {"number"} <= set(map(kind_of, samples[at])) <= {"number", "missing"}]
+    for level in header.rows if header.year_row is None else ():  # KOR is a country here, and no word for age
+        if are_places([level[at] for at in numeric]):
+            roles |= {at: "value" for at in numeric if is_known_place(level[at])}
     ranks = {at: time_rank(names[at], samples[at]) for at in present if at not in roles}
     for is_cohort in (False, True) if header.year_row is None else (True,):
         rivals = [at for at in ranks if ranks[at] and says(names[at], "cohort") == is_cohort]
@@ -147,7 +100,11 @@ def _roles(header: Header, names: list[str], samples: list[list[str]], column: s
         len(set(samples[at])) < len(samples[at]) for at in roles if roles[at] == "time"
     ):
         for at in values[:-1]:
-            if is_label_in_digits(names[at], samples[at]) and plain(names[at]) != plain(column or "?"):
+            if (
+                not is_known_place(names[at])
+                and is_label_in_digits(names[at], samples[at])
+                and plain(names[at]) != plain(column or "?")
+            ):
                 roles[at] = "other"
     return dict(sorted(roles.items()))
 
@@ -216,8 +173,11 @@ def _layout(
         {k: (names[i], grid.columns[i]) for k, i in errors.get(at, {}).items()} for at in values if errors
     ]
     cells = [grid.columns[at] for at in values]
+    for at in (at for at in roles if at - 1 in values and not names[at] and header.year_row is not None):
+        if _is_flags(_sample(grid.columns[at], busy)):  # under a year that spans a value and its flag
+            names[at], roles[at] = f"{names[at - 1]} flag", "remark"
     stubs = [_stub(names[at], grid.columns[at], rows, role) for at, role in roles.items() if role != "value"]  # type: ignore[arg-type]
-    stubs = [_as_time(stub) if stub.role == "time" else stub for stub in stubs]
+    stubs = [as_time(stub) if stub.role == "time" else stub for stub in stubs]
     time = next((stub for stub in stubs if stub.role in ("time", "cohort") and header.year_row is None), None)
     has_data = np.zeros(len(rows), bool) if time is None else time.where(bool, meaning=True)
     has_data[~has_data] = ~np.isnan(read_numbers(cells, rows[~has_data], [])[0]).all(axis=1)
@@ -235,10 +195,10 @@ def _layout(
     stubs = fill_down(stubs, has_data)
     stubs += sections(grid, header, rows, has_data, stubs)
     corner = [" ".join(row[: values[0]]).strip() for row in header.rows]
-    across, caption = _across(header, values, corner)
+    columns, caption = across(header, values, corner)
     after = rows[data_end(has_data) :][:30]
     footnotes = [" ".join(filter(None, row)) for row in grid.rows(after)]
-    layout = Layout(name, cells, rows, stubs + across, header.title, caption, footnotes, names, beside)
+    layout = Layout(name, cells, rows, stubs + columns, header.title, caption, footnotes, names, beside)
     return _with_ages(layout.keep(ROWS, has_data)), end
 
 

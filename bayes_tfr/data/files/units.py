@@ -8,13 +8,16 @@ import pandas as pd
 from bayes_tfr.data import limits
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.schedules import schedule_numbers, schedule_starts
-from bayes_tfr.data.files.vocabulary import means, says, stated_base
+from bayes_tfr.data.files.vocabulary import means, says, stated_base, without
 from bayes_tfr.data.table import Quantity
 from bayes_tfr.data.text import shown
 from bayes_tfr.errors import DataError
 
 USUAL_TFR = (0.5, 9.5)
 """The range in which the median of a table's TFRs must lie."""
+
+LOWEST_CRUDE_RATE = 4.0
+"""No country has had fewer births per 1,000 people."""
 
 USUAL_PEAK = 0.47
 """The highest age's rate is below this in a typical year: in the UN's estimates it never passes 0.45."""
@@ -60,7 +63,8 @@ def check_subject(wording: Wording, values: np.ndarray, *, by_age: bool) -> None
     """Refuse a table that says itself that it holds something other than fertility."""
     crude = ("crude",) if by_age else ("crude", "crude_without_age")
     ours = ("tfr", "fertility", "cumulative") if by_age else ("tfr", "fertility")
-    texts = [] if wording.label(*ours) else [line for line in wording.title if not wording.anywhere(*ours)]
+    is_ours = any(says(without(text, "publisher"), *ours) for text in wording.labels + wording.title)
+    texts = [] if is_ours else wording.title
     own = [label for label in wording.labels if not says(label, "tfr")]
     own = [label for label in own if says(label, "crude") or not wording.label(*ours)]
     for text in own + texts:
@@ -70,7 +74,11 @@ def check_subject(wording: Wording, values: np.ndarray, *, by_age: bool) -> None
                 "which cannot "
                 "be a TFR. Give a table of births per woman, or choose that column with --column."
             )
-        if says(text, "other_measure") and (text in own or not says(text, "births")) and not wording.chosen:
+        if (
+            says(text, "other_measure")
+            and (text in own or not says(without(text, "other_measure"), "births"))
+            and not wording.chosen
+        ):
             raise NoTable(
                 f"{wording.name} holds {shown(text)}, which cannot be a TFR or a fertility rate. "
                 "Give a table of births per woman, or choose that column with --column."
@@ -109,6 +117,13 @@ def tfr_base(values: np.ndarray, wording: Wording, notes: list[str], doubts: lis
         and np.sum(values > 11) <= max(1, 0.2 * len(values))
         and (typical >= low or named or wording.chosen)
     ):
+        if typical > LOWEST_CRUDE_RATE and not (
+            doubts or named or wording.chosen or wording.anywhere("fertility")
+        ):
+            doubts.append(
+                f"Nothing says that the values in {wording.name} are TFRs, and at about {typical:.2g} they could be a "
+                "low crude birth rate. Check them, and name the column 'tfr'."
+            )
         return _say(1, True, notes)
     stated = wording.base
     if stated and low <= typical / stated <= high and (named or wording.anywhere("fertility")):
@@ -185,6 +200,11 @@ def rate_base(records: pd.DataFrame, wording: Wording, notes: list[str], doubts:
             f"The rates in {wording.name} add up to a TFR of about {total:.3g}, which is too low. "
             "Check their units: "
             "they may be off by a factor of 5 or 1,000. Give births per woman and year of age."
+        )
+    if total < 1.5 and peak / divisor < 0.05 * total and not wording.anywhere("proportion", "derived"):
+        doubts.append(
+            f"The rates add up to a TFR of about {total:.2g}, but are spread over the ages as only high fertility is. "
+            "Check that they are not five times too low."
         )
     return divisor
 

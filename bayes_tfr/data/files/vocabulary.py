@@ -30,8 +30,8 @@ def _pattern(concept: str) -> re.Pattern[str]:
 
 @lru_cache(maxsize=65_536)
 def plain(text: str) -> str:
-    """`text` folded, with words that were run together (``AgeGrp``) set apart."""
-    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:2000]))
+    """`text` folded, with words that were run together (``AgeGrp``, ``TFRTOT``) set apart."""
+    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\bTFR)(?=[A-Z])", " ", text[:2000]))
 
 
 def says(text: str, *concepts: str) -> bool:

@@ -5,8 +5,9 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
-from bayes_tfr.data.files.cells import parse_time
+from bayes_tfr.data.files.cells import FLAGGED_FORECAST, FORECAST_FLAG, parse_time, split_time
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.layout import COLUMNS, ROWS, Dimension, Layout
 from bayes_tfr.data.files.numbers import read_numbers
@@ -88,13 +89,20 @@ def _first_years(layout: Layout, dimension: Dimension) -> dict[str, int]:
     return {dimension.labels[code]: int(lowest[code]) for code in dimension.used()}
 
 
+def _is_flags(dimension: Dimension) -> bool:
+    return dimension.role == "remark" and says(dimension.name, "flag")
+
+
 def _projected(layout: Layout, dimension: Dimension) -> tuple[list[str], list[str]]:
     """The labels of `dimension` that name a projection, and those of them that mark one."""
     labels = dimension.used_labels()
     if len(labels) > 200:
         return [], []
-    if dimension.role == "remark" and says(dimension.name, "flag") and {"f", "F"} & set(labels):
-        return ["f", "F"], ["f", "F"]
+    if _is_flags(dimension):
+        if split_time(dimension.name)[0]:
+            return [], []  # they are one year's: see `flagged_forecasts`
+        if flags := [label for label in labels if re.fullmatch(FORECAST_FLAG, label)]:
+            return flags, flags
     estimates = [label for label in labels if says(label, "estimate") and not says(label, "projection")]
     are_variants = says(dimension.name, "variant")
     named = [
@@ -136,6 +144,8 @@ def drop_projections(layout: Layout, chosen: str | None, notes: list[str]) -> La
         if says(line, "projection", "variant") and years.min() >= today - _RECENT and years.max() > today:
             raise _refuse_projection(layout, line)
     marked = time.where(lambda label: says(label, "projection"))
+    flagged = time.where(lambda label: re.search(FLAGGED_FORECAST, label))
+    marked |= flagged & (years > years[~flagged].max(initial=0))  # an earlier f is a footnote
     if marked.any() and not marked.all():
         notes.append(f"Left out {_what(layout, time.axis, marked)} whose year is marked as a projection.")
         layout = layout.keep(time.axis, ~marked)
@@ -158,6 +168,21 @@ def drop_projections(layout: Layout, chosen: str | None, notes: list[str]) -> La
             marked = ~dimension.where(central.__contains__)
         layout = layout.keep(dimension.axis, ~marked)
     return layout
+
+
+def flagged_forecasts(layout: Layout) -> np.ndarray | None:
+    """Whether each cell is flagged as a forecast, in itself or in a column of flags for its year; None if none is."""
+    flagged = None
+    for at, column in enumerate(layout.columns):
+        marks = pc.match_substring_regex(column.labels, FLAGGED_FORECAST).to_numpy(zero_copy_only=False)
+        if marks.any():
+            flagged = np.zeros(layout.shape, bool) if flagged is None else flagged
+            flagged[:, at] = marks[column.codes[layout.rows]]
+    for flags in filter(_is_flags, layout.dimensions):
+        if when := split_time(flags.name)[0]:
+            marks = layout.spread(flags, flags.where(lambda label: re.fullmatch(FORECAST_FLAG, label)))
+            flagged = (False if flagged is None else flagged) | (marks & (years_of(layout) == when.year))
+    return flagged
 
 
 def after_last_observed(layout: Layout) -> np.ndarray | None:

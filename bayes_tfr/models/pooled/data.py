@@ -52,14 +52,19 @@ def prepare_pool(data: Any, locations: Any, support: bool | None, data_error: An
     own = own.reindex(range(own.index[0], origin + 1, step))
     builtin = builtin_table(origin, step)
     countries = [_country(name, series, builtin) for name, series in usable.items()]
-    wanted = (own.count() * step >= LONG_YEARS).sum() < LARGE_PANEL if support is None else support
+    passive = [name for name in whole.attrs.get("not_learnt", ()) if name in usable]
+    wanted = (
+        (own.drop(columns=passive).count() * step >= LONG_YEARS).sum() < LARGE_PANEL
+        if support is None
+        else support
+    )
     others = (
         builtin.drop(columns=list(set(countries) - {None}))
         if wanted and len(builtin) > 1
         else builtin.iloc[:0, :0]
     )
 
-    changes = int(own.diff().count().sum() + others.diff().count().sum())
+    changes = int(own.drop(columns=passive).diff().count().sum() + others.diff().count().sum())
     if changes < FEWEST_CHANGES:
         remedy = (
             "The built-in countries start in 1950: use a later --origin" if wanted else "Set support=true"
@@ -89,6 +94,7 @@ def prepare_pool(data: Any, locations: Any, support: bool | None, data_error: An
         locations=asked or list(usable),
         single=single,
         left_out=left_out,
+        not_learnt=passive,
     )
     exact = xr.Dataset(
         {

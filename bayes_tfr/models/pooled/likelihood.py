@@ -102,8 +102,9 @@ class Likelihood:
         positions = (seen.cumsum() - 1).reshape(seen.shape)[rows.place, rows.time]
         shared = None
         if not {"world_share", "region_share"} <= space.fixed.keys():
-            scores = both.density(both.best(tail))[1]
-            shared = SharedShocks.of(scores, both.time, pool.region[both.place], pool.recency(half_life))
+            kept = pool.learnt[both.place]
+            scores, region = both.density(both.best(tail))[1][kept], pool.region[both.place[kept]]
+            shared = SharedShocks.of(scores, both.time[kept], region, pool.recency(half_life))
         return cls(space, rows, positions, Summary.of(others, tail) if len(others.time) else None, shared)
 
     def __call__(self, values: Values, observed: Any = None) -> Any:

@@ -170,6 +170,7 @@ class Pool:
     history: History
     regional_trend: np.ndarray
     one_way: bool
+    learnt: np.ndarray
 
     @classmethod
     def of(cls, data: xr.Dataset, one_way: bool = True) -> Self:
@@ -181,7 +182,8 @@ class Pool:
             levels[np.searchsorted(years, span), columns] = np.log(part.values.T)
         names = [*data["region"].values, *data["support_region"].values]
         region = np.unique(names, return_inverse=True)[1]
-        return cls(years, levels, region, own, step, *remember(levels, region, step), one_way)
+        learnt = np.r_[~np.isin(data["location"], about(data).not_learnt), np.ones(len(names) - own, bool)]
+        return cls(years, levels, region, own, step, *remember(levels, region, step), one_way, learnt)
 
     def recency(self, half_life: float | None) -> np.ndarray:
         """The weight of each year."""
@@ -203,6 +205,6 @@ class Pool:
             after=self.levels[time, place],
             centre=np.array(centre_terms(past, self.regional_trend[time - 1, place], self.one_way)),
             scale=np.array([np.ones(len(time)), *scale_terms(past)]),
-            weight=self.recency(half_life)[time] * trust,
+            weight=self.recency(half_life)[time] * trust * self.learnt[place],
             step=self.step,
         )

@@ -72,6 +72,13 @@ def small(data: xr.Dataset) -> np.ndarray:
     )
 
 
+def teaching(data: xr.Dataset) -> tuple[pd.DataFrame, np.ndarray]:
+    """The `countries` that the world is learnt from, and which of them are `small`."""
+    table = countries(data)
+    kept = ~table.columns.isin(about(data).not_learnt)
+    return table.loc[:, kept], small(data)[kept]
+
+
 def with_phases(data: xr.Dataset) -> xr.Dataset:
     """`data` with ``decline_start`` and ``decline_end`` by ``country``: NaN if before the data, or not yet."""
     table, step = countries(data), about(data).step

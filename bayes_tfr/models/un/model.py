@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import special
 
 from bayes_tfr.data.about import about
+from bayes_tfr.data.text import listing
 from bayes_tfr.density import ops
 from bayes_tfr.density.optimise import Estimate
 from bayes_tfr.density.parameters import Parameter, Values
@@ -19,7 +20,7 @@ from bayes_tfr.models.period_base import PeriodModel
 from bayes_tfr.models.pooled.data import data_cautions, prepare_pool
 from bayes_tfr.models.requests import refuse_others
 from bayes_tfr.models.un import process, world
-from bayes_tfr.models.un.data import EARLY, Phases, countries, phase_cautions, small, with_phases
+from bayes_tfr.models.un.data import EARLY, Phases, countries, phase_cautions, teaching, with_phases
 from bayes_tfr.models.un.decline import decline_curve
 from bayes_tfr.models.un.paths import forecast_paths, replicate_paths
 from bayes_tfr.models.un.process import EFFECTS, END, LEAST_SD, PACE, STAGES, STEEPNESS, truncated
@@ -126,13 +127,18 @@ class UNModel(PeriodModel):
         facts, few = about(pool), pool.sizes["location"] <= self.few
         if len(facts.locations or ()) > self.few or (few and not pool.sizes["support_country"]):
             return with_phases(pool)
-        table = world.builtin_world(facts.origin, facts.step) if few else (countries(pool), small(pool))
+        table = world.builtin_world(facts.origin, facts.step) if few else teaching(pool)
         own = pool.drop_dims(["support_country", "support_year"])
         own = with_phases(own if few else own.sel(location=facts.locations))
         return world.against_world(self.resolve(own), own, *table)
 
     def cautions(self, data: xr.Dataset) -> list[str]:
         cautions = [*data_cautions(data), *phase_cautions(data)]
+        if "world" not in data.coords and (passive := about(data).not_learnt):
+            cautions.append(
+                f"In a joint fit every location informs the world, even with an include_code of 1: "
+                f"{listing(passive, 3)}. Name at most {self.few} locations at a time to keep them out."
+            )
         if problems := data.attrs.get("world_problems"):
             cautions.append(
                 f"The world's posterior, which this fit rests on, had not converged: {'; '.join(problems)}."
