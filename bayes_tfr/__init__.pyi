@@ -1,3 +1,5 @@
+from .ages.births import BirthsForecast as BirthsForecast
+from .ages.births import forecast_births as forecast_births
 from .ages.forecast import AgeForecast as AgeForecast
 from .ages.forecast import forecast_by_age as forecast_by_age
 from .ages.pattern import AgePattern as AgePattern
@@ -52,6 +54,7 @@ from .models.lee.equilibrium import smooth_equilibrium as smooth_equilibrium
 from .models.lee.specifications import compare_specifications as compare_specifications
 from .models.lee.structural import Structural as Structural
 from .models.pooled.model import Pooled as Pooled
+from .models.regional.model import Regional as Regional
 from .models.surface.model import Surface as Surface
 from .models.un.decline import DeclineCurve as DeclineCurve
 from .models.un.decline import decline_curve as decline_curve
@@ -73,4 +76,8 @@ from .priors.distributions import Normal as Normal
 from .priors.distributions import StudentT as StudentT
 from .priors.distributions import TruncatedNormal as TruncatedNormal
 from .priors.distributions import Uniform as Uniform
+from .regions.forecast import RegionalForecast as RegionalForecast
+from .regions.forecast import forecast_regions as forecast_regions
+from .regions.groups import GroupForecast as GroupForecast
+from .regions.groups import forecast_group as forecast_group
 from .version import __version__ as __version__

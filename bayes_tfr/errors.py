@@ -44,8 +44,8 @@ def warn(message: str, category: type[BayesTFRWarning] = BayesTFRWarning) -> Non
     warnings.warn(message, category, skip_file_prefixes=(__file__.removesuffix("errors.py"),))
 
 
-def suggest(word: str, options: Iterable[str]) -> str:
+def suggest(word: str, options: Iterable[str], likeness: float = 0.6) -> str:
     """Return `` Did you mean 'x'?`` for the option nearest to `word`, or "" if none is near."""
     by_folded = {option.casefold(): option for option in options}
-    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.6)
+    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=likeness)
     return f" Did you mean '{by_folded[nearest[0]]}'?" if nearest else ""

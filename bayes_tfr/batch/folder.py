@@ -19,8 +19,9 @@ from bayes_tfr.errors import warn
 PARTS = ".parts"
 _OUTPUTS = re.compile(
     r"(forecast|parameters|priors|trajectories|averages|history|failures|rates|crossover|period_rates|tfr|mean_age"
-    r"|by_age|equilibrium|decline|summary|by_horizon|scores|backtest)\.(csv|png)|fit\.nc|report\.html"
-    r"|fits/[^/]+\.nc|(plots|by_age|equilibrium|decline)/[^/]+\.png"
+    r"|by_age|equilibrium|decline|summary|by_horizon|scores|backtest|groups|baseline"
+    r"|scenario|scenario_parameters|births|births_sums|births_total)\.(csv|png)|(fit|regions)\.nc|report\.html"
+    r"|fits/[^/]+\.nc|(plots|by_age|births|equilibrium|decline)/[^/]+\.png"
 )
 """Every name that some run writes."""
 _RECORD = "record.json"

@@ -1,4 +1,4 @@
-"""One unit of work: fit, forecast, and return the results as bytes. It touches no disk."""
+"""One unit of work, and what it returns. `bayes_tfr.batch.work` does it."""
 
 import hashlib
 import json
@@ -11,11 +11,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayes_tfr.inference.fit import SAMPLED_BY, Fit
-from bayes_tfr.inference.forecast import Forecast
-from bayes_tfr.inference.storage import library_versions, to_bytes
+from bayes_tfr.inference.fit import Fit
+from bayes_tfr.inference.given.conditions import Condition
+from bayes_tfr.inference.storage import library_versions
 from bayes_tfr.models.base import Method, Model
+from bayes_tfr.models.regional.model import Regional
 from bayes_tfr.output import tables
+from bayes_tfr.priors import to_data
 from bayes_tfr.version import code_digest
 
 RETURNED = ("forecast", "parameters", "priors")
@@ -31,6 +33,8 @@ class Plan:
         The keywords of `Fit.forecast`.
     details
         Whether to make all that ``--out`` holds, or only the main tables.
+    annual
+        Whether five-year steps are split into years.
     report_command
         If set, the run has one location, and its job writes the report with this command in it.
     """
@@ -43,6 +47,16 @@ class Plan:
     details: bool
     report_command: str | None = None
     backend: str = "auto"
+    annual: bool = False
+
+
+@dataclass(frozen=True)
+class Regions:
+    """The regions of a job's one location: their resolved model, their prepared data, and their shares if known."""
+
+    model: Regional
+    data: xr.Dataset
+    weights: pd.Series | None
 
 
 @dataclass(frozen=True)
@@ -57,6 +71,10 @@ class Job:
         Age rates, to forecast by age; and cohort data past the origin, to plot.
     saved
         A fit to use in place of a new one by its method.
+    given, groups
+        The conditions on these locations; and each group's shares of them.
+    women, births
+        The projected women, to forecast births; and the births that their projection assumed.
     """
 
     model: Model
@@ -67,6 +85,11 @@ class Job:
     rates: pd.DataFrame | None = None
     later: pd.DataFrame | None = None
     saved: Fit | None = None
+    regions: Regions | None = None
+    given: tuple[Condition, ...] = ()
+    groups: dict[str, dict[str, float]] = field(default_factory=dict)
+    women: pd.DataFrame | None = None
+    births: pd.DataFrame | None = None
 
     def key(self) -> str:
         """A digest of all that the result depends on, this package's code included."""
@@ -76,16 +99,29 @@ class Job:
             vars(self.plan),
             self.ids,
             self.stems,
+            [(own.location, own.year, to_data(own.value)) for own in self.given],
+            self.groups,
+            self.regions and [self.regions.model.to_data(), self.regions.data.attrs],
             code_digest(),
             library_versions(),
             self.saved and [self.saved.method, self.saved.seed, self.saved.settings, self.saved.cautions],
         ]
         digest = hashlib.sha256(json.dumps(described, default=str, sort_keys=True).encode())
-        for group in (self.data, *(self.saved.groups.values() if self.saved else ())):
+        for group in (
+            self.data,
+            *(self.saved.groups.values() if self.saved else ()),
+            *([self.regions.data] if self.regions else ()),
+        ):
             for variable in group.variables.values():
                 values = variable.values
                 digest.update(values.astype(str if values.dtype == object else values.dtype).tobytes())
-        for frame in (self.rates, self.later):
+        for frame in (
+            self.rates,
+            self.later,
+            self.women,
+            self.births,
+            self.regions.weights if self.regions else None,
+        ):
             digest.update(
                 b"" if frame is None else pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes()
             )
@@ -140,106 +176,3 @@ def file_stems(locations: list[str]) -> dict[str, str]:
         else stem
         for name, stem in plain.items()
     }
-
-
-def _fit(job: Job, method: Method) -> Fit:
-    if job.saved is not None and job.saved.method == method:
-        return job.saved
-    seed = job.saved.seed if job.saved and job.plan.seed is None else job.plan.seed
-    draws = job.plan.draws
-    if method == "plugin":
-        return job.model.fit_plugin(job.data, seed=seed, draws=draws)
-    return job.model.fit(job.data, seed=seed, draws=draws, backend=job.plan.backend)
-
-
-def _of(frame: pd.DataFrame | None, location: str) -> pd.DataFrame | None:
-    return None if frame is None else frame[frame["location"] == location]
-
-
-def _add_details(job: Job, result: Result, forecasts: list[Any], check: Any) -> None:
-    """One location's trajectories, figures and share of the report."""
-    from bayes_tfr.output import report, style
-
-    first, stem = forecasts[0], job.stems[forecasts[0].location]
-    named: dict[str, Any] = {
-        "trajectories": tables.trajectories_csv(first, job.ids[first.location], job.plan.trajectories)
-    }
-    if job.model.kind != "period":
-        from bayes_tfr.output.cohort_plots import cohort_figure
-
-        figures = {"forecast": cohort_figure(forecasts, later=_of(job.later, first.location))}
-    else:
-        from bayes_tfr.output.fan import fan_figure
-
-        figures = {"forecast": fan_figure(forecasts)}
-
-    if job.rates is not None:
-        from bayes_tfr.ages.forecast import forecast_by_age
-        from bayes_tfr.output.age_plots import age_figure
-
-        parts: dict[str, list[pd.DataFrame]] = {"by_age": [], "mean_age": []}
-        for forecast in forecasts:  # one at a time: paths by single age are large
-            by_age = forecast_by_age(forecast, _of(job.rates, first.location))
-            parts["by_age"].append(by_age.summary())
-            parts["mean_age"].append(by_age.mean_age_summary())
-            if forecast is first:
-                figures["by_age"] = age_figure(by_age)
-                result.record["notes"] += by_age.notes
-            del by_age
-        named |= {name: pd.concat(frames) for name, frames in parts.items()}
-    until = job.plan.request.get("until")
-    shown = [forecast.fit.model.exhibits(forecast.fit, first.location, until) for forecast in forecasts]
-    for name, exhibit in shown[0].items():
-        pairs = zip(shown, forecasts, strict=True)
-        named[name] = pd.concat(
-            [tables.labelled(own[name].summary(), first.location, f.fit) for own, f in pairs]
-        )
-        figures[name], (ax,) = style.new_figure()
-        exhibit.plot(ax)
-
-    result.add(first.location, named)
-    pictures = {name: style.to_png(figure) for name, figure in figures.items()}
-    for name, png in pictures.items():
-        result.files[f"{'plots' if name == 'forecast' else name}/{stem}.png" if stem else f"{name}.png"] = png
-    if job.plan.report_command is not None:
-        captioned = {exhibit.caption: pictures[name] for name, exhibit in shown[0].items()}
-        page = report.location_report(
-            forecasts, check, pictures["forecast"], job.plan.report_command, captioned
-        )
-        result.files["report.html"] = page.encode()
-    else:
-        result.record["digests"][first.location] = report.digest(forecasts, check)
-
-
-def run_job(job: Job) -> Result:
-    """Fit and forecast by each method of the plan."""
-    fits = [_fit(job, method) for method in job.plan.methods]
-    whole: list[Forecast] = [fit.forecast(**job.plan.request, seed=job.plan.seed) for fit in fits]
-    main, result = fits[0], Result()
-    notes: dict[str, list[str]] = {}
-    for forecast in whole:
-        for note in forecast.notes:
-            notes.setdefault(note, []).append("Bayesian" if forecast.method == "bayes" else "Plug-in")
-    result.record = {
-        "warnings": [*main.cautions, *([] if main.converged else [str(main.convergence)])],
-        "notes": [note if len(by) == len(whole) else f"{by[0]}: {note}" for note, by in notes.items()],
-        "converged": main.converged,
-        "sampling": [
-            SAMPLED_BY[main.backend],
-            str(main.convergence) * (main.converged and main.method == "bayes"),
-        ],
-        "digests": {},
-    }
-    result.add(main.location, tables.fit_tables(fits))
-    check = None
-    if job.plan.details:
-        stem = "" if job.model.pools else job.stems[main.location]
-        kept = job.saved if job.saved and job.saved.method == "bayes" else main  # never lose a posterior
-        result.files[f"fits/{stem}.nc" if stem else "fit.nc"] = to_bytes(kept)
-        check = main.check() if len(job.ids) == 1 else None
-    for location in job.ids:
-        forecasts = [forecast.select(location) for forecast in whole]
-        result.add(location, tables.forecast_tables(forecasts, details=job.plan.details))
-        if job.plan.details:
-            _add_details(job, result, forecasts, check)
-    return result

@@ -1,6 +1,6 @@
 """Forecast many locations in one call."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -8,20 +8,27 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_tfr.batch.extras import with_given, with_groups, with_regions, with_women
 from bayes_tfr.batch.folder import Folder, join_csv, left_over, warn_of_left_over
-from bayes_tfr.batch.job import Job, run_job
+from bayes_tfr.batch.job import Job
 from bayes_tfr.batch.planning import give_up, make_jobs, make_plan, set_up
+from bayes_tfr.batch.sums import PIECE, summed_tables
+from bayes_tfr.batch.work import run_job
 from bayes_tfr.data.about import about
 from bayes_tfr.data_error.choice import parse
-from bayes_tfr.errors import InputError, SamplingError
+from bayes_tfr.errors import DataError, InputError, SamplingError, warn
 from bayes_tfr.inference.fit import Fit
+from bayes_tfr.inference.given.conditions import parse_given
 from bayes_tfr.models import make_model
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.cohort_base import cohort_list
+from bayes_tfr.models.regional.model import Regional
 from bayes_tfr.models.requests import match_locations
 from bayes_tfr.models.seeds import Seed, given_seed
 from bayes_tfr.output.tables import csv_text, from_arrow
 from bayes_tfr.parallel import run_tasks
+from bayes_tfr.regions.total import total_of
+from bayes_tfr.regions.weights import own_weights
 
 
 @dataclass
@@ -38,6 +45,8 @@ class Batch:
         By location; under "" for a fit that pools several.
     unconverged
         The locations whose fits have not converged.
+    groups
+        The groups' weighted TFRs, laid out like `forecast`, if any were asked for.
     resumed
         How many fits an earlier run into the same folder had finished.
     files, left_over
@@ -54,6 +63,7 @@ class Batch:
     resumed: int = 0
     files: list[str] = field(default_factory=list)
     left_over: list[str] = field(default_factory=list)
+    groups: pd.DataFrame | None = None
 
     def _repr_html_(self) -> str:
         heading = f"{self.forecast['location'].nunique()} locations, {len(self.failures)} failed."
@@ -94,6 +104,14 @@ def forecast_many(
     scheduler: str | None = None,
     command: str = "",
     progress: Callable[[int, int], None] | None = None,
+    total: "str | Fit | None" = None,
+    weights: Any = None,
+    regional: Regional | None = None,
+    groups: Mapping[str, Iterable[str]] | None = None,
+    given: Any = None,
+    women: Any = None,
+    assumed_births: Any = None,
+    annual: bool = False,
 ) -> Batch:
     """Fit and forecast every location of a table, as ``bayes-tfr forecast`` and ``cohort`` do.
 
@@ -127,16 +145,35 @@ def forecast_many(
         The command that reproduces the run, for the report.
     progress
         Called with the numbers of finished and of all fits.
+    total, weights, regional
+        The location, or a fit of it, whose regions the others are; their women; and `Regional` with priors of your
+        own. See `forecast_regions`.
+    groups
+        Each group's members, by its name. Their weighted TFR is the result's ``groups``.
+    given, women, assumed_births, annual
+        As in `Fit.forecast`, `forecast_births` and `PeriodForecast.annual`. Births need `rates` and `out`.
 
     Raises
     ------
     BayesTFRError
         If no location could be forecast. Nothing in `out` is then changed.
     """
+    panel, shown, conditions = data, locations, parse_given(given)
+    if total is not None:
+        if not isinstance(panel, pd.DataFrame) or "tfr" not in panel:
+            raise InputError(
+                "With a total, the data are its regions: give a table from read_panel, and not a fit."
+            )
+        data, locations = total if isinstance(total, Fit) else total_of(panel, total, weights), None
+    elif weights is not None and not groups:
+        raise InputError(
+            "--weights has no effect without --total or --group. Give one of them, or leave it out."
+        )
     saved = data if isinstance(data, Fit) else None
     model = saved.model if saved else make_model(model) if isinstance(model, str) else model
     if locations is not None:
         locations = [locations] if isinstance(locations, str) else list(locations)
+        locations += [own.location for own in conditions if own.location and model.pools]
     select = {} if cohorts is None else {"cohorts": cohort_list(cohorts)}
     request: dict[str, Any] = {"until": until, "until_age": until_age, **select}
     if saved and locations is not None:
@@ -155,6 +192,7 @@ def forecast_many(
         backend=backend,
         details=details,
         report_command=command,
+        annual=annual,
     )
     if data_error is not None:
         if saved:
@@ -164,6 +202,12 @@ def forecast_many(
         parse(data_error)  # a wrong one fails here, and not once for each location
     units, failed = set_up(data, model, locations, select | {"data_error": data_error})
     work = make_jobs(units, plan, failed, rates=rates, later=later, saved=saved)
+    if isinstance(panel, pd.DataFrame) and total is not None:
+        asked = None if shown is None else [shown] if isinstance(shown, str) else list(shown)
+        work = [with_regions(work[0], panel, regional or Regional(), weights, asked)]
+        failed |= {name: DataError(why) for name, why in about(work[0].regions.data).left_out.items()}  # type: ignore[union-attr]
+    work = with_groups(with_given(work, conditions), groups or {}, own_weights(panel, weights))  # type: ignore[arg-type]
+    work = with_women(work, women, assumed_births)
 
     folder = None if out is None else Folder(out)
     keys = [job.key() if folder else "" for job in work]
@@ -196,6 +240,14 @@ def forecast_many(
     def table(name: str) -> pd.DataFrame:
         return from_arrow(read() for _, read in sorted(pieces.pop(f"{name}.arrow").items()))
 
+    parts = [read() for _, read in sorted(pieces.pop(PIECE, {}).items())]
+    summed = (
+        summed_tables(parts, "regional" if work[0].regions else model.name)
+        if len(records) == len(work)
+        else {}
+    )
+    if parts and not summed:
+        warn("Some locations failed, so no sums over locations were made.")
     batch = Batch(
         forecast=table("forecast"),
         parameters=table("parameters"),
@@ -207,9 +259,11 @@ def forecast_many(
         },
         unconverged=[name for i in sorted(records) if not records[i]["converged"] for name in work[i].ids],
         resumed=resumed,
+        groups=summed.get("groups"),
     )
     if folder:
         whole = {f"{name}.csv": _join(work, pieces, name) for name in pieces}
+        whole |= {f"{name}.csv": [csv_text(frame).encode()] for name, frame in summed.items()}
         if work[0].plan.report_command is None:
             whole |= _overview(folder, work, by_fit.values(), batch.failures, command)
         for name, content in whole.items():
@@ -232,5 +286,6 @@ def _overview(
     shown = digests if len(digests) <= MOST_FIGURES else ()
     figures = {name: (folder.path / f"plots/{stems[name]}.png").read_bytes() for name in shown}
     listed = pd.DataFrame(list(failures.items()), columns=["location", "reason"])
-    page = overview_report(list(digests.values()), failures, command, figures)
+    regions = next((record["regions"] for record in records if "regions" in record), None)
+    page = overview_report(list(digests.values()), failures, command, figures, regions)
     return {"report.html": [page.encode()], "failures.csv": [csv_text(listed).encode()]}

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from bayes_tfr.cli.backtest import backtest
-from bayes_tfr.cli.forecast import cohort, forecast
+from bayes_tfr.cli.cohort import cohort
+from bayes_tfr.cli.forecast import forecast
 from bayes_tfr.cli.priors import priors
 from bayes_tfr.cli.read import read
 from bayes_tfr.cli.threshold import threshold

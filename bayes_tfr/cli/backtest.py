@@ -41,8 +41,13 @@ def _models(names: list[str], priors: str | None, settings: list[str]) -> "list[
 
 
 def _read(
-    source: str | None, asked: list[str] | None, everywhere: bool, models: "list[Model]", **reading: Any
-) -> "tuple[pd.DataFrame, list[str]]":
+    source: str | None,
+    asked: list[str] | None,
+    everywhere: bool,
+    models: "list[Model]",
+    total: str | None,
+    **reading: Any,
+) -> "tuple[pd.DataFrame, list[str] | None]":
     """The data, and the locations in them to score."""
     from bayes_tfr.data import read_cohorts, read_panel
 
@@ -53,6 +58,8 @@ def _read(
             raise InputError(
                 f"--from-age is for cohort models, and '{models[0].name}' is not one. Leave it out."
             )
+    if total is not None and models[0].kind == "period":
+        return o.read_regions(partial(reader, **reading), source, total), asked
     return o.read_with_pool(
         partial(reader, **reading), source, asked, everywhere, any(m.pools for m in models)
     )
@@ -147,6 +154,8 @@ def backtest(
     settings: o.Settings = None,
     data_error: o.DataError = None,
     unbiased: o.Unbiased = None,
+    total: o.Total = None,
+    weights: o.Weights = None,
     backend: o.Backend = None,
     draws: o.Draws = None,
     seed: o.Seed = None,
@@ -162,7 +171,8 @@ def backtest(
         raise InputError("--every thins a range of origins. Give one, as in --origins 1990-2010.")
     years = o.parse_years(",".join(origins), "--origins")[::every] if origins else None
     names = list(dict.fromkeys(name.strip() for name in ",".join(model or ["lee"]).split(",")))
-    models = _models(names, priors, settings or [])
+    regional, settings = o.regional_model(total, priors, settings)
+    models = _models(names, o.priors_of_total(total, priors), settings or [])
     reading = {
         "column": column,
         "sheet": sheet,
@@ -171,7 +181,7 @@ def backtest(
         "since": since,
         "from_age": from_age,
     }
-    data, locations = _read(source, location, everywhere, models, **reading)
+    data, locations = _read(source, location, everywhere, models, total, **reading)
 
     with progress_bar("Backtesting") as progress, warnings.catch_warnings():
 
@@ -199,6 +209,9 @@ def backtest(
             scheduler=scheduler,
             progress=on_fits,
             out=out,
+            total=total,
+            weights=weights,
+            regional=regional,
         )
     say(data.attrs.get("notes", []))
     say(result.notes, "Warning: ")

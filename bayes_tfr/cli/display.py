@@ -54,12 +54,12 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
             bar.stop()
 
 
-def _short(forecast: "pd.DataFrame") -> "pd.DataFrame":
+def _short(forecast: "pd.DataFrame", *, by_location: bool = False) -> "pd.DataFrame":
     """A few rows of the forecast: round years or cohorts for one location, the last one for several."""
     time = "year" if "year" in forecast else "cohort"
     if time == "cohort":
         forecast = forecast[forecast["age"] == forecast.groupby("location")["age"].transform("max")]
-    several = forecast["location"].nunique() > 1
+    several = by_location or forecast["location"].nunique() > 1
     if several:
         forecast = forecast[forecast[time] == forecast.groupby("location")[time].transform("max")]
     else:
@@ -80,7 +80,14 @@ def show_batch(batch: "Batch", title: str, source: str, out: Path | None) -> Non
     print(f"Data: {source}\n")
     digits = 2 if "year" in batch.forecast else 3
     print(_short(batch.forecast).to_string(index=False, float_format=f"{{:.{digits}f}}".format))
-    priors = batch.priors.drop_duplicates(["parameter", "prior"])
+    if batch.groups is not None:
+        print(
+            f"\n{_short(batch.groups, by_location=True).to_string(index=False, float_format='{:.2f}'.format)}"
+        )
+    priors = batch.priors.drop_duplicates(["model", "parameter", "prior"])
+    priors = priors.assign(
+        parameter=priors["parameter"].mask(priors["model"] == "regional", "regional." + priors["parameter"])
+    )
     varying = priors["parameter"].duplicated(keep=False)
     priors = priors.assign(
         prior=priors["prior"].mask(varying, "scaled to each location's data; see priors.csv")

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -60,6 +61,16 @@ Unbiased = Annotated[
     list[str] | None,
     Option(metavar="SOURCE", help="Among several sources, one that has no bias. Repeat for more."),
 ]
+Total = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="The location whose regions the others are. In `forecast`, a saved fit of it will do.",
+    ),
+]
+Weights = Annotated[
+    str | None, Option(metavar="FILE", help="Each location's women, for --total and --group.")
+]
 Draws = Annotated[
     int | None, Option(metavar="N", help="Draws in each chain. Default: the model's own, mostly 1000.")
 ]
@@ -93,6 +104,56 @@ def build_model(name: str, kind: str | None, priors: str | None, settings: list[
             raise PriorError(f"--set {key} is given twice, or has a flag of its own. Give it once.")
         stated[key] = value
     return family(priors=file, **stated)
+
+
+def regional_model(
+    total: str | None, priors: str | None, settings: list[str] | None
+) -> tuple[Any, list[str] | None]:
+    """The regions' model, from the table [regional] and each ``--set regional.NAME=VALUE``; and the other settings."""
+    from bayes_tfr.priors import load_priors
+
+    own = [text for text in settings or [] if text.startswith("regional.")]
+    if own and total is None:
+        raise InputError(f"--set {own[0]} is for regions. Give --total too.")
+    file = priors if priors is not None and "regional" in load_priors(priors).tables else None
+    model = total and build_model("regional", None, file, [text.removeprefix("regional.") for text in own])
+    return model or None, [text for text in settings or [] if text not in own] or None
+
+
+def priors_of_total(total: str | None, priors: str | None) -> str | None:
+    """A prior file that is for the regions alone leaves the total's model its defaults."""
+    from bayes_tfr.priors import load_priors
+
+    tables = {table.partition(".")[0] for table in load_priors(priors).tables} if total and priors else None
+    return None if tables == {"regional"} else priors
+
+
+def read_regions(reader: "Callable[..., pd.DataFrame]", source: str | None, total: str) -> "pd.DataFrame":
+    """Every location of `source`, with the `total` even if it is a regional total, which a reader leaves out."""
+    from bayes_tfr.data.series import with_others
+    from bayes_tfr.errors import DataError
+    from bayes_tfr.models.requests import find_locations
+
+    if source is None:
+        raise InputError("--total needs a table of regions. Give its file.")
+    table = reader(source, None)
+    with suppress(DataError):  # the weights may make it
+        if not find_locations([total], table["location"].unique()):
+            table = with_others(table, reader(source, [total]))
+    return table
+
+
+def parse_groups(texts: list[str] | None) -> dict[str, list[str]]:
+    """Read ``North=Lapland,Kainuu``. Semicolons separate names that hold commas."""
+    groups = {}
+    for text in texts or []:
+        name, _, members = text.partition("=")
+        if not name.strip() or not members.strip() or name.strip() in groups:
+            raise InputError(
+                f"--group cannot read '{text}'. Give each group once, as in --group North=Lapland,Kainuu."
+            )
+        groups[name.strip()] = [member.strip() for member in members.split(";" if ";" in members else ",")]
+    return groups
 
 
 def data_error(text: str | None, unbiased: list[str] | None) -> Any:

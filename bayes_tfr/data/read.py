@@ -71,7 +71,15 @@ def _tfr_frame(table: Table) -> pd.DataFrame:
 
 def _as_panel(frame: pd.DataFrame) -> pd.DataFrame:
     panel = frame.rename(columns={"date" if "date" in frame else "time": "year", "value": "tfr"})
-    return panel[["location", "code", "year", "tfr", *(name for name in ERROR_COLUMNS if name in panel)]]
+    return panel[
+        [
+            "location",
+            "code",
+            "year",
+            "tfr",
+            *(name for name in (*ERROR_COLUMNS, "total", "women") if name in panel),
+        ]
+    ]
 
 
 def read_panel(
@@ -101,7 +109,7 @@ def read_panel(
         location's zero or negative values do not stop the read: a model refuses them when it is fitted.
         A location with text for a value is left out with a warning, and ``attrs["unread"]`` has the reason.
         Where the source tells of its errors, the panel also has ``se``, ``effective_exposure``, or ``source``
-        and ``method`` with decimal years.
+        and ``method`` with decimal years. A table of regions keeps its columns ``total`` and ``women``.
     """
     table = load(source, Request("tfr", _names(locations), column, sheet, exposure, since, origin, encoding))
     frame = _tfr_frame(table)

@@ -14,10 +14,11 @@ class Request:
     """What a caller wants from a source. The fields are the arguments of `read_tfr`.
 
     ``want`` settles what a source that can give several things gives: Lexis triangles, say, make
-    either period or cohort rates. ``"any"`` takes the source as it is, regional totals included.
+    either period or cohort rates. ``"any"`` takes the source as it is, regional totals included. ``"counts"`` keeps
+    projections.
     """
 
-    want: Literal["tfr", "rates", "cohorts", "any"]
+    want: Literal["tfr", "rates", "cohorts", "any", "counts"]
     locations: list[str] | None = None
     column: str | None = None
     sheet: str | None = None
@@ -38,7 +39,8 @@ class Table:
     frame
         Columns ``location, code, time, value``, and ``age, width`` unless it holds TFRs. ``time`` is
         the calendar year, or the year of birth in a cohort table. Missing values have no row.
-        TFRs may have `bayes_tfr.data.reported.ERROR_COLUMNS` and a decimal ``date``, and rates the ``women``.
+        TFRs may have `bayes_tfr.data.reported.ERROR_COLUMNS` and a decimal ``date``, the ``women``, and
+        the ``total`` that a region is part of. Rates may have the ``women``.
     source
         A file's bare name, or the credit for the built-in data.
     step

@@ -23,9 +23,13 @@ from bayes_tfr.inference.settings import check_paths, settings_for
 from bayes_tfr.models import make_model
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.cohort_base import CohortModel
+from bayes_tfr.models.regional.model import Regional
 from bayes_tfr.models.requests import refuse_others
 from bayes_tfr.models.seeds import Seed, check_seed
 from bayes_tfr.parallel import run_tasks
+from bayes_tfr.regions.forecast import forecast_regions
+from bayes_tfr.regions.total import total_of, with_total
+from bayes_tfr.regions.weights import read_weights
 
 BASELINES = {"period": "naive", "cohort": "freeze"}
 METHODS = ("bayes", "plugin")
@@ -46,6 +50,7 @@ class _Task:
     draws: int | None
     backend: str
     data_error: Any
+    regions: tuple[str, Regional, Any] | None = None
 
 
 def backtest(
@@ -68,6 +73,9 @@ def backtest(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
     out: str | Path | None = None,
+    total: str | None = None,
+    weights: Any = None,
+    regional: Regional | None = None,
 ) -> Backtest:
     """Fit at each origin on the data up to it, forecast, and score on the later data.
 
@@ -101,6 +109,9 @@ def backtest(
     out
         A folder in which each fit's scores are kept as they arrive. A rerun redoes only what is missing or has
         other inputs.
+    total, weights, regional
+        As in `forecast_many`. The models then forecast the total, and its regions follow. The baseline takes
+        each alone.
 
     Examples
     --------
@@ -120,14 +131,22 @@ def backtest(
     runs = {(label, method): model for label, model in labelled.items() for method in chosen}
     runs[baseline, "plugin"] = make_model(baseline)
 
-    table, names = backtest_cases.read(data, locations, kind, pool=any(m.pools for m in labelled.values()))
+    pool = total is not None or any(model.pools for model in labelled.values())
+    table, names = backtest_cases.read(data, locations, kind, pool=pool)
+    regions = None
+    if total is not None:
+        if kind != "period":
+            raise InputError("--total is for period models. Leave it out.")
+        table, total = with_total(table, total, weights)
+        names = [name for name in table["location"].unique() if locations is None or name in (total, *names)]
+        regions = total, regional or Regional(), None if weights is None else read_weights(weights)
     if kind == "period":
         choose(
             data_error, evidence_in(error_columns(table)), False
         )  # a wrong one fails here, and not in each fit
     scored = table[table["location"].isin(names)]
     cases = backtest_cases.find_cases(scored, origins, horizon, until_age, ages, cohorts)
-    tasks = list(_tasks(runs, table, cases, seed, draws, backend, data_error))
+    tasks = list(_tasks(runs, table, cases, seed, draws, backend, data_error, regions=regions))
     _check_sizes(tasks)
     store = Store(out, tasks)
     parts = store.finished()
@@ -197,15 +216,16 @@ def _methods(methods: str | Iterable[str]) -> list[str]:
 
 
 def _tasks(
-    runs: dict[tuple[str, str], Model], table: pd.DataFrame, cases: pd.DataFrame, *sampling: Any
+    runs: dict[tuple[str, str], Model], table: pd.DataFrame, cases: pd.DataFrame, *sampling: Any, regions: Any
 ) -> Iterator[_Task]:
     for origin, at_origin in cases.groupby("origin"):
         past = backtest_cases.known_at(table, int(origin))  # type: ignore[arg-type]
         own = backtest_cases.by_location(past[past["location"].isin(at_origin["location"])])
         apart = [(own[str(name)], part) for name, part in at_origin.groupby("location", sort=False)]
         for (label, method), model in runs.items():
-            for seen, part in [(past, at_origin)] if model.pools else apart:
-                yield _Task(label, model, method, seen, part, *sampling)
+            own_regions = None if (label, method) == (BASELINES[model.kind], "plugin") else regions
+            for seen, part in [(past, at_origin)] if model.pools or own_regions else apart:
+                yield _Task(label, model, method, seen, part, *sampling, own_regions)  # type: ignore[call-arg]
 
 
 def _check_sizes(tasks: list[_Task]) -> None:
@@ -239,6 +259,10 @@ def _fit_and_score(task: _Task) -> pd.DataFrame:
         partial(task.model.fit, backend=task.backend) if task.method == "bayes" else task.model.fit_plugin
     )
     select = {"data_error": task.data_error}
+    if task.regions is not None:
+        return _score_regions(
+            task, fitter(total_of(task.past, task.regions[0]), seed=task.seed, draws=task.draws, **select)
+        )
     if task.cases["location"].nunique() <= task.model.few:
         select["locations"] = list(task.cases["location"].unique())
     fit = fitter(task.past, seed=task.seed, draws=task.draws, **select)
@@ -257,6 +281,28 @@ def _fit_and_score(task: _Task) -> pd.DataFrame:
     result.loc[finite, SCORES] = scores.loc[finite]
     state = ("ok", "") if fit.converged else ("unconverged", f"{'; '.join(fit.convergence.problems)}.")
     result.loc[finite, ["status", "reason"]] = state
+    return result
+
+
+def _score_regions(task: _Task, fit: Fit) -> pd.DataFrame:
+    """The scores of a total, which `fit` forecasts, and of its regions."""
+    assert task.regions is not None
+    _, model, weights = task.regions
+    whole = forecast_regions(
+        fit.forecast(int(task.cases["year"].max())), task.past, weights=weights, model=model
+    )
+    result = _unscored(task.cases, "The model left the location out.").assign(backend=fit.backend)
+    problems = "; ".join([*fit.convergence.problems, *whole.fit.convergence.problems])
+    for name, cases in task.cases[task.cases["year"].isin(whole.total.draws["year"].values)].groupby(
+        "location"
+    ):
+        if name in (fit.location, *whole.regions):
+            result.loc[cases.index, SCORES] = score_points(
+                whole.select(str(name)), cases, cases["truth"].to_numpy()
+            )
+            result.loc[cases.index, ["status", "reason"]] = (
+                ("unconverged", f"{problems}.") if problems else ("ok", "")
+            )
     return result
 
 

@@ -1,7 +1,7 @@
 """The result of fitting any model by either method."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,11 +12,12 @@ import xarray as xr
 
 from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Space, Values
-from bayes_tfr.errors import warn
+from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference import diagnostics
 from bayes_tfr.inference.cohort_forecast import CohortForecast
 from bayes_tfr.inference.forecast import Forecast
-from bayes_tfr.inference.groups import observed_group, predictive_groups
+from bayes_tfr.inference.given.conditions import check_given, parse_given, with_given_locations
+from bayes_tfr.inference.groups import label_values, observed_group, predictive_groups
 from bayes_tfr.inference.paths import simulate, with_past
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.settings import check_paths
@@ -204,6 +205,7 @@ class Fit:
         until_age: int | None = None,
         cohorts: Iterable[int] | None = None,
         locations: str | Iterable[str] | None = None,
+        given: Any = None,
         seed: Seed = None,
         random_seed: Seed = None,
     ) -> Any:
@@ -217,6 +219,10 @@ class Fit:
             For a cohort model: the last age, and the birth years. By default every usable cohort.
         locations
             For a model that pools: those to forecast.
+        given
+            For a period model, future values to condition on, as in ``{2024: 1.44, 2050: bt.between(1.2, 1.5)}``.
+            Every path passes through a number, and a belief becomes that year's distribution. With several
+            locations, write ``{"Norway": {2024: 1.44}}``. The result's ``baseline`` is the forecast without them.
         seed, random_seed
             By default the fit's own, so that the same call gives the same paths.
 
@@ -227,6 +233,8 @@ class Fit:
         cohorts = None if cohorts is None else cohort_list(cohorts)
         request = {"until": until, "until_age": until_age, "cohorts": cohorts, "locations": locations}
         target = self.model.target(self.data, **{k: v for k, v in request.items() if v is not None})
+        conditions = check_given(parse_given(given), self.model, self.data, target)
+        target = with_given_locations(target, conditions)
         values, count = self.values(), self.shape[0] * self.shape[1]
         check_paths(count, *map(len, target.values()))
         seed = check_seed(seed, random_seed, self.seed)
@@ -240,10 +248,28 @@ class Fit:
             paths.notes.append(f"Warning: {reason}")
         kind: type[Forecast] = PeriodForecast if self.model.kind == "period" else CohortForecast
         forecast = kind.from_paths(self, target, paths, self.closed_form(target), seed)
+        if conditions:
+            from bayes_tfr.inference.given.scenario import given_paths
+
+            paths, scenario = given_paths(self, values, target, paths, conditions, seed)
+            forecast = replace(
+                kind.from_paths(self, target, paths, None, seed), baseline=forecast, scenario=scenario
+            )
         one = "location" in target and len(target["location"]) == 1
         if one and (isinstance(locations, str) or about(self.data).single):
             return forecast.select(str(target["location"][0]))
         return forecast
+
+    def prior_forecast(
+        self, until: int | None = None, *, locations: Any = None, draws: int | None = None
+    ) -> PeriodForecast:
+        """What the priors alone imply, from the last value on. `draws` is the number of paths in each chain.
+
+        The data only give the start, and keep the bounds outside the range that was observed.
+        """
+        return prior_forecast(
+            self.model, self.data, self.seed, (self.shape[0], draws or self.shape[1]), until, locations
+        )
 
     def closed_form(self, target: Target) -> ClosedForm | None:
         """The plug-in's forecast without simulation, if the model has one and the data are exact."""
@@ -275,3 +301,21 @@ class Fit:
         from html import escape
 
         return f"<p>{escape(self._heading())}</p>{self.summary().round(3).to_html(max_rows=30, na_rep='')}"
+
+
+def prior_forecast(
+    model: Model, data: xr.Dataset, seed: int, shape: tuple[int, int], until: int | None, locations: Any
+) -> PeriodForecast:
+    """The forecast of a fit whose draws are the prior's."""
+    if model.kind != "period":
+        raise InputError(f"A forecast from the priors is for period models, and '{model.name}' is not one.")
+    space, count = Space(model.parameters(data)), shape[0] * shape[1]
+    drawn = (
+        space.draw(count, stream(seed, data, "prior forecast")) if space.free else space.complete({}, count)
+    )
+    groups = {"posterior": label_values(model, data, space, drawn, shape, derive=False)}
+    fit = Fit(model, data, "bayes", seed, {"chains": shape[0], "draws": shape[1]}, groups)
+    with np.errstate(all="ignore"):  # a wide prior can overflow
+        forecast = fit.forecast(until, locations=locations)
+    forecast.notes.insert(0, "This is what the priors alone imply. The data give only its start.")
+    return forecast

@@ -18,6 +18,7 @@ from bayes_tfr.summaries import QUANTILES, points_of, quantile_names, summary_ta
 
 if TYPE_CHECKING:
     from bayes_tfr.inference.fit import Fit
+    from bayes_tfr.inference.given.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +40,8 @@ class Forecast:
         The plug-in's closed form, if it has one. Summaries then come from it, and not from the draws.
     seed
         That of the paths.
+    scenario, baseline
+        If future values were given: those, with how surprising they were; and the forecast without them.
     """
 
     variable: ClassVar[str]
@@ -50,6 +53,8 @@ class Forecast:
     extras: dict[str, xr.DataArray] = field(default_factory=dict)
     law: ClosedForm | None = None
     seed: int = 0
+    scenario: "Scenario | None" = None
+    baseline: Any = None
 
     @classmethod
     def from_paths(
@@ -128,9 +133,8 @@ class Forecast:
             return array.sel(location=name, drop=True) if "location" in array.dims else array
 
         extras = {key: pick(extra) for key, extra in self.extras.items()}
-        return replace(
-            self, draws=pick(self.draws), data=at_location(self.data, name), extras=extras, law=law
-        )
+        own, baseline = at_location(self.data, name), self.baseline and self.baseline.select(name)
+        return replace(self, draws=pick(self.draws), data=own, extras=extras, law=law, baseline=baseline)
 
     def _one_location(self, what: str) -> None:
         if "location" in self.draws.dims:

@@ -15,7 +15,7 @@ from bayes_tfr.models.base import Method, Model, Paths, Target
 from bayes_tfr.models.seeds import stream
 
 
-def _bounds(parameters: list[Parameter], values: Values) -> Link:
+def bounds_by_draw(parameters: list[Parameter], values: Values) -> Link:
     """The bounds that the data limit, as columns."""
     bounds = [p for p in parameters if p.role == "bound"]
     lower, upper = (
@@ -53,7 +53,7 @@ def draw_past(
     Each location has a stream of its own, so its past can be drawn again alone, and meets the same paths.
     """
     steps = data.sizes["year"] if years is None else min(data.sizes["year"], -(-years // about(data).step))
-    bounds, parts = _bounds(model.parameters(data), values), []
+    bounds, parts = bounds_by_draw(model.parameters(data), values), []
     for own in [data] if locations is None else (at_location(data, str(name)) for name in locations):
         past = model.true_past(values, own, count, stream(seed, own, "past"), steps)
         parts.append(_kept_inside(past, bounds, own["tfr"].values[-steps:]))
@@ -84,7 +84,16 @@ def simulate(
     drawn = paths.values
     if "past" in values and not model.memory:  # type: ignore[attr-defined]
         drawn = drawn * np.nan_to_num(values["past"][..., -1:] / own["tfr"].values[..., -1:], nan=1)
-    if about(data).errors == "counts":
-        latest = pd.DataFrame(own["exposure"].values.T).ffill().to_numpy()[-1]
-        drawn = with_chance(drawn, latest[:, None], rng)
+    drawn = with_future_chance(drawn, data, target, rng)
     return replace(paths, values=drawn, notes=[*filter(None, [about(data).error_note]), *paths.notes])
+
+
+def with_future_chance(
+    paths: np.ndarray, data: xr.Dataset, target: Target, rng: np.random.Generator
+) -> np.ndarray:
+    """`paths` with the chance variation of births, if the data are counts."""
+    if about(data).errors != "counts":
+        return paths
+    own = data.sel(location=target["location"]) if "location" in target else data
+    latest = pd.DataFrame(own["exposure"].values.T).ffill().to_numpy()[-1]
+    return with_chance(paths, latest[:, None], rng)

@@ -1,14 +1,16 @@
 """A forecast of the period TFR, and what can be read from its whole paths."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_tfr.data.about import about
+from bayes_tfr.data.ages import split_groups
 from bayes_tfr.errors import InputError
 from bayes_tfr.inference.forecast import Forecast, as_result, check_event, inside
 from bayes_tfr.inference.paths import draw_past
@@ -43,7 +45,8 @@ class PeriodForecast(Forecast):
         if self.has_errors:
             names = None if not fit.model.pools else [self.location] if places is None else places.values
             count = fit.shape[0] * fit.shape[1]
-            drawn = draw_past(fit.model, fit.values(), fit.data, names, count, self.seed).reshape(drawn.shape)
+            true = draw_past(fit.model, fit.values(), fit.data, names, count, self.seed)
+            drawn = (true if self.scenario is None else true[self.scenario.rows]).reshape(drawn.shape)
         coords = {dim: (template if dim == "year" else self.draws)[dim].values for dim in self.draws.dims}
         return xr.DataArray(drawn, coords, self.draws.dims, "tfr")
 
@@ -112,6 +115,35 @@ class PeriodForecast(Forecast):
         table = summary_table(means.rename(year="first"), quantiles)
         table.insert(0, "last", table.index.get_level_values("first") + (length - 1) * step)
         return table
+
+    def annual(self) -> Self:
+        """A forecast in five-year steps, year by year. Each path keeps its five-year means.
+
+        The period labelled 2023 holds the years 2021 to 2025. Within the periods a path is as smooth as it can be, so
+        it lacks the variation from year to year.
+        """
+        if about(self.data).step == 1:
+            return self
+        before = self.past.isel(year=slice(-2, None)).transpose(*self.draws.dims).values
+        periods = np.concatenate(
+            [np.where(np.isnan(before), self.start.values[..., None], before), self.draws], axis=-1
+        )
+        periods[..., before.shape[-1] - 1] = self.start.values
+        rows = periods.reshape(-1, periods.shape[-1])
+        split = split_groups(np.maximum(rows, 1e-9), np.full(rows.shape[1], 5))[:, 5 * before.shape[-1] - 2 :]
+        years = self.origin + 1 + np.arange(split.shape[1])
+        coords = {dim: years if dim == "year" else self.draws[dim].values for dim in self.draws.dims}
+        draws = xr.DataArray(split.reshape(*periods.shape[:-1], -1), coords, self.draws.dims, "tfr")
+        note = "The five-year steps were split smoothly into years. Each path keeps its five-year means."
+        baseline = self.baseline and self.baseline.annual()
+        return replace(
+            self,
+            draws=draws,
+            data=self.data.assign_attrs(step=1),
+            notes=[*self.notes, note],
+            law=None,
+            baseline=baseline,
+        )
 
     def error_correlation(self) -> pd.DataFrame:
         """The correlation of the forecast errors in each pair of years (Lee 1993, section 11)."""

@@ -25,6 +25,8 @@ MODELS = {
     "freeze": ("cohort", "baselines.freeze", "Freeze"),
     "five-year": ("cohort", "baselines.five_year", "FiveYear"),
 }
+PARTS = {"regional": ("regional", "regional.model", "Regional")}
+"""Models that have priors and saved fits, but forecast only beside another model."""
 
 
 def model_names(kind: str | None = None) -> list[str]:
@@ -35,12 +37,12 @@ def model_names(kind: str | None = None) -> list[str]:
 def model_class(name: str, kind: str | None = None) -> "type[Model]":
     """The class of the model with this name."""
     names = model_names(kind)
-    if name not in names:
+    if name not in names and not (kind is None and name in PARTS):
         other = f" It is a {MODELS[name][0]} model." if name in MODELS else suggest(name, names)
         raise InputError(
             f"There is no {kind or 'such'} model '{name}'.{other} The choices are {', '.join(names)}."
         )
-    _, module, class_name = MODELS[name]
+    _, module, class_name = (MODELS | PARTS)[name]
     return getattr(import_module(f"bayes_tfr.models.{module}"), class_name)
 
 

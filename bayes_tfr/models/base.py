@@ -95,6 +95,8 @@ class Model(Specification, ABC):
     """The model in a few words, for plots and the report."""
     pools: ClassVar[bool] = False
     """Whether one fit takes many locations and learns from them all. Its data then have a ``location``."""
+    joint: ClassVar[bool] = False
+    """If it pools, whether its locations share their shocks, so that sums over them have sound intervals."""
     plugin_options: ClassVar[tuple[str, ...]] = ()
     """The options, None by default, that only the plug-in uses."""
     few: ClassVar[int] = 0

@@ -17,10 +17,12 @@ from bayes_tfr.data_error.revisions import LARGEST_SHIFT, WIDEST_FACTOR
 from bayes_tfr.density.parameters import Limit, Values
 from bayes_tfr.models.base import Exhibit, Model, Target
 from bayes_tfr.models.hidden import hidden_series
-from bayes_tfr.models.requests import forecast_locations, forecast_years, refuse_others
+from bayes_tfr.models.requests import forecast_locations, forecast_years, refuse_others, whole_number
+from bayes_tfr.models.seeds import Seed, check_seed
 
 if TYPE_CHECKING:
     from bayes_tfr.inference.fit import Fit
+    from bayes_tfr.inference.period_forecast import PeriodForecast
 
 _REACH = 3.0  # standard errors, by which a reported value may lie beyond a bound
 
@@ -42,6 +44,15 @@ class PeriodModel(Model, ABC):
     @property
     def filters_errors(self) -> bool:
         """Whether the likelihood takes the data's ``error_sd``. If not, it gets a smoothed series."""
+        return False
+
+    @property
+    def takes_conditions(self) -> bool:
+        """Whether each path is one trajectory, so that it can be conditioned on future values."""
+        return True
+
+    def is_gaussian(self, values: Values) -> bool:
+        """Whether `simulate` gives the free paths of a `StateSpaceModel`, which can be conditioned exactly."""
         return False
 
     def prepare(self, data: Any, data_error: DataErrorArgument = None, **select: Any) -> xr.Dataset:
@@ -72,6 +83,15 @@ class PeriodModel(Model, ABC):
         where = {"location": forecast_locations(data, request.pop("locations", None))} if self.pools else {}
         refuse_others(self.name, request, "until, the last year")
         return {**where, "year": forecast_years(about(data).origin, about(data).step, until)}
+
+    def prior_forecast(
+        self, data: Any, until: int | None = None, *, seed: Seed = None, draws: int = 1000, **select: Any
+    ) -> "PeriodForecast":
+        """What the priors imply before any fit, from the last value of `data` on. No sampler runs."""
+        from bayes_tfr.inference.fit import prior_forecast
+
+        shape = (4, whole_number("draws", draws, 10, 100_000))
+        return prior_forecast(*self.setup(data, **select), check_seed(seed), shape, until, None)
 
     def exhibits(self, fit: "Fit", location: str, until: int | None) -> dict[str, Exhibit]:
         return dict(hidden_series(fit, until))

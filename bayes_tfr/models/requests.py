@@ -44,21 +44,29 @@ def forecast_years(origin: int, step: int, until: int | None) -> np.ndarray:
     return origin + step * np.arange(1, max(1, (until - origin + step // 2) // step) + 1)
 
 
+def find_locations(asked: Iterable[str], known: Iterable[Any]) -> dict[str, str]:
+    """For each name, alias or code in `asked`, the `known` location that it stands for, if there is one."""
+    names = [str(name) for name in known]
+    spellings, found = {name.casefold(): name for name in reversed(names)}, {}
+    exact = set(names)
+    for name in asked:
+        match = name if name in exact else spellings.get(name.casefold())
+        if match is None and (code := identify(name)):
+            match = next((other for other in names if identify(other) == code), None)
+        if match is not None:
+            found[name] = match
+    return found
+
+
 def match_locations(asked: str | Iterable[str], known: Iterable[Any]) -> list[str]:
     """The `known` locations that the names, aliases or codes in `asked` stand for."""
-    names, found = [str(name) for name in known], []
-    for name in [asked] if isinstance(asked, str) else asked:
-        matches = (
-            [name] if name in names else [other for other in names if other.casefold() == name.casefold()]
-        )
-        if not matches and (code := identify(name)):
-            matches = [other for other in names if identify(other) == code]
-        if not matches:
-            raise InputError(f"There is no usable location '{name}' in these data.{suggest(name, names)}")
-        found.append(matches[0])
+    wanted, names = [asked] if isinstance(asked, str) else list(asked), [str(name) for name in known]
+    found = find_locations(wanted, names)
+    for name in (name for name in wanted if name not in found):
+        raise InputError(f"There is no usable location '{name}' in these data.{suggest(name, names)}")
     if not found:
         raise InputError("No location was asked for. Name one, or leave the argument out for all.")
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(found.values()))
 
 
 def forecast_locations(data: xr.Dataset, locations: str | Iterable[str] | None) -> np.ndarray:

@@ -48,6 +48,14 @@ class StateSpaceModel(PeriodModel, ABC):
     def filters_errors(self) -> bool:
         return True
 
+    def is_gaussian(self, values: Values) -> bool:
+        owner = next(kind for kind in type(self).__mro__ if "simulate" in vars(kind))
+        return owner is StateSpaceModel or ("has_free_paths" in vars(owner) and self.has_free_paths(values))
+
+    def has_free_paths(self, values: Values) -> bool:
+        """For a subclass with a `simulate` of its own: whether that leaves the paths of the `system` as they are."""
+        return False
+
     def measured(self, values: Values, data: xr.Dataset, reported: Any, at: Any) -> tuple[Any, Any, Any]:
         """The values `reported` in the years `at` on the link's scale, as `Link.linearised` gives them."""
         if "error_sd" not in data:

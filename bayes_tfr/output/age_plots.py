@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayes_tfr.ages.births import BirthsForecast
 from bayes_tfr.ages.forecast import AgeForecast
 from bayes_tfr.ages.tables import ages_of, widths_of
 from bayes_tfr.errors import InputError
@@ -57,3 +58,27 @@ def age_figure(result: AgeForecast) -> Figure:
     plot_schedules(result, left)
     plot_mean_age(result, right)
     return figure
+
+
+def plot_births(births: BirthsForecast, ax: Axes | None = None) -> Axes:
+    """Draw the births that past rates give, and a fan of the forecast."""
+    ax, table = style.axes(ax), births.summary()
+    if len(births.history):
+        ax.plot(births.history, ".-", color=style.BLACK, markersize=3, label="From the observed rates")
+    ax.plot(table.index, table["q50"], color=style.BLUE, linewidth=2, label="Median")
+    for low, high, alpha, mass in (("q10", "q90", 0.28, 80), ("q2.5", "q97.5", 0.14, 95)):
+        ax.fill_between(
+            table.index,
+            table[low],
+            table[high],
+            color=style.BLUE,
+            alpha=alpha,
+            lw=0,
+            label=f"{mass}% interval",
+        )
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    title = "births" + ", a scenario" * (births.forecast.scenario is not None)
+    return style.finish(
+        ax, "Year", "Births", ": ".join(filter(None, [births.forecast.location, title])), loc="lower left"
+    )

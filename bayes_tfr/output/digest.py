@@ -111,6 +111,7 @@ def lead(forecast: Any, observed: pd.Series, future: pd.DataFrame) -> list[str]:
             f"{_DOUBTS[about(forecast.data).errors]}, the forecast starts from a 95% range of "
             f"{number(true['q2.5'])} to {number(true['q97.5'])}."
         )
+    was = f"{forecast.notes[0].partition('. Without')[0]}. {was}" if forecast.scenario is not None else was
     return [
         f"{was} The central forecast for {point} is {median}.",
         odds,
@@ -184,6 +185,7 @@ def digest(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any]
         "origin": int(first.origin),
         "source": about(fit.data).source,
         "notes": [*about(fit.data).notes, *shared],
+        "scenario": [note for note in first.notes[:1] if first.scenario is not None],
         "priors": fit.priors["prior"].to_dict(),
         "measure": measure(first),
         "headline": headline,

@@ -104,6 +104,20 @@ def _finish(ax: Axes, limits: tuple[float, float], *title: str) -> Axes:
     )
 
 
+def _scenario(ax: Axes, forecast: PeriodForecast) -> None:
+    """The forecast without the conditions, and the conditions themselves."""
+    assert forecast.scenario is not None
+    table, look = _from_history(forecast.baseline), {"color": style.BLACK, "linestyle": ":"}
+    ax.plot(table.index, table["q50"], linewidth=1.4, label="Without the conditions", **look)  # type: ignore[arg-type]
+    ax.plot(table.index, table[["q2.5", "q97.5"]], linewidth=0.8, **look)  # type: ignore[arg-type]
+    given = forecast.scenario.table.reset_index()
+    if len(given := given[given["location"] == forecast.location]):
+        middle, reach = (given["low"] + given["high"]) / 2, (given["high"] - given["low"]) / 2
+        ax.errorbar(
+            given["year"], middle, reach, fmt="D", color=style.GREEN, markersize=4, zorder=6, label="Given"
+        )
+
+
 def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths: int = 3) -> Axes:
     """Draw the history, the first forecast's bands and some of its paths, and the outlines of the others."""
     ax, first = style.axes(ax), forecasts[0]
@@ -122,13 +136,17 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
         else:
             ax.plot(table.index, table["q2.5"], linewidth=1, label=f"{name} 95% interval", **line)
             ax.plot(table.index, table["q97.5"], linewidth=1, **line)
+    if first.scenario is not None:
+        _scenario(ax, first)
     limits = ax.get_ylim()  # a stray path does not stretch the axis
     drawn = first.draws.values.reshape(-1, first.draws.sizes["year"])
     for i, path in enumerate(drawn[np.linspace(0, len(drawn) - 1, paths).astype(int)]):
         ax.plot(
             first.draws["year"], path, color="#555555", linewidth=0.6, label=None if i else "Single paths"
         )
-    return _finish(ax, limits, first.location, first.fit.model.title if one_model else "")
+    title = first.fit.model.title if one_model else ""
+    is_scenario = any(note.startswith("This is a scenario") for note in first.notes)
+    return _finish(ax, limits, first.location, f"{title}{', a scenario' * is_scenario}".removeprefix(", "))
 
 
 def plot_hidden(series: "HiddenSeries", ax: Axes | None = None) -> Axes:

@@ -101,8 +101,12 @@ def location_report(
         rows=future.loc[points].to_dict("index"),
         point=point,
         comparison=point is not None and report_sections.comparison(forecasts, points, point),
-        variance=point is not None and report_sections.variance(first, points, point),
+        variance=point is not None
+        and first.scenario is None
+        and report_sections.variance(first, points, point),
         priors=report_sections.priors(forecasts, check),
+        from_priors=point is not None and report_sections.from_priors(first, point),
+        scenario=point is not None and report_sections.scenario(first, points),
         checks=check is not None and words.was_checked(check) and report_sections.checks(check),
         level=LEVEL,
         sources=_distinct([about(fit.data).source]),
@@ -116,6 +120,7 @@ def overview_report(
     failures: Mapping[str, str],
     command: str,
     figures: Mapping[str, bytes] | None = None,
+    regions: Mapping[str, Any] | None = None,
 ) -> str:
     """The report of many locations, which flags the doubtful ones.
 
@@ -127,12 +132,16 @@ def overview_report(
         The reason for each location that has no forecast.
     figures
         Each location's main figure as a PNG. They are shown if there are at most `MOST_FIGURES` locations.
+    regions
+        If the locations are a ``total`` and its regions: its name, and the ``notes`` on them.
     """
     entries = [dict(entry) for entry in (digests.values() if isinstance(digests, Mapping) else digests)]
     doubts: dict[str, list[dict[str, Any]]] = {"Not converged": [], "Caution": [], "Failed checks": []}
+    entries.sort(key=lambda entry: not regions or entry["location"] != regions["total"])
+    frame = svg.common_frame([(entry["history"], entry["future"]) for entry in entries]) if regions else None
     for i, entry in enumerate(entries):
         label = f"{entry['measure']}, {entry['location']}"
-        entry |= {"anchor": f"place-{i}", "chart": svg.fan(entry["history"], entry["future"], label)}
+        entry |= {"anchor": f"place-{i}", "chart": svg.fan(entry["history"], entry["future"], label, frame)}
         entry["caution"] = re.sub(r"[\d.,]+", "", entry["flags"].get("Caution", ""))  # to group those alike
         for flag in entry["flags"]:
             doubts[flag].append(entry)
@@ -141,6 +150,9 @@ def overview_report(
         "overview.html",
         entries=entries,
         lead=_overview_lead(entries),
+        regions=regions,
+        ranking=_ranking(entries, regions["total"]) if regions else [],
+        scenarios=_distinct(note for entry in entries for note in entry.get("scenario", ())),
         doubtful=sum(bool(entry["flags"]) for entry in entries),
         unchecked=sum(not entry["checked"] for entry in entries),
         doubts={flag: found for flag, found in doubts.items() if found},
@@ -151,6 +163,16 @@ def overview_report(
         notes=_distinct(note for entry in entries for note in entry["notes"]),
         command=command,
     )
+
+
+def _ranking(entries: list[dict[str, Any]], total: str) -> list[dict[str, Any]]:
+    """The locations from the highest central forecast down, each with its interval as a picture."""
+    ranked = sorted(entries, key=lambda entry: -entry["headline"]["median"])
+    ends = {e["location"]: [e["future"][q][-1] for q in words.LEVELS] for e in ranked}
+    limits = min(own[0] for own in ends.values()), max(own[-1] for own in ends.values())
+    return [
+        e | {"bar": svg.interval(ends[e["location"]], limits, ends[total][2], e["location"])} for e in ranked
+    ]
 
 
 def _overview_lead(entries: list[dict[str, Any]]) -> list[str]:

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.errors import BayesTFRError
 from bayes_tfr.evaluation.check import Check
 from bayes_tfr.evaluation.compare import compare_forecasts
 from bayes_tfr.evaluation.variance import variance_shares
 from bayes_tfr.evaluation.verdict import joined, of_parameters
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.output import check_plots, svg
-from bayes_tfr.output.digest import evenly, headline_point, number, percent
+from bayes_tfr.output.digest import LEVELS, evenly, headline_point, number, outlook, percent
 
 MOST_ROWS = 7
 MOST_PARAMETERS = 30
-_VARIANCE_DRAWS = 1000
+_VARIANCE_DRAWS, _PRIOR_DRAWS, _MOST_CONDITIONS = 1000, 250, 12
 _SOURCES = {
     "shocks": "Future shocks",
     "equilibrium": "The long-run level F*",
@@ -180,3 +181,43 @@ def checks(check: Check) -> dict[str, Any]:
         )
         charts.append((svg.histogram(counts, caption), caption))
     return {"rows": rows, "charts": charts, "has_prior": "prior" in check._series}
+
+
+def from_priors(forecast: Forecast, point: int) -> dict[str, Any] | None:
+    """What the priors alone imply for a period forecast."""
+    fit = forecast.fit
+    if fit.method != "bayes" or fit.model.kind != "period" or not fit.space.free:
+        return None
+    try:
+        alone = fit.prior_forecast(
+            point, locations=forecast.location if fit.model.pools else None, draws=_PRIOR_DRAWS
+        )
+    except BayesTFRError:  # a model may refuse what a wide prior draws, such as paths that all hit a ceiling
+        return None
+    table, past = evenly(alone.summary()[LEVELS], 12).clip(upper=1e6), evenly(outlook(forecast)[0], 38)
+    low, _, median, _, high = (number(value) for value in table.iloc[-1])
+    sentence = (
+        f"Before the data weigh in, the priors imply a central forecast of {median} for {table.index[-1]}, and a 95% "
+        f"chance of {low} to {high}. That forecast starts from the last value."
+    )
+    future = {"x": table.index.tolist(), **table.to_dict("list")}
+    return {
+        "sentence": sentence,
+        "chart": svg.fan({"x": past.index.tolist(), "y": past.tolist()}, future, sentence),
+    }  # type: ignore[arg-type]
+
+
+def scenario(forecast: Forecast, points: list[int]) -> dict[str, Any] | None:
+    """The conditions and how surprising they were, and the forecast with and without them."""
+    if (given := forecast.scenario) is None:
+        return None
+    tables = [one.summary().loc[points].to_dict("index") for one in (forecast, forecast.baseline)]
+    level = ""
+    if "equilibrium" in given.parameters.index and forecast.method == "bayes":
+        before, after = (t.loc["equilibrium", "q50"] for t in (forecast.fit.summary(), given.parameters))
+        level = f"The conditions move the median of the long-run level F* from {number(before)} to {number(after)}."
+    return {
+        "conditions": given.table.reset_index().head(_MOST_CONDITIONS).to_dict("records"),
+        "rows": {point: [table[point] for table in tables] for point in points},
+        "sentence": f"The scenario rests on {given.effective_paths:,.0f} effective draws. {level}",
+    }

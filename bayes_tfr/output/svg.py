@@ -61,11 +61,23 @@ def _clipped(y: _Scale, parts: Iterable[str]) -> str:
     return f'<svg height="{y.start:g}">{"".join(parts)}</svg>'
 
 
-def fan(history: Mapping[str, Any], future: Mapping[str, Any], label: str) -> Markup:
+def common_frame(charts: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) -> tuple[float, float, float]:
+    """The first and the last time, and the highest value, that show each pair of a history and a future."""
+    times = [time for history, future in charts for time in (*history["x"], *future["x"])]
+    centres = [value for history, future in charts for value in (*history["y"], *future["q50"])]
+    highest = max([*centres, *(value for _, future in charts for value in future["q97.5"])])
+    return min(times), max(times), min(highest, 2 * max(centres))
+
+
+def fan(
+    history: Mapping[str, Any],
+    future: Mapping[str, Any],
+    label: str,
+    frame: tuple[float, float, float] | None = None,
+) -> Markup:
     """A small fan chart. `history` has lists ``x`` and ``y``, and `future` has ``x`` and the quantiles."""
-    times, centres = [*history["x"], *future["x"]], [*history["y"], *future["q50"]]
-    top = min(max([*centres, *future["q97.5"]]), 2 * max(centres))
-    x, y = _Scale(min(times), max(times), 26, 206), _Scale(0, 1.05 * top, 84, 5)
+    first, last, top = frame or common_frame([(history, future)])
+    x, y = _Scale(first, last, 26, 206), _Scale(0, 1.05 * top, 84, 5)
     ahead = np.asarray(future["x"])
     parts = [_path("data", x(history["x"]), y(history["y"]))] if history["x"] else []
     if len(ahead):
@@ -102,6 +114,15 @@ def intervals(prior: Sequence[float], posterior: Sequence[float], label: str) ->
         parts.append(_box(kind, (low - 1, high + 1), (top, top + 8)))
         parts.append(_path("tick", [median] * 2, [top - 1, top + 9]))
     return _chart(label, 140, 24, parts)
+
+
+def interval(levels: Sequence[float], limits: tuple[float, float], mark: float, label: str) -> Markup:
+    """Five quantiles as two nested bars and a tick, on a scale with these `limits`, and a dashed line at `mark`."""
+    x = _Scale(*limits, 3, 297)
+    low, q10, median, q90, high = x(levels)
+    parts = [_box("band", (low, high), (3, 13)), _box("bar", (q10, q90), (3, 13))]
+    parts += [_path("even", [x(mark)] * 2, [0, 16]), _path("tick", [median] * 2, [1, 15])]
+    return _chart(f"The intervals of {label}", 300, 16, parts)
 
 
 def shares(parts: Mapping[str, float], label: str) -> Markup:

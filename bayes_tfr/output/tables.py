@@ -55,9 +55,9 @@ def labelled(table: pd.DataFrame, location: str, fit: Fit) -> pd.DataFrame:
     return table
 
 
-def fit_tables(fits: Sequence[Fit]) -> dict[str, pd.DataFrame]:
+def fit_tables(fits: Sequence[Fit], location: str = "") -> dict[str, pd.DataFrame]:
     """The parameters by each method, and the priors that were used."""
-    location = fits[0].location
+    location = location or fits[0].location
     return {
         "parameters": pd.concat([labelled(fit.summary(), location, fit) for fit in fits]),
         "priors": labelled(fits[0].priors, location, fits[0]).drop(columns="method"),
@@ -74,6 +74,18 @@ def _averages(forecast: PeriodForecast) -> pd.DataFrame:
         forecast.averages(n).reset_index().assign(kind=f"{n}-year") for n in (5, 10) if step < n <= span
     ]
     return pd.concat([running, *periods]).set_index(["kind", "first", "last"])
+
+
+def _scenario_tables(forecast: PeriodForecast) -> dict[str, pd.DataFrame]:
+    if (scenario := forecast.scenario) is None:
+        return {}
+    tables = {"baseline": forecast.baseline.summary()}
+    if forecast.location in scenario.table.index:
+        tables["scenario"] = scenario.table.xs(forecast.location).assign(
+            effective_paths=scenario.effective_paths
+        )
+        tables |= {"scenario_parameters": scenario.parameters} if len(scenario.parameters) else {}
+    return tables  # type: ignore[return-value]
 
 
 def _crossovers(forecast: CohortForecast) -> pd.DataFrame | None:
@@ -93,6 +105,7 @@ def forecast_tables(forecasts: Sequence[Forecast], *, details: bool) -> dict[str
         tables: dict[str, pd.DataFrame | None] = {"forecast": forecast.summary()}
         if details and isinstance(forecast, PeriodForecast):
             tables["averages"] = _averages(forecast)
+            tables |= _scenario_tables(forecast)
             tables["history"] = forecast.past_summary() if forecast.has_errors else None
         if details and isinstance(forecast, CohortForecast):
             tables |= {"rates": forecast.rates(), "crossover": _crossovers(forecast)}

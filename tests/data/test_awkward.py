@@ -129,7 +129,7 @@ def test_an_encoding_in_doubt_says_so(write):
     path = write(",2018,2019,2020\n甲乙,1.1,1.2,1.3\n丙丁,1.4,1.5,1.6\n", encoding="gbk")
     with pytest.warns(bt.BayesTFRWarning, match="which is a guess. If names look wrong, give --encoding"):
         bt.read_panel(path)
-    with pytest.raises(bt.DataError, match="no location 'Beijing'.*--encoding"):
+    with pytest.raises(bt.DataError, match=r"no location .Beijing.*--encoding"):
         bt.read_tfr(path, "Beijing")
 
 

@@ -11,14 +11,14 @@ from bayes_tfr.data import limits
 from bayes_tfr.data.ages import age_label, sum_to_tfr
 from bayes_tfr.data.files import lexis, units
 from bayes_tfr.data.files.grid import NoTable
-from bayes_tfr.data.files.layout import Layout
+from bayes_tfr.data.files.layout import COLUMNS, Layout
 from bayes_tfr.data.files.publisher import is_un_layout, un_estimates_to
 from bayes_tfr.data.files.reading import Reading, prepare, read_series
 from bayes_tfr.data.files.records import NoValues
 from bayes_tfr.data.files.roles import COMPLETED_AGE
 from bayes_tfr.data.files.schedules import schedule_starts, settle_ages, to_completed_ages
-from bayes_tfr.data.files.selection import score
-from bayes_tfr.data.files.vocabulary import says
+from bayes_tfr.data.files.selection import apply_column, score
+from bayes_tfr.data.files.vocabulary import means, says
 from bayes_tfr.data.places import identify
 from bayes_tfr.data.table import Kind, Request, Table
 from bayes_tfr.data.text import counted, fold, listing
@@ -211,6 +211,24 @@ def _add_totals(table: Table, totals: Table) -> None:
         table.totals = totals.frame
 
 
+def _add_women(table: Table, layout: Layout, source: str, request: Request) -> None:
+    """Attach a column of women that stands beside the TFRs, by which regions can be weighed."""
+    named = [
+        label
+        for d in layout.having("other")
+        if d.axis == COLUMNS
+        for label in d.used_labels()
+        if means(label, "women")
+    ]
+    if len(named) == 1 and "date" not in table.frame:
+        with suppress(DataError):
+            women = read_series(apply_column(layout, named[0]), source, request, "exposure", [])
+            counts = women.frame(women.records)[["location", "time", "value"]].rename(
+                columns={"value": "women"}
+            )
+            table.frame = table.frame.merge(counts, "left")
+
+
 def interpret(layout: Layout, source: str, request: Request, exposure: Callable[[], Reading] | None) -> Table:
     """Read one table. `exposure` reads the women, if the user gave any."""
     notes: list[str] = []
@@ -246,5 +264,7 @@ def interpret(layout: Layout, source: str, request: Request, exposure: Callable[
         _add_totals(table, totals)
         if table.totals is None and reading.wording.label("tfr"):
             table = totals
+    if table.kind == "tfr" and request.want == "tfr" and overall is not None:
+        _add_women(table, overall, source, request)
     newest = un_estimates_to(aged or overall or layout, source) if is_un_layout(layout) else None
     return replace(table, step=step, un_estimates_to=newest)

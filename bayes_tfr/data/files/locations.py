@@ -193,6 +193,18 @@ def not_learnt(layout: Layout) -> list[str]:
     return _marked(layout, "1")[1]
 
 
+def totals_named(layout: Layout) -> np.ndarray | None:
+    """For each location, the whole that a column ``total`` names, or the ``country`` of bayesTFR's regional file."""
+    location, regional = layout.find("location"), "reg_code" in layout.header
+    for column in layout.having("remark", "other"):
+        is_total = plain(column.name) == "total" or (regional and column.name == "country")
+        if is_total and location is not None and column.axis == location.axis == ROWS:
+            totals = np.full(len(location.labels), None, object)
+            totals[location.codes] = np.array(column.labels, object)[column.codes]
+            return totals
+    return None
+
+
 def _included(layout: Layout, request: Request, notes: list[str]) -> Layout:
     """Without the locations whose ``include_code`` is 0, unless they are asked for, or are all."""
     rows, names = _marked(layout, "0")
@@ -230,7 +242,9 @@ def choose_locations(layout: Layout, request: Request, notes: list[str]) -> Layo
     repeated = known["location"].duplicated(keep=False) & (known["location"].duplicated() | ~known["total"])
     known.loc[repeated, "location"] += " (" + known.loc[repeated, "own"].astype(str) + ")"
     try:
-        chosen = places.choose(known, request.locations, layout.name, notes, totals=request.want == "any")
+        chosen = places.choose(
+            known, request.locations, layout.name, notes, totals=request.want in ("any", "counts")
+        )
     except places.UnknownLocation as error:
         raise NotHere(str(error)) from None
     for blank in chosen.index[chosen["location"] == ""]:

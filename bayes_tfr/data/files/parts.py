@@ -128,7 +128,7 @@ def _named(parts: list[Part], sheet: str) -> Part | None:
     return None
 
 
-def _choose[T](
+def choose_part[T](
     content: Grid | list[Part], name: str, request: Request, read: Callable[[Grid, str], T], notes: list[str]
 ) -> T:
     """Read the part that is named, or else the only one that holds fertility data."""
@@ -142,7 +142,7 @@ def _choose[T](
     def read_part(part: Part, sheet: str | None, notes: list[str]) -> T:
         notes.append(f"Sheet: {shown(part.name)}.")
         where = f"sheet {shown(part.name)} of {name}"
-        return _choose(part.content(), where, replace(request, sheet=sheet), read, notes)
+        return choose_part(part.content(), where, replace(request, sheet=sheet), read, notes)
 
     if sheet is not None:
         if part := _named(content, sheet):
@@ -202,7 +202,7 @@ def _read_exposure(request: Request, opened: Source) -> Reading:
     def read(grid: Grid, name: str) -> Reading:
         return read_exposure(next(find_tables(grid, name, None)), opened.name, request)
 
-    return _choose(opened.content, opened.name, replace(request, sheet=None), read, [])
+    return choose_part(opened.content, opened.name, replace(request, sheet=None), read, [])
 
 
 def _read_source(request: Request, opened: Source) -> Table:
@@ -211,7 +211,7 @@ def _read_source(request: Request, opened: Source) -> Table:
     def read(grid: Grid, name: str) -> Table:
         return _read_grid(grid, name, opened.name, request, None if request.exposure is None else exposure)
 
-    table = _choose(opened.content, opened.name, request, read, opened.notes)
+    table = choose_part(opened.content, opened.name, request, read, opened.notes)
     return replace(table, source=opened.name, notes=list(dict.fromkeys(opened.notes + table.notes)))
 
 

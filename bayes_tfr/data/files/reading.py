@@ -17,12 +17,13 @@ from bayes_tfr.data.files.locations import (
     find_locations,
     name_location,
     not_learnt,
+    totals_named,
 )
 from bayes_tfr.data.files.records import read_records
 from bayes_tfr.data.files.schedules import BROAD
 from bayes_tfr.data.files.selection import Purpose, apply_column, score, select
 from bayes_tfr.data.files.vocabulary import means, says
-from bayes_tfr.data.files.years import drop_projections, keep_years, time_of
+from bayes_tfr.data.files.years import drop_projections, keep_main_variant, keep_years, time_of
 from bayes_tfr.data.table import Kind, Quantity, Request, Table
 from bayes_tfr.data.text import fold, listing, shown
 from bayes_tfr.errors import DataError
@@ -70,6 +71,8 @@ class Reading:
             if divisor == 1
             else (records["value"].to_numpy() / divisor).round(14),
         }
+        if "age" not in records and (totals := totals_named(self.layout)) is not None:
+            columns["total"] = pd.array(totals[place], dtype="str")
         for name in ("se", "effective_exposure", "women", "date", "source", "method"):
             if name in records:
                 columns[name] = (
@@ -147,6 +150,7 @@ def read_series(layout: Layout, source: str, request: Request, purpose: Purpose,
         unread=unread if lenient else None,
         until=request.origin,
         by_cohort=by_cohort,
+        projections=request.want == "counts",
     )
     if "cohort" in records and "age" not in records:
         notes.append("The age is the year less the cohort.")
@@ -178,7 +182,11 @@ def prepare(layout: Layout, request: Request, notes: list[str]) -> tuple[Layout 
         layout = apply_column(layout, request.column)
     if layout.find("location"):
         layout = choose_locations(layout, request, notes)
-    layout = drop_projections(layout, request.column, notes)
+    layout = (
+        keep_main_variant(layout, notes)
+        if request.want == "counts"
+        else drop_projections(layout, request.column, notes)
+    )
     age = layout.find("age")
     if age is None:
         return None, layout, step

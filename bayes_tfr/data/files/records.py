@@ -124,6 +124,7 @@ def read_records(
     unread: dict[str, str] | None,
     until: int | None,
     by_cohort: bool,
+    projections: bool,
 ) -> pd.DataFrame:
     """The values of `layout`, sorted, with those of `KEYS` that it has. ``place`` is a location's rank.
 
@@ -134,12 +135,16 @@ def read_records(
     values, faulty = read_numbers(layout.columns, layout.rows, notes, counts=counts)
     keys, present = _key_columns(layout), ~np.isnan(values)
     faulty |= np.isinf(values)
-    if (projected := after_last_observed(layout)) is not None and (projected & present).any():
+    if (
+        not projections
+        and (projected := after_last_observed(layout)) is not None
+        and (projected & present).any()
+    ):
         notes.append(
             f"Left out {counted(int((projected & present).sum()), 'value')} after the last observed year."
         )
         present &= ~projected
-    if (flagged := flagged_forecasts(layout)) is not None:
+    if not projections and (flagged := flagged_forecasts(layout)) is not None:
         last = np.zeros(keys["place"].max() + 1, int)
         np.maximum.at(last, keys["place"][present & ~flagged], keys["time"][present & ~flagged])
         if (

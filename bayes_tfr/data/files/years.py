@@ -170,6 +170,27 @@ def drop_projections(layout: Layout, chosen: str | None, notes: list[str]) -> La
     return layout
 
 
+def keep_main_variant(layout: Layout, notes: list[str]) -> Layout:
+    """Keep the estimates, and the main one of several projections, as one series."""
+    for at in range(len(layout.dimensions)):
+        dimension = layout.dimensions[at]
+        labels = dimension.used_labels()[:200] if dimension.role in ("other", "section") else []
+        main = [
+            label for label in labels if says(label, "central_variant") and not says(label, "age", "derived")
+        ]
+        main = [label for label in main if means(label, "central_variant")] or main
+        if (
+            len(main) == 1
+            and len(labels) > 1
+            and says(" ".join([dimension.name, *labels]), "variant", "projection")
+        ):
+            kept = {*main, *(label for label in labels if means(label, "estimate"))}
+            notes.append(f"Of the variants, {listing(sorted(kept))} were read.")
+            merged = layout.swap(dimension, replace(dimension, role="remark"))
+            layout = merged.keep(dimension.axis, dimension.where(kept.__contains__))
+    return layout
+
+
 def flagged_forecasts(layout: Layout) -> np.ndarray | None:
     """Whether each cell is flagged as a forecast, in itself or in a column of flags for its year; None if none is."""
     flagged = None

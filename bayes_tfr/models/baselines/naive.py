@@ -91,6 +91,9 @@ class Naive(StateSpaceModel):
         mean, sd = super().moments(values, data, years)
         return mean, sd * self._narrowing(years)
 
+    def has_free_paths(self, values: Values) -> bool:
+        return self.hold_after is None
+
     def simulate(
         self,
         values: Values,

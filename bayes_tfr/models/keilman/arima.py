@@ -170,6 +170,9 @@ class ARIMA(StateSpaceModel):
             arma.coefficients("ar", values, p), arma.coefficients("ma", values, q), values["sigma"], d
         )
 
+    def has_free_paths(self, values: Values) -> bool:
+        return not self.barriers(values)
+
     def simulate(
         self,
         values: Values,

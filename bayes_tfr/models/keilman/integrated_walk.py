@@ -110,6 +110,9 @@ class IntegratedWalk(StateSpaceModel):
         origin, barrier = log_scale(start_of(values, data), values.get("ceiling", np.inf), values["floor"])
         return recursion(origin, barrier, self.filtered(values, data).mean[1], values["sigma"] ** 2, steps)
 
+    def has_free_paths(self, values: Values) -> bool:
+        return self.ceiling is None and self.approximation is None
+
     def simulate(
         self,
         values: Values,

@@ -211,6 +211,13 @@ class BoundedWalk(StateSpaceModel):
 
     # The future
 
+    @property
+    def takes_conditions(self) -> bool:
+        return self.conditioning == "horizon" or self.ceiling is None
+
+    def has_free_paths(self, values: Values) -> bool:
+        return self.ceiling is None
+
     def simulate(
         self,
         values: Values,

@@ -106,6 +106,7 @@ class Pooled(PeriodModel):
     name = "pooled"
     title = "Pooled model"
     pools = True
+    joint = True
     min_years = 1
     memory = 20
     added: ClassVar[dict[str, Any]] = dict.fromkeys(

@@ -1,0 +1,190 @@
+"""Paths of births, from paths of rates by age and a projection of women."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_tfr.ages.forecast import AgeForecast, forecast_by_age
+from bayes_tfr.ages.tables import ages_of, widths_of
+from bayes_tfr.ages.women import check_women, read_people, rows_of, single_years
+from bayes_tfr.data.ages import split_groups
+from bayes_tfr.errors import DataError
+from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.summaries import QUANTILES, summary_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+USUAL_GIRLS = 0.48
+"""Women of the first childbearing ages for each birth, with usual sex ratios and low mortality, and no migration."""
+_COHORTS = 5  # the last ones born, whose sizes show what becomes of a birth
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BirthsForecast:
+    """Paths of births. `forecast_births` makes them.
+
+    Attributes
+    ----------
+    forecast
+        The forecast of the TFR, whose paths these follow.
+    draws
+        Births by ``chain``, ``draw`` and ``year``.
+    history
+        The births that the observed rates and the women give.
+    mothers
+        Each path's women of childbearing age, over those of the file.
+    """
+
+    forecast: PeriodForecast
+    draws: xr.DataArray
+    history: pd.Series
+    mothers: xr.DataArray
+    notes: list[str]
+
+    def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """The mean, standard deviation and quantiles by year."""
+        return summary_table(self.draws, quantiles)
+
+    def sums(self, years: int = 5, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """The births in each whole period of `years`, and from the first year up to each, summed on every path."""
+        return sums_over_years(self.draws, years, quantiles)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """A fan chart of the births."""
+        from bayes_tfr.output.age_plots import plot_births
+
+        return plot_births(self, ax)
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.notes, self.summary().round().to_string(max_rows=12)])
+
+
+def sums_over_years(
+    births: xr.DataArray, years: int = 5, quantiles: Sequence[float] = QUANTILES
+) -> pd.DataFrame:
+    """By ``kind`` (``"running"`` or such as ``"5-year"``), ``first`` and ``last`` year."""
+    running, first = births.copy(data=births.values.cumsum(axis=-1)), int(births["year"][0])
+    ends = running.isel(year=slice(years - 1, None, years))
+    tables = [summary_table(running, quantiles).assign(kind="running", first=first)]
+    if ends.size:
+        periods = summary_table(ends.copy(data=np.diff(ends.values, axis=-1, prepend=0)), quantiles)
+        tables.append(periods.assign(kind=f"{years}-year", first=periods.index - years + 1))
+    return pd.concat(tables).rename_axis("last").reset_index().set_index(["kind", "first", "last"])
+
+
+def _by_single_age(rates: np.ndarray, columns: pd.DataFrame, ages: pd.Index) -> np.ndarray:
+    """The matrix that turns rates in the groups of `columns` into rates at single `ages`, shaped like `rates`."""
+    widths, first = widths_of(columns), int(ages_of(columns)[0])
+    shape = split_groups(np.maximum(rates, 1e-9)[None], widths)[0] / np.repeat(
+        np.maximum(rates, 1e-9), widths
+    )
+    spread = np.repeat(np.eye(len(widths)), widths, axis=1) * shape
+    return (
+        pd.DataFrame(spread, columns=first + np.arange(widths.sum()))
+        .reindex(columns=ages, fill_value=0.0)
+        .to_numpy()
+    )
+
+
+def births_of(rates: pd.DataFrame, women: pd.DataFrame) -> pd.Series:
+    """Births in the years that a `rate_table` shares with `women` by single age."""
+    years = rates.index.intersection(women.index)
+    found = [
+        row @ _by_single_age(row, rates, women.columns) @ women.loc[year]
+        for year, row in zip(years, rates.loc[years].to_numpy(), strict=True)
+    ]
+    return pd.Series(found, years, float)
+
+
+def _assumed(
+    women: pd.DataFrame, history: pd.Series, given: pd.Series | None, years: np.ndarray
+) -> tuple[pd.Series, str]:
+    """The births behind each later cohort of the `women`, and a note on where they come from."""
+    age = max(int(women.columns[0]), 15)
+    size = women[age].rename(lambda year: year - age)
+    if given is not None:
+        given = given.reindex(range(given.index.min(), given.index.max() + 1)).interpolate()
+        for year in (year for year in years if year + age <= years[-1] and year not in given.index):
+            raise DataError(
+                f"The assumed births lack {year}. Give them from {years[0]} to {years[-1] - age} at least."
+            )
+        if (girls := (size / given).median()) < 0.1 or girls > 2:
+            raise DataError(
+                f"There are {girls:.3g} women aged {age} for each assumed birth. Give both in the same unit."
+            )
+        return given.reindex(years).fillna(size / girls), "as given"
+    girls = (size / history).dropna().tail(_COHORTS).mean()
+    how = (
+        f"inferred from its size, at {girls:.2f} women aged {age} for each birth as in the last cohorts born"
+    )
+    if not girls > 0:
+        girls, how = (
+            USUAL_GIRLS,
+            f"inferred from its size, at a usual {USUAL_GIRLS} women aged {age} for each birth",
+        )
+    return (size / girls).reindex(years), how
+
+
+def forecast_births(
+    forecast: PeriodForecast | AgeForecast, women: Any, *, assumed_births: Any = None
+) -> BirthsForecast:
+    """Turn each path of a forecast into births. Deaths and migration stay as the projection of `women` has them.
+
+    Girls who are born after the origin become mothers, so each such cohort is scaled by the path's births in its
+    year, over the births that the projection assumed.
+
+    Parameters
+    ----------
+    forecast
+        A forecast by age; or one of the TFR, which is then spread over the built-in ages.
+    women
+        Women by year and age, past and projected, as a file or a table: single ages or groups, every year or
+        every fifth.
+    assumed_births
+        The births of that projection by year, as a series or a file. By default they follow from the cohorts' sizes.
+    """
+    by_age = forecast if isinstance(forecast, AgeForecast) else forecast_by_age(forecast.annual())
+    tfr, years, observed = by_age.forecast, by_age.draws["year"].values, by_age.observed
+    if len(years) > 1 and years[1] - years[0] > 1:
+        raise DataError(
+            "Births are counted year by year. Spread forecast.annual() over the ages, or give --annual."
+        )
+    people = read_people(women, "women")
+    table = single_years(
+        check_women(rows_of(people, tfr.location, "women"), tfr.location, years[0], years[-1])
+    )
+    history, given, notes = births_of(observed, table), None, list(people.attrs["notes"])
+    if isinstance(assumed_births, pd.Series):
+        given = assumed_births.dropna()
+    elif assumed_births is not None:
+        stated = read_people(assumed_births, "births")
+        given = rows_of(stated, tfr.location, "births").groupby("year")["value"].sum()
+        notes += stated.attrs["notes"]
+    assumed, how = _assumed(table, history, given, years)
+
+    rates = by_age.draws.values.reshape(-1, len(years), observed.shape[1])
+    births, mothers, ages = np.zeros(rates.shape[:2]), np.ones(rates.shape[:2]), table.columns.to_numpy()
+    scale, fertile = np.ones(rates.shape[:2]), (ages >= 15) & (ages <= 49)
+    for at, year in enumerate(years):
+        born = at - ages  # the number of the forecast year in which each age was born
+        own = table.loc[year].to_numpy() * np.where(born >= 0, scale[:, np.maximum(born, 0)], 1.0)
+        births[:, at] = (
+            (rates[:, at] @ _by_single_age(rates[:, at].mean(axis=0), observed, table.columns)) * own
+        ).sum(axis=1)
+        mothers[:, at] = own[:, fertile].sum(axis=1) / table.loc[year, fertile].sum()  # type: ignore[index]
+        scale[:, at] = births[:, at] / assumed[year] if assumed[year] > 0 else 1.0
+    notes.append(
+        "Births hold deaths and migration as the projection of women has them. Each cohort born after "
+        f"{tfr.origin} is scaled by the path's births over the projection's, {how}."
+    )
+    if lost := sorted(
+        set(range(ages_of(observed)[0], ages_of(observed)[-1] + widths_of(observed)[-1])) - set(ages)
+    ):
+        notes.append(f"The women lack {len(lost)} of the rates' outer ages, whose few births are left out.")
+    draws, shares = (tfr.draws.copy(data=x.reshape(tfr.draws.shape)) for x in (births, mothers))
+    return BirthsForecast(tfr, draws.rename("births"), history, shares.rename("mothers"), notes)

@@ -1,0 +1,1 @@
+"""Forecasts that are conditioned on what a user knows or believes of future years."""

@@ -1,0 +1,115 @@
+"""From a forecast and some conditions to a scenario."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.data.about import about
+from bayes_tfr.data.text import listing
+from bayes_tfr.density.parameters import Values
+from bayes_tfr.errors import InputError, warn
+from bayes_tfr.inference.given.conditions import Condition, bounds_of
+from bayes_tfr.inference.given.gaussian import condition_exactly
+from bayes_tfr.inference.given.selection import condition_by_selection
+from bayes_tfr.inference.paths import bounds_by_draw, with_future_chance
+from bayes_tfr.models.base import Paths, Target
+from bayes_tfr.models.seeds import stream
+from bayes_tfr.summaries import summarise
+
+if TYPE_CHECKING:
+    from bayes_tfr.inference.fit import Fit
+
+FEWEST, FEW = 0.005, 0.05
+"""With an effective share of the paths below these, a scenario is refused, or warned of."""
+_MOST_NOTED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """What a forecast was given, and how well the model could meet it.
+
+    Attributes
+    ----------
+    table
+        By ``location`` and ``year``: the ``low`` and ``high`` ends of what was given, and the ``share_below`` their
+        middle in the forecast without it.
+    effective_paths
+        How many independent draws the scenario is worth.
+    rows
+        For each path, the number of the fit's draw that it comes from.
+    parameters
+        The summary of the model's single parameters under the scenario.
+    """
+
+    table: pd.DataFrame
+    effective_paths: float
+    rows: np.ndarray
+    parameters: pd.DataFrame
+
+
+def _parameters(fit: "Fit", values: Values, rows: np.ndarray) -> pd.DataFrame:
+    names = [p.name for p in fit.space.free if not p.dims and not p.latent]
+    drawn = np.array([values[name][rows] for name in names]).reshape(len(names), len(rows))
+    return pd.DataFrame(summarise(drawn.T) if names else {}, pd.Index(names, name="parameter"))
+
+
+def _notes(conditions: list[Condition], below: np.ndarray, effective: float, count: int) -> list[str]:
+    def place(share: float) -> str:
+        return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+    shown = [str(condition) for condition in conditions[:_MOST_NOTED]]
+    more = f" and {len(conditions) - _MOST_NOTED} more" * (len(conditions) > _MOST_NOTED)
+    notes = [
+        f"This is a scenario, given {', '.join(shown)}{more}. Without it, the shares of paths below are "
+        f"{', '.join(map(place, below[:_MOST_NOTED]))}. It rests on {min(effective, count):,.0f} effective draws."
+    ]
+    if effective < FEW * count:
+        warn(
+            doubt
+            := f"The model finds the scenario unlikely, and only {effective:.0f} draws support it. Raise --draws."
+        )
+        notes.append(f"Warning: {doubt}")
+    return notes
+
+
+def given_paths(
+    fit: "Fit", values: Values, target: Target, free: Paths, conditions: list[Condition], seed: int
+) -> tuple[Paths, Scenario]:
+    """The paths under the `conditions`. `free` are those of the same `values` without them."""
+    model: Any = fit.model
+    data, count, rng = fit.data, len(free.values), stream(seed, fit.data, "given")
+    at = (np.searchsorted(target["year"], [condition.year for condition in conditions]),)
+    if "location" in target:
+        at = (pd.Index(target["location"]).get_indexer([condition.location for condition in conditions]), *at)  # type: ignore[assignment, arg-type]
+    limits, bounds = bounds_of(model, data), bounds_by_draw(model.parameters(data), values)
+    if model.is_gaussian(values):
+        paths, rows, effective = condition_exactly(
+            model, values, data, target["year"], conditions, limits, count, rng
+        )
+    else:
+
+        def again() -> np.ndarray:
+            return model.simulate(values, data, target, count, rng, fit.method).values
+
+        first = again() if about(data).errors == "counts" else free.values
+        paths, rows, effective = condition_by_selection(first, again, at, conditions, limits, bounds, rng)
+    ends = np.array([condition.ends for condition in conditions])
+    below = (free.values[:, *at] < ends.mean(axis=1)).mean(axis=0)
+    if effective < max(FEWEST * count, 2):
+        raise InputError(
+            f"The model finds {listing(conditions, _MOST_NOTED)} all but impossible: hardly any of its {count:,} draws "
+            "comes near. Give fewer or wider conditions, more --draws, or priors or a model that allow it."
+        )
+    occurring = with_future_chance(paths, data, target, rng)
+    occurring[:, *at] = paths[:, *at]
+    names = [condition.location or about(data).location for condition in conditions]
+    index = pd.MultiIndex.from_arrays(
+        [names, [condition.year for condition in conditions]], names=["location", "year"]
+    )
+    table = pd.DataFrame({"low": ends[:, 0], "high": ends[:, 1], "share_below": below}, index).sort_index()
+    extras = {name: extra[rows] if "sample" in extra.dims else extra for name, extra in free.extras.items()}
+    notes = [*_notes(conditions, below, effective, count), *free.notes]
+    scenario = Scenario(table, min(effective, count), rows, _parameters(fit, values, rows))
+    return replace(free, values=occurring, notes=notes, extras=extras), scenario

@@ -1,0 +1,111 @@
+"""Conditioning of any model, by selection from a larger run.
+
+Several times the wanted paths are drawn, and those that pass nearest to the conditions are kept, each once.
+The gap that is left is closed by a local regression (Beaumont, Zhang and Balding 2002), on the log scale.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayes_tfr.density.links import Link
+from bayes_tfr.inference.given.conditions import Condition
+
+RUNS = 4
+"""For each condition: the further runs that are drawn, or up to thrice as many for one in the forecast's tail."""
+MOST_RUNS = 24
+_NODES = 200
+
+
+def _log(paths: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(np.nan_to_num(paths, posinf=1e6), 1e-6))
+
+
+def _weigher(
+    seen: np.ndarray, conditions: list[Condition], limits: Any, runs: int
+) -> Callable[[np.ndarray], np.ndarray]:
+    """From paths' log TFRs in the given years to their log weights. `seen` are those of a first run."""
+    points = sum(condition.is_point for condition in conditions)
+    centre, root = (
+        seen.mean(axis=0),
+        np.linalg.cholesky(np.atleast_2d(np.cov(seen.T)) + 1e-12 * np.eye(seen.shape[1])),
+    )
+    believed = _log(
+        np.array([own.quantile((np.arange(_NODES) + 0.5) / _NODES, *limits) for own in conditions])
+    )
+    width, whitening = (runs + 1) ** (-1 / max(points, 1)), np.linalg.inv(root[:points, :points])
+    expected = centre[points:] + root[points:, :points] @ whitening @ (believed[:points, 0] - centre[:points])
+    spread = np.linalg.norm(root[points:, points:], axis=1)
+
+    def weigh(found: np.ndarray) -> np.ndarray:
+        scores = (found[:, :points] - believed[:points, 0]) @ whitening.T
+        total = -(scores**2).sum(axis=1) / (2 * width**2)
+        for k, own in enumerate(believed[points:]):
+            mean, sd = own.mean(), max(own.std(), width * spread[k] / 2)
+            usual = np.clip((found[:, points + k] - expected[k]) / spread[k], -3, 3)
+            total += (usual**2 - ((found[:, points + k] - mean) / sd) ** 2) / 2
+        return total
+
+    return weigh
+
+
+def condition_by_selection(
+    first: np.ndarray,
+    again: Callable[[], np.ndarray],
+    at: Any,
+    conditions: list[Condition],
+    limits: tuple[float, float],
+    bounds: Link,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The paths, the draw that each comes from, and the effective number of paths that met the conditions.
+
+    `first` is one run of paths, `again` draws another, and `at` indexes the given years in a path.
+    """
+    count, seen = len(first), _log(first[:, *at])
+    below = (first[:, *at] < [np.mean(condition.ends) for condition in conditions]).mean(axis=0)
+    needed = np.clip(0.1 / np.maximum(np.minimum(below, 1 - below), 1e-3), 1, 3)
+    runs = int(min(RUNS * needed.sum(), MOST_RUNS))
+    by_path, kept, rows = _weigher(seen, conditions, limits, runs), first.copy(), np.arange(count)
+    ends = np.array([condition.ends for condition in conditions])
+    possible = np.ones(count, bool) if bounds.lower is None else bounds.lower[:, 0] < ends.min()
+    possible &= True if bounds.upper is None else bounds.upper[:, 0] > ends.max()
+    if not possible.any():
+        return first, rows, 0.0
+
+    def weigh(found: np.ndarray) -> np.ndarray:
+        return np.where(possible, by_path(found), -np.inf)
+
+    weights = [weigh(seen)]
+    keys = weights[0] + rng.gumbel(size=count)  # the largest are a weighted sample without replacement
+    for _ in range(runs):
+        paths = again()
+        weights.append(weigh(_log(paths[:, *at])))
+        fresh = weights[-1] + rng.gumbel(size=count)
+        best = np.argsort(-np.r_[keys, fresh])
+        new, old = best[:count][best[:count] >= count] - count, best[count:][best[count:] < count]
+        kept[old], rows[old], keys[old] = paths[new], new, fresh[new]
+
+    if np.isinf(keys).any():  # too few draws have bounds that allow the conditions
+        return first, rows, 0.0
+    found = _log(kept[:, *at])
+    shares = (found.argsort(axis=0).argsort(axis=0) + 0.5) / count
+    targets = np.column_stack(
+        [own.quantile(share, *limits) for own, share in zip(conditions, shares.T, strict=True)]
+    )
+    slopes, gaps = np.linalg.pinv(found - found.mean(axis=0)), _log(targets) - found
+    lower, upper = (None if end is None else end[rows] for end in (bounds.lower, bounds.upper))
+    targets = np.clip(
+        targets, None if lower is None else lower + 1e-9, None if upper is None else upper - 1e-9
+    )
+    for own in kept.reshape(count, -1, kept.shape[-1]).swapaxes(0, 1):  # one location at a time
+        moved = own * np.exp(np.clip(gaps @ (slopes @ _log(own)), -1, 1))
+        for end, crossed in ((lower, np.less_equal), (upper, np.greater_equal)):
+            if end is not None:  # a value that would cross a bound goes half of the way
+                moved = np.where(crossed(moved, end), (own + end) / 2, moved)
+        own[:] = moved
+    kept[:, *at] = targets
+    order = rng.permutation(count)
+    return kept[order], rows[order], float(1 / (special.softmax(np.concatenate(weights)) ** 2).sum())

@@ -1,0 +1,1 @@
+"""A hierarchical model of regions' ratios to their total."""

@@ -1,0 +1,223 @@
+"""Each region's ratio to its total: a lasting level, a departure with a fading trend, and passing noise."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from bayes_tfr.density import kalman, ops
+from bayes_tfr.density.kalman import State, System
+from bayes_tfr.density.optimise import Estimate, maximum_likelihood
+from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.errors import InputError
+from bayes_tfr.models.base import Method, Paths, Target
+from bayes_tfr.models.period_base import PeriodModel
+from bayes_tfr.models.regional.data import USUAL_NOISE, prepare_regions, region_cautions
+from bayes_tfr.models.requests import refuse_others
+from bayes_tfr.priors import DEFAULT, Belief
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_UNSEEN = 1e12  # the variance of a missing value
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regional(PeriodModel):
+    """The log ratio of each region's TFR to the total's. `bayes_tfr.forecast_regions` fits and uses it.
+
+    With n the region's noise, from its counts or else its roughness, and k = (n / 0.012) ** volatility::
+
+        ln ratio[t] = level + a[t] + noise n e[t]             level ~ Normal(0, spread)
+        a[t + 1] = persistence a[t] + b[t] + k sigma u[t]
+        b[t + 1] = trend_persistence b[t] + k sigma_trend v[t]
+
+    Each region has its own level, a and b, which are integrated out. All regions share the parameters, each of
+    which takes a number or a prior. Fitted alone, as ``Regional().fit(panel, total=series)``, it forecasts ratios.
+
+    Parameters
+    ----------
+    persistence, trend_persistence
+        The shares of a departure from the region's lasting level, and of its trend, that are left after a step.
+    sigma, sigma_trend
+        The sds of the shocks to those two, in a region of usual noise.
+    spread
+        The sd of the regions' lasting levels.
+    noise
+        The factor on each region's noise.
+    volatility
+        How much larger the shocks are in a noisier region.
+    priors
+        A shipped prior file's name, or the path of a TOML file.
+    """
+
+    name = "regional"
+    title = "Regions' ratios to their total"
+    pools = True
+    sampling: ClassVar[dict[str, Any]] = {"whiten": True, "adaptation": "diag"}
+
+    persistence: Belief = DEFAULT
+    trend_persistence: Belief = DEFAULT
+    sigma: Belief = DEFAULT
+    sigma_trend: Belief = DEFAULT
+    spread: Belief = DEFAULT
+    noise: Belief = DEFAULT
+    volatility: Belief = DEFAULT
+
+    def prepare(self, data: Any, total: Any = None, **select: Any) -> xr.Dataset:  # type: ignore[override]
+        refuse_others(self.name, select, "total, the series of the whole")
+        if not isinstance(data, pd.DataFrame) or not isinstance(total, pd.Series):
+            raise InputError(
+                "The regional model takes a panel from read_panel, and total=, the series of the whole."
+            )
+        return prepare_regions(data, total)
+
+    def cautions(self, data: xr.Dataset) -> list[str]:
+        return region_cautions(data)
+
+    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
+        """A region's series is one multivariate normal. A missing year is a standard normal that is seen at 0."""
+        import pymc as pm
+
+        from bayes_tfr.distributions import prior
+
+        seen, eye = data["tfr"].notnull().values, np.eye(data.sizes["year"])
+        lag = np.abs(np.subtract.outer(*[np.arange(len(eye))] * 2))
+        with pm.Model(name, coords={dim: data[dim].values for dim in ("location", "year")}) as model:
+            log_ratio = pm.Data(
+                "log_ratio_data", np.log(data["tfr"].fillna(1).values), dims=("location", "year")
+            )
+            rough = pm.Data("roughness", data["noise"].values, dims=("location", "year"))
+            keep = prior("persistence", self.persistence, lower=0, upper=1, above=[self.trend_persistence])
+            fade = prior(
+                "trend_persistence", self.trend_persistence, lower=0, upper=1, below=[keep], strict=True
+            )
+            sigma, sigma_trend = (
+                prior("sigma", self.sigma, lower=0),
+                prior("sigma_trend", self.sigma_trend, lower=0),
+            )
+            spread, noise = prior("spread", self.spread, lower=0), prior("noise", self.noise, lower=0)
+            size = (rough[:, -1, None, None] / USUAL_NOISE) ** prior("volatility", self.volatility)
+
+            from_shocks = sigma**2 * keep**lag / (1 - keep**2)
+            from_trend = keep ** (lag + 1) / (1 - keep**2) - fade ** (lag + 1) / (1 - fade**2)
+            from_trend = from_trend * sigma_trend**2 / ((keep - fade) * (1 - keep * fade))
+            covariance = (
+                spread**2 + size**2 * (from_shocks + from_trend) + eye * (noise * rough[:, :, None]) ** 2
+            )
+            covariance = pm.math.where(seen[:, :, None] & seen[:, None], covariance, eye)
+            pm.MvNormal(
+                "log_ratio", mu=0 * eye[0], cov=covariance, observed=log_ratio, dims=("location", "year")
+            )
+        return model
+
+    # The same model as a Kalman filter, for the fast path, the plug-in and the forecast
+
+    def parameters(self, data: xr.Dataset) -> list[Parameter]:
+        sd: dict[str, Any] = {"low": 0, "closed": True}
+        return [
+            Parameter("persistence", self.persistence, low=0, high=1),
+            Parameter("trend_persistence", self.trend_persistence, low=0, high=1, below="persistence"),
+            Parameter("sigma", self.sigma, low=0),
+            Parameter("sigma_trend", self.sigma_trend, **sd),
+            Parameter("spread", self.spread, **sd),
+            Parameter("noise", self.noise, **sd),
+            Parameter("volatility", self.volatility),
+        ]
+
+    def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
+        """Of the log ratios in `data`, whatever `observed` holds."""
+        total = 0.0
+        for series, noise in zip(np.log(data["tfr"].values), data["noise"].values, strict=True):
+            seen = ~np.isnan(series)
+            variances = ops.stack([(values["noise"] * sd) ** 2 for sd in noise[seen].tolist()])
+            total = total + kalman.log_likelihood(
+                _system(values, float(noise[-1])), series[seen], seen, variances
+            )
+        return total
+
+    def estimate(self, data: xr.Dataset) -> Estimate:
+        """The posterior's mode. A few regions cannot tell a lasting level from a slow departure."""
+        return maximum_likelihood(self.parameters(data), self.likelihood(data), penalised=True)
+
+    def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
+        system, series, variances = _all_at_once(values, data, count)
+        ahead = [state for state, _ in kalman.run(system, series, variances)]
+        error = np.array([value - state.mean[0] for value, state in zip(series, ahead, strict=True)])
+        variance = np.array([state.covariance[0][0] for state in ahead]) + variances
+        found = ops.normal_log_density(error, variance) - series, special.ndtr(error / np.sqrt(variance))
+        density, pit = (
+            np.where(data["tfr"].isnull(), np.nan, x.T.reshape(count, *data["tfr"].shape)) for x in found
+        )
+        return density, pit
+
+    def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
+        system, series, variances = _all_at_once(values, data.fillna(1), count)
+        drawn = kalman.simulate(system, system.start, len(series) - 1, len(series[0]), rng)
+        return np.exp(drawn + np.sqrt(variances).T * rng.standard_normal(drawn.shape)).reshape(
+            count, *data["tfr"].shape
+        )
+
+    def ratios(
+        self, values: Values, data: xr.Dataset, steps: int, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """By draw and location, the ratio at the origin and `steps` steps on.
+
+        Later years have their noise, unless that is an error of reporting.
+        """
+        system, series, variances = _all_at_once(values, data, count)
+        *_, (_, last) = kalman.run(system, series, variances)
+        paths = kalman.simulate(system, last, steps, len(series[0]), rng).reshape(count, -1, steps + 1)
+        if data.attrs["noise"] != "stated":
+            sd = values["noise"][:, None] * data["noise"].values[:, -1]
+            paths[..., 1:] += sd[..., None] * rng.standard_normal(paths[..., 1:].shape)
+        return np.exp(paths)
+
+    def smoothed(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
+        """By draw and location, the ratio in every past year, without its noise."""
+        system, series, variances = _all_at_once(values, data, count)
+        states = kalman.draw_history(system, series, len(series[0]), rng, variances)
+        return np.exp(states[..., 0]).reshape(count, *data["tfr"].shape)
+
+    def simulate(
+        self,
+        values: Values,
+        data: xr.Dataset,
+        target: Target,
+        count: int,
+        rng: np.random.Generator,
+        method: Method,
+    ) -> Paths:
+        paths = self.ratios(values, data.sel(location=target["location"]), len(target["year"]), count, rng)[
+            ..., 1:
+        ]
+        return Paths(
+            paths, [f"These are ratios to the TFR of {data.attrs['total'] or 'the total'}, and not TFRs."]
+        )
+
+
+def _system(values: Values, noise: Any) -> System:
+    """The stationary process of (level + a, b, level) in a region whose last year has this `noise`."""
+    keep, fade, size = (
+        values["persistence"],
+        values["trend_persistence"],
+        (noise / USUAL_NOISE) ** values["volatility"],
+    )
+    shock, turn, level = values["sigma"] * size, values["sigma_trend"] * size, values["spread"] ** 2
+    trend = turn**2 / (1 - fade**2)
+    shared = fade * trend / (1 - keep * fade)
+    departure = (shock**2 + trend + 2 * keep * shared) / (1 - keep**2)
+    start = State([0.0] * 3, [[level + departure, shared, level], [shared, trend, 0.0], [level, 0.0, level]])
+    moves = [[keep, 1.0, 1 - keep], [0.0, fade, 0.0], [0.0, 0.0, 1.0]]
+    return System(moves, [[shock, 0.0], [0.0, turn], [0.0, 0.0]], start)
+
+
+def _all_at_once(values: Values, data: xr.Dataset, count: int) -> tuple[System, Any, Any]:
+    """Every draw and region along one axis: the system, and by year the log ratios and their noise's variances."""
+    series, noise = (np.tile(table.T, count) for table in (np.log(data["tfr"].values), data["noise"].values))
+    each = {name: np.repeat(value, data.sizes["location"]) for name, value in values.items()}
+    variances = np.where(np.isnan(series), _UNSEEN, (each["noise"] * noise) ** 2)
+    return _system(each, noise[-1]), np.nan_to_num(series), variances

@@ -1,0 +1,103 @@
+"""The weighted TFR of a group of locations, from their paths."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_tfr.errors import InputError, warn
+from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.models.requests import match_locations
+from bayes_tfr.regions.forecast import RegionalForecast, RegionForecast
+from bayes_tfr.regions.weights import shares
+from bayes_tfr.summaries import QUANTILES, summary_table
+
+TOO_NARROW = (
+    "The locations were forecast independently, so the interval for {} is too narrow. The model 'pooled' and --total "
+    "give joint paths."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupForecast:
+    """Paths of a group's TFR, by ``chain``, ``draw`` and ``year``, and each member's share in it."""
+
+    draws: xr.DataArray
+    weights: pd.Series
+    notes: list[str]
+
+    def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """The mean, standard deviation and quantiles by year."""
+        return summary_table(self.draws, quantiles)
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.notes, self.summary().round(3).to_string(max_rows=12)])
+
+
+def are_joint(forecasts: Sequence[PeriodForecast]) -> bool:
+    """Whether the forecasts' paths of the same number belong together."""
+    wholes = [(one.total or one) if isinstance(one, RegionForecast) else one for one in forecasts]
+    first = wholes[0]
+    return all(
+        one is first or (one.fit is first.fit and one.seed == first.seed and one.fit.model.joint)
+        for one in wholes
+    )
+
+
+def add_up(parts: Iterable[xr.DataArray]) -> xr.DataArray:
+    """The sum of paths, in the years that all have."""
+    total = None
+    for part in parts:
+        if total is not None and total.shape[:2] != part.shape[:2]:
+            raise InputError(
+                "The forecasts have different numbers of paths. Fit them with the same draws and chains."
+            )
+        total = part if total is None else xr.apply_ufunc(lambda a, b: a + b, total, part, join="inner")
+    if total is None or not total.size:
+        raise InputError("The forecasts have no year in common. Give them the same origin and steps.")
+    return total
+
+
+def forecast_group(
+    forecasts: Any, locations: Iterable[str] | None = None, *, weights: Any = None
+) -> GroupForecast:
+    """The weighted TFR of some locations.
+
+    Parameters
+    ----------
+    forecasts
+        A `RegionalForecast`, a forecast of several locations, or a list of forecasts of one each.
+    locations
+        The members. By default those that a mapping of `weights` names, or else all.
+    weights
+        Their women: a mapping, a series or a file. By default those of a `RegionalForecast`.
+    """
+    if isinstance(forecasts, RegionalForecast):
+        known, select, default = forecasts.regions, forecasts.select, forecasts.weights
+    elif isinstance(forecasts, PeriodForecast):
+        known = (
+            list(forecasts.draws["location"].values)
+            if "location" in forecasts.draws.dims
+            else [forecasts.location]
+        )
+        select, default = forecasts.select, None
+    else:
+        by_name = {forecast.location: forecast for forecast in forecasts}
+        if len(by_name) < len(forecasts):
+            raise InputError("Two of the forecasts have the same location's name. Name each series.")
+        known, select, default = list(by_name), by_name.__getitem__, None  # type: ignore[assignment]
+    if weights is None and default is None:
+        raise InputError("A group's TFR needs weights: each location's women. Give weights=, or --weights.")
+    asked = (
+        list(weights.keys()) if locations is None and isinstance(weights, Mapping | pd.Series) else locations
+    )
+    members = [select(name) for name in (known if asked is None else match_locations(asked, known))]
+    own = shares(
+        default if weights is None else weights, [one.location for one in members], members[0].origin
+    )
+    notes = [] if are_joint(members) else [TOO_NARROW.format("their mean")]
+    for note in notes:
+        warn(note)
+    return GroupForecast(add_up(one.draws * own[one.location] for one in members), own, notes)

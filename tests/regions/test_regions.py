@@ -1,0 +1,213 @@
+"""Regions that follow their total, and groups of locations."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import bayes_tfr as bt
+from tests.cases import village_counts
+from tests.inference.test_backends import assert_same_density
+from tests.regions.conftest import WOMEN
+
+QUICK = ["--model", "naive", "--method", "plugin", "--draws", 25]
+
+
+def plug_in(panel, until=2030, **keywords):
+    return bt.forecast_regions(
+        bt.Naive().fit_plugin(bt.read_tfr(panel, "Northland"), seed=1).forecast(until), panel, **keywords
+    )
+
+
+def test_the_filter_has_the_density_of_the_blocks_dense_gaussian(panel):
+    gappy = panel.drop(panel.index[[0, 1, 2, 50, 107]])
+    assert_same_density(bt.Regional(), bt.Regional().prepare(gappy, total=bt.read_tfr(panel, "Northland")))
+
+
+def test_one_step_densities_add_up_to_the_likelihood(panel):
+    fit = plug_in(panel.drop(panel.index[[0, 50]])).fit
+    pointwise = fit.model.one_step({name: value[:1] for name, value in fit.values().items()}, fit.data, 1)[0]
+    whole = fit.model.likelihood(fit.data)({name: value[0] for name, value in fit.values().items()})
+    assert np.nansum(pointwise + np.log(fit.data["tfr"].values)) == pytest.approx(whole, rel=1e-6)
+
+
+def test_the_weighted_mean_follows_the_total_on_every_path(regions, total):
+    assert regions.fit.converged
+    mean = regions.draws.sel(location=list(WOMEN)).weighted(
+        xr.DataArray(list(WOMEN.values()), dims="location")
+    )
+    assert_allclose(mean.mean("location") / total.draws, 1 / 0.99, rtol=1e-4)
+    assert_allclose(bt.forecast_group(regions).draws / total.draws, 1 / 0.99, rtol=1e-4)
+
+
+def test_the_capital_stays_apart_and_the_smallest_region_is_the_least_sure(regions, total, panel):
+    ratios = (regions.draws / total.draws).sel(year=2050)
+    now = panel.query("year >= 2016").groupby("location")["tfr"].mean()
+    assert ratios.sel(location="Capital").median() == pytest.approx(
+        now["Capital"] / now["Northland"], abs=0.025
+    )
+    assert ratios.std(("chain", "draw")).idxmax() == "Fells"
+
+
+def test_nothing_after_the_origin_matters(panel):
+    total, later = (
+        bt.Naive().fit_plugin(bt.read_tfr(panel, "Northland", origin=2010), seed=1),
+        panel["year"] > 2010,
+    )
+    changed = panel.assign(tfr=panel["tfr"].mask(later, 3.0), women=panel["women"].mask(later, 7.0))
+    xr.testing.assert_equal(
+        *(bt.forecast_regions(total.forecast(2020), table).draws for table in (panel, changed))
+    )
+
+
+def test_a_saved_fit_gives_the_same_paths(regions, total, tmp_path):
+    regions.fit.save(tmp_path / "regions.nc")
+    again = bt.forecast_regions(total, bt.load(tmp_path / "regions.nc"), weights=WOMEN)
+    xr.testing.assert_allclose(pickle.loads(pickle.dumps(again)).draws, regions.draws)
+    assert regions.fit.check().passed
+    with pytest.raises(bt.InputError, match="not of regions of that total"):
+        bt.forecast_regions(bt.Naive().fit_plugin("Norway").forecast(), regions.fit)
+
+
+def test_regions_that_end_early_or_start_late_are_forecast_with_a_note(panel):
+    kept = panel.query("(location != 'Lakes' or year <= 2012) and (location != 'Coast' or year == 2020)")
+    with pytest.warns(bt.BayesTFRWarning) as caught:
+        result = plug_in(kept)
+    assert [("Lakes (2012)" in str(w.message), "Coast (2020)" in str(w.message)) for w in caught] == [
+        (True, False),
+        (False, True),
+    ]
+    assert np.isfinite(result.draws).all()
+    assert result.select("Lakes").start.std() > 0 == result.select("Plains").start.std().round(9)
+
+
+def test_counts_smooth_a_small_region():
+    parts = [
+        [table.assign(location=name) for table in village_counts(women, seed)]
+        for seed, (name, women) in enumerate({"Village": 6, "Town": 600, "Northland": 60_000}.items())
+    ]
+    births, exposure = (pd.concat(tables) for tables in zip(*parts, strict=True))
+    panel = bt.read_panel(births, exposure=exposure)
+    whole = bt.read_tfr(births, "Northland", exposure=exposure)
+    village = bt.forecast_regions(bt.Naive().fit_plugin(whole, seed=1).forecast(2025), panel).select(
+        "Village"
+    )
+    assert (village.past_summary()["q50"] - whole).abs().mean() < 0.35 * (
+        village.history - whole
+    ).abs().mean()
+
+
+def test_five_year_steps(panel):
+    result = plug_in(panel[panel["year"] % 5 == 0])
+    assert result.draws["year"].values.tolist() == [2025, 2030]
+    assert result.select("Coast").annual().draws["year"].values[[0, -1]].tolist() == [2021, 2032]
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        (WOMEN | {"Coast": -1}, "weight of Coast is -1"),
+        ({"Capital": 1}, "miss 'Coast'"),
+        (dict.fromkeys(WOMEN, 0), "all 0"),
+    ],
+)
+def test_bad_weights_are_refused_by_name(panel, weights, message):
+    with pytest.raises(bt.InputError, match=message):
+        plug_in(panel, weights=weights)
+
+
+def test_regions_that_do_not_average_to_the_total_are_flagged(panel):
+    with pytest.warns(bt.BayesTFRWarning, match="average 126% of Northland"):
+        plug_in(panel.assign(tfr=panel["tfr"].mask(panel["location"] == "Northland", panel["tfr"] * 0.8)))
+
+
+def test_groups_of_independent_forecasts_are_warned_of():
+    weights, panel = {"Norway": 1, "Sweden": 3}, bt.read_panel(locations=["Norway", "Sweden"])
+    pooled = bt.Pooled().fit_plugin(panel, seed=1, draws=50).forecast(2030)
+    group = bt.forecast_group(pooled, weights=weights)
+    assert_allclose(group.draws, (pooled.draws[:, :, 0] + 3 * pooled.draws[:, :, 1]) / 4)
+    assert group.notes == []
+    with pytest.warns(bt.BayesTFRWarning, match="too narrow"):
+        bt.forecast_group([bt.Naive().fit_plugin(name).forecast() for name in weights], weights=weights)
+    with pytest.warns(bt.BayesTFRWarning, match="too narrow"):
+        batch = bt.forecast_many(
+            panel, "naive", method="plugin", until=2022, groups={"Both": weights}, weights=weights
+        )
+    assert batch.groups["mean"].item() == pytest.approx(np.average(batch.forecast["mean"], weights=[1, 3]))
+
+
+class TestCommands:
+    @pytest.fixture
+    def file(self, panel, tmp_path):
+        other = bt.read_panel("Peru", since=1990).assign(total="Peru")
+        pd.concat([panel.assign(total="Northland"), other]).drop(columns="code").to_csv(
+            tmp_path / "in.csv", index=False
+        )
+        return tmp_path / "in.csv"
+
+    def test_all_outputs(self, run, file, tmp_path):
+        out, flags = (
+            tmp_path / "out",
+            ["--group", "North=Fells,Lakes", "--given", "2025=1.2", "--until", 2030],
+        )
+        code, _, err = run("forecast", file, "--total", "northland", *QUICK, *flags, "--out", out)
+        assert code == 0, err
+        paths = pd.read_csv(out / "trajectories.csv").pivot(
+            index=["Trajectory", "Year"], columns="LocID", values="TF"
+        )
+        assert set(paths) == {*WOMEN, "Northland"}
+        assert_allclose(
+            np.average(paths[list(WOMEN)], axis=1, weights=list(WOMEN.values())),
+            paths["Northland"] / 0.99,
+            rtol=1e-4,
+        )
+        assert (paths["Northland"].xs(2025, level="Year") == 1.2).all()
+        north = np.average(paths[["Fells", "Lakes"]].xs(2030, level="Year"), axis=1, weights=[5, 60]).mean()
+        assert pd.read_csv(out / "groups.csv")["mean"].iloc[-1] == pytest.approx(north, rel=1e-5)
+        page = (out / "report.html").read_text()
+        assert (
+            "The ranking in 2030" in page,
+            "All charts have one scale" in page,
+            "This is a scenario" in page,
+        ) == (True,) * 3
+        again = run("forecast", file, "--total", out / "fit.nc", *flags, "--out", tmp_path / "again")
+        assert again[0] == 0, again[2]
+        assert (tmp_path / "again" / "forecast.csv").read_bytes() == (out / "forecast.csv").read_bytes()
+
+    def test_weights_make_a_total_that_is_not_there(self, run, panel, tmp_path):
+        panel.query("location != 'Northland'")[["location", "year", "tfr"]].to_csv(
+            tmp_path / "in.csv", index=False
+        )
+        (tmp_path / "w.csv").write_text(
+            "region;women\n" + "".join(f"{name};{n:,}\n" for name, n in WOMEN.items())
+        )
+        flags = ["forecast", tmp_path / "in.csv", *QUICK, "--total"]
+        code, out, _ = run(*flags, "Whole", "--weights", tmp_path / "w.csv")
+        assert (code, "Whole is not in the data. It is the weighted mean of 5 regions" in out) == (0, True)
+        assert "Did you mean 'Capital'" in run(*flags, "Capitol", "--weights", tmp_path / "w.csv")[2]
+        assert "The total 'Whole' is not in the data" in run(*flags, "Whole")[2]
+
+    def test_bayestfrs_regional_file_by_age(self, run, tmp_path):
+        file = "tests/data/awkward/region_codes.txt"
+        code, _, err = run(
+            "forecast", file, "--total", "Norway", *QUICK, "--by-age", "--until", 2015, "--out", tmp_path
+        )
+        assert code == 0, err
+        assert pd.read_csv(tmp_path / "trajectories.csv")["LocID"].unique().tolist() == [31, 32, 578]
+        ages, tfr = (
+            pd.read_csv(tmp_path / f"{name}.csv").query("year == 2015") for name in ("by_age", "forecast")
+        )
+        assert_allclose(5 * ages.groupby("location")["mean"].sum(), tfr["mean"], rtol=1e-5)
+
+    def test_a_backtest_scores_the_total_and_its_regions(self, run, file, tmp_path):
+        code, _, err = run(
+            "backtest", file, "--total", "Northland", "--model", "walk", *QUICK[2:], "--out", tmp_path
+        )
+        assert code == 0, err
+        scores = pd.read_csv(tmp_path / "scores.csv")
+        assert set(scores["location"]) == {*WOMEN, "Northland"}
+        errors = scores.query("location == 'Fells'").groupby("model")["crps"].mean()
+        assert errors["walk"] < errors["naive"]
