@@ -27,20 +27,24 @@ def own(name: str, country: str) -> pd.DataFrame:
     return table(name).query("location == @country").drop(columns="code")
 
 
-def births(country: str, factor: float = 1.0) -> bt.BirthsForecast:
-    """From 2024 on, with every path at `factor` times the UN's own rates."""
+def births(country: str, factor: float = 1.0, stated: bool = True) -> bt.BirthsForecast:
+    """From 2024 on, with every path at `factor` times the UN's own rates. The UN's births are `stated`, or
+    else inferred.
+    """
     rates = own("rates", country)
     fit = bt.Naive().fit_plugin(bt.read_tfr(rates, origin=2023), seed=1, draws=10)
     by_age = bt.forecast_by_age(fit.forecast(2100), bt.read_rates(rates, origin=2023))
     future = rates.query("year > 2023").pivot(index="year", columns="age", values="rate").to_numpy()
     return bt.forecast_births(
-        replace(by_age, draws=0 * by_age.draws + factor * future), own("women", country)
+        replace(by_age, draws=0 * by_age.draws + factor * future),
+        own("women", country),
+        assumed_births=own("births", country) if stated else None,
     )
 
 
-def misses(country: str) -> pd.Series:
+def misses(country: str, stated: bool = True) -> pd.Series:
     """By year, our births over the UN's, less 1."""
-    ours = births(country)
+    ours = births(country, stated=stated)
     return (
         pd.concat([ours.history, ours.summary()["mean"]]) / own("births", country).set_index("year")["births"]
         - 1
@@ -64,11 +68,16 @@ def backtest() -> pd.DataFrame:
 
 def main() -> None:
     warnings.simplefilter("ignore", bt.BayesTFRWarning)
-    print(
-        markdown(
-            pd.DataFrame([{"Country": name, "Largest miss": misses(name).abs().max()} for name in COUNTRIES])
-        )
-    )
+    rows = [
+        {
+            "Country": name,
+            "Largest miss, births stated": misses(name).abs().max(),
+            "Inferred, to 2050": (inferred := misses(name, stated=False).abs()).loc[:2050].max(),
+            "Inferred, to 2100": inferred.max(),
+        }
+        for name in COUNTRIES
+    ]
+    print(markdown(pd.DataFrame(rows)))
     print(f"\n{markdown(backtest())}")
 
 

@@ -10,6 +10,7 @@ from benchmarks import (
     calibration_diffusion,
     calibration_keilman,
     calibration_pooled,
+    calibration_regions,
     calibration_surface,
     calibration_un,
 )
@@ -54,6 +55,7 @@ def main() -> None:
         calibration_keilman,
         calibration_pooled,
         calibration_un,
+        calibration_regions,
         calibration_diffusion,
         calibration_surface,
     ):

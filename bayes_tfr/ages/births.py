@@ -19,8 +19,9 @@ from bayes_tfr.summaries import QUANTILES, summary_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-USUAL_GIRLS = 0.48
-"""Women of the first childbearing ages for each birth, with usual sex ratios and low mortality, and no migration."""
+USUAL_GIRLS, HALF_LIFE = 0.488, 30
+"""The share of girls among births. Projections let child mortality and migration fade, so the women that a birth
+becomes are taken to approach it, and to close half of the gap in so many years."""
 _COHORTS = 5  # the last ones born, whose sizes show what becomes of a birth
 
 
@@ -118,16 +119,12 @@ def _assumed(
                 f"There are {girls:.3g} women aged {age} for each assumed birth. Give both in the same unit."
             )
         return given.reindex(years).fillna(size / girls), "as given"
-    girls = (size / history).dropna().tail(_COHORTS).mean()
-    how = (
-        f"inferred from its size, at {girls:.2f} women aged {age} for each birth as in the last cohorts born"
-    )
-    if not girls > 0:
-        girls, how = (
-            USUAL_GIRLS,
-            f"inferred from its size, at a usual {USUAL_GIRLS} women aged {age} for each birth",
-        )
-    return (size / girls).reindex(years), how
+    how = "which are inferred from its size. That can be some percent off after 30 years; --assumed-births states them"
+    last = (size / history).dropna().tail(_COHORTS)
+    if not last.mean() > 0:
+        return (size / USUAL_GIRLS).reindex(years), how
+    left = 0.5 ** ((years - np.mean(last.index)) / HALF_LIFE)
+    return size.reindex(years) / (USUAL_GIRLS + (last.mean() - USUAL_GIRLS) * left), how
 
 
 def forecast_births(

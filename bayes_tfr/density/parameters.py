@@ -156,7 +156,16 @@ class Parameter:
     def contradiction(self) -> str | None:
         """A warning, if the data's range rules out nearly all of the prior, or all but touches the value."""
         limit = self.data_low or self.data_high
-        if limit is not None and limit.steep and limit.value > 0:
+        if limit is None:
+            return None
+        if self.free:
+            allowed, stated = (self.belief.mass(*self.own_range(with_data=cut)) for cut in (True, False))
+            if allowed < LITTLE_MASS * stated:
+                return (
+                    f"The prior of the {self.label} gives only {allowed / stated:.1%} to values that {limit.what} "
+                    f"allows, so the result lies hard against that limit. {limit.remedy}"
+                )
+        if limit.steep and limit.value > 0:
             ends = self.own_range(with_data=True)
             value = float(self.belief.quantile(0.5, *ends)) if self.free else ends[0]
             if (gap := abs(value / limit.value - 1)) < NEAR:
@@ -165,15 +174,7 @@ class Parameter:
                     f"Years so near a bound count as huge shocks, which can make the intervals far too wide. "
                     f"{limit.remedy}"
                 )
-        if not self.free or limit is None:
-            return None
-        allowed, stated = (self.belief.mass(*self.own_range(with_data=cut)) for cut in (True, False))
-        if allowed >= LITTLE_MASS * stated:
-            return None
-        return (
-            f"The prior of the {self.label} gives only {allowed / stated:.1%} to values that {limit.what} "
-            f"allows, so the result lies hard against that limit. {limit.remedy}"
-        )
+        return None
 
 
 class Space:

@@ -47,6 +47,7 @@ def test_daughters_become_mothers(flat):
 @pytest.mark.parametrize("country", reference.COUNTRIES)
 def test_the_uns_rates_and_women_give_its_births(shared_data, country):
     assert (reference.misses(country).abs() < 0.02).all()
+    assert (reference.misses(country, stated=False).loc[:2045].abs() < 0.02).all()
 
 
 def test_a_fifth_less_fertility_leaves_fewer_mothers(shared_data):

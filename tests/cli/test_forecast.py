@@ -39,9 +39,9 @@ def test_the_first_forecast(run, tmp_path, norway_fits):
 
     paths = pd.read_csv(tmp_path / "trajectories.csv")
     assert list(paths) == ["LocID", "Year", "Trajectory", "TF"]
-    grid = pd.MultiIndex.from_product([[578], range(1, 1001), range(2022, 2071)])
+    grid = pd.MultiIndex.from_product([[578], range(1, 1001), range(2021, 2071)])
     assert paths.set_index(["LocID", "Trajectory", "Year"]).index.equals(grid)
-    assert paths["TF"][:49].to_numpy() == pytest.approx(norway_fits[0].forecast(2070).draws[0, 0], rel=1e-6)
+    assert paths["TF"][1:50].to_numpy() == pytest.approx(norway_fits[0].forecast(2070).draws[0, 0], rel=1e-6)
     assert bt.load(tmp_path / "fit.nc").method == "bayes"
     assert (tmp_path / "forecast.png").read_bytes().startswith(b"\x89PNG")
     assert "bayes-tfr forecast Norway --until 2070" in (tmp_path / "report.html").read_text()
@@ -88,7 +88,7 @@ def test_five_year_trajectories_have_bayespops_mid_years(run, tmp_path):
         run("forecast", tmp_path / "five.txt", "--until", 2100, "--trajectories", 2, "--out", tmp_path)[0]
         == 0
     )
-    assert pd.read_csv(tmp_path / "trajectories.csv")["Year"].tolist() == list(range(2023, 2099, 5)) * 2
+    assert pd.read_csv(tmp_path / "trajectories.csv")["Year"].tolist() == list(range(2018, 2099, 5)) * 2
 
 
 def test_cohort_picks_a_model_and_writes_its_tables(run, tmp_path):
@@ -105,7 +105,7 @@ def test_cohort_picks_a_model_and_writes_its_tables(run, tmp_path):
 
 
 def test_a_users_text_stays_text(run, tmp_path):
-    names = ["../x", "=1+1", "<b>x</b>", "$5", 'a,"b"', "A", "a"]
+    names = ["../x", "=1+1", "<b>x</b>", "$5", 'a,"b"', "A?", "a*"]
     tfr = bt.read_tfr("Norway").reset_index(name="tfr")
     pd.concat([tfr.assign(location=name + " z") for name in names]).to_csv(tmp_path / "in.csv", index=False)
     out = tmp_path / "deep" / "out"

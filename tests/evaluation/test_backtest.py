@@ -109,7 +109,8 @@ def test_gaps_and_five_year_steps(norway):
     gappy = quick(norway.drop([2009, 2010, 2012]), "naive", origins=2010, horizon=3).scores
     assert gappy[["year", "horizon"]].values.tolist() == [[2011, 1], [2013, 3]]
     assert gappy["q50"].tolist() == pytest.approx([norway[2008]] * 2)
-    sparse = quick(bt.read_tfr("Norway").loc[1953::5], "lee", origins=2003).summary()
+    with pytest.warns(bt.BayesTFRWarning, match="2003"):
+        sparse = quick(bt.read_tfr("Norway").loc[1953::5], "lee", origins=2003).summary()
     assert sparse.loc["lee", "plugin"].index.tolist() == [5, 10, 15]
 
 

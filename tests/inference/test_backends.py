@@ -139,7 +139,7 @@ def test_a_built_model_is_a_part_of_another_and_its_draws_are_adopted():
     assert adopted.backend == "adopted"
     assert adopted.forecast(2030).draws.shape == (2, 500, 9)
     assert_arviz_works(adopted)
-    with pytest.raises(bt.InputError, match="no usable draws of 'norway::ma'"):
+    with pytest.raises(bt.InputError, match="other bounds, priors"):
         bt.LeeARMA(lower=0).adopt(tfr, idata, name="norway")
 
 

@@ -100,7 +100,7 @@ def test_a_low_year_lowers_the_equilibrium_as_data_would(norway_fits):
     fit = norway_fits[0]
     scenario = fit.forecast(2050, given={2050: 1.0}).scenario
     weights = np.mean(
-        [np.abs(paths(fit.forecast(2050, seed=seed))[:, -1] - 1.0) < 0.05 for seed in range(20)], axis=0
+        [np.abs(paths(fit.forecast(2050, seed=seed))[:, -1] - 1.0) < 0.02 for seed in range(200)], axis=0
     )
     expected = np.average(fit.values()["equilibrium"], weights=weights)
     assert scenario.parameters.loc["equilibrium", "mean"] == pytest.approx(expected, abs=0.02)

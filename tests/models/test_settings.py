@@ -35,9 +35,8 @@ OWN = {
     "integrated-walk": {"approximation": "recursion"},
     "arima": {"order": (0, 1, 1)},
     "surface": {"transition": False},
-    "hernes": {"ceiling": 0.82},
 }
-DIFFUSION = {"order": (1, 1, 0), "approximation": "delta", "ceiling": 2.1}
+DIFFUSION = {"order": (1, 1, 0), "approximation": "delta"}
 BASES = [
     *((name, {}) for name in bt.model_names()),
     ("walk", {"ceiling": None}),
@@ -62,7 +61,8 @@ def test_every_option_tells(name, base):
     base = {"ceiling": 2.2} | base if name == "walk" else base  # near enough to bind
     usual = outcome(name, base)[0]
     for option in bt.make_model(name).options.keys() - base.keys():
-        value = (OTHER | DIFFUSION | OWN.get(name, {}))[option]
+        binding = {"ceiling": float(usual["q90"].iloc[-1])}
+        value = (OTHER | DIFFUSION | binding | OWN.get(name, {}))[option]
         try:
             changed, said = outcome(name, base | {option: value})
         except bt.InputError:

@@ -197,10 +197,9 @@ class TestCommands:
         )
         assert code == 0, err
         assert pd.read_csv(tmp_path / "trajectories.csv")["LocID"].unique().tolist() == [31, 32, 578]
-        ages, tfr = (
-            pd.read_csv(tmp_path / f"{name}.csv").query("year == 2015") for name in ("by_age", "forecast")
-        )
-        assert_allclose(5 * ages.groupby("location")["mean"].sum(), tfr["mean"], rtol=1e-5)
+        ages = pd.read_csv(tmp_path / "by_age.csv").query("year == 2015").groupby("location")["mean"].sum()
+        tfr = pd.read_csv(tmp_path / "trajectories.csv").query("Year == 2015").groupby("LocID")["TF"].mean()
+        assert_allclose(np.sort(5 * ages), np.sort(tfr), rtol=1e-5)
 
     def test_a_backtest_scores_the_total_and_its_regions(self, run, file, tmp_path):
         code, _, err = run(

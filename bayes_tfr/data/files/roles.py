@@ -42,9 +42,10 @@ def time_rank(name: str, cells: list[str]) -> int:
 
 
 def _are_ages(cells: list[str]) -> bool:
-    """Most cells read as ages, and one at least is a mother's."""
+    """Most cells read as ages: one at least is a mother's, or they count up from a child's."""
     found = [ages for cell in cells if (ages := split_ages(cell)[0])]
-    return 2 * len(found) >= len(cells) and any(ages.last >= 10 or ages.open for ages in found)
+    mothers = any(ages.last >= 10 or ages.open for ages in found)
+    return 2 * len(found) >= len(cells) and (mothers or len(set(cells)) > 4)
 
 
 def column_role(name: str, cells: list[str]) -> Role | Literal["value"]:

@@ -117,9 +117,10 @@ def tfr_base(values: np.ndarray, wording: Wording, notes: list[str], doubts: lis
         and np.sum(values > 11) <= max(1, 0.2 * len(values))
         and (typical >= low or named or wording.chosen)
     ):
-        if typical > LOWEST_CRUDE_RATE and not (
-            doubts or named or wording.chosen or wording.anywhere("fertility")
-        ):
+        said = (
+            named or wording.chosen or wording.anywhere("fertility") or says(wording.name, "tfr", "fertility")
+        )
+        if typical > LOWEST_CRUDE_RATE and not (doubts or said):
             doubts.append(
                 f"Nothing says that the values in {wording.name} are TFRs, and at about {typical:.2g} they could be a "
                 "low crude birth rate. Check them, and name the column 'tfr'."

@@ -184,7 +184,14 @@ def keep_main_variant(layout: Layout, notes: list[str]) -> Layout:
             and len(labels) > 1
             and says(" ".join([dimension.name, *labels]), "variant", "projection")
         ):
-            kept = {*main, *(label for label in labels if means(label, "estimate"))}
+            kept = {
+                *main,
+                *(
+                    label
+                    for label in labels
+                    if says(label, "estimate") and not says(label, "variant", "projection")
+                ),
+            }
             notes.append(f"Of the variants, {listing(sorted(kept))} were read.")
             merged = layout.swap(dimension, replace(dimension, role="remark"))
             layout = merged.keep(dimension.axis, dimension.where(kept.__contains__))

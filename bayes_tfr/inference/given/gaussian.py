@@ -23,7 +23,7 @@ _STRATUM = 40  # paths whose values of one belief are so near that they share th
 def _rows_of(entries: Any, rows: np.ndarray) -> Any:
     if isinstance(entries, list):
         return [_rows_of(entry, rows) for entry in entries]
-    return entries[rows] if np.ndim(entries) else entries
+    return entries[rows] if np.size(entries) > 1 else entries
 
 
 def _moments(

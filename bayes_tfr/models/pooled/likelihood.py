@@ -12,10 +12,15 @@ from bayes_tfr.density.posterior import Gradient
 from bayes_tfr.fast.tape import record
 from bayes_tfr.models.pooled.regression import TAIL, Changes, Pool, coefficients
 
+_LEAST_INFORMATION = 100  # keeps a step short where the rows say little
+
 
 @dataclass(frozen=True)
 class Summary:
-    """The log-likelihood of many rows, to second order in the coefficients around its maximum."""
+    """The log-likelihood of many rows, to second order in the coefficients around its maximum.
+
+    The slopes are their average within a standard error, so that the summary has the mean of a skewed likelihood.
+    """
 
     centre: np.ndarray
     slopes: np.ndarray
@@ -31,7 +36,13 @@ class Summary:
 
         free = slice(0, TAIL + (tail is None))
         sizes, axes = np.linalg.eigh(curvature(likelihood, centre)[free, free])
-        return cls(centre[free], likelihood(centre)[1][free], (axes * np.maximum(sizes, 0)) @ axes.T)
+        sizes, slopes = np.maximum(sizes, 0), likelihood(centre)[1]
+        steps = np.zeros((len(sizes), len(centre)))
+        steps[:, free] = (axes / np.sqrt(sizes + _LEAST_INFORMATION)).T
+        skew = sum(
+            (likelihood(centre + step)[1] + likelihood(centre - step)[1]) / 2 - slopes for step in steps
+        )
+        return cls(centre[free], (slopes + skew)[free], (axes * sizes) @ axes.T)
 
     def log_likelihood(self, weights: Any) -> Any:
         shift = weights[: len(self.centre)] - self.centre

@@ -119,7 +119,9 @@ def region_cautions(data: xr.Dataset) -> list[str]:
             f"The data end before {years[-1]} for {listing(early)}. Their ratios are forecast from there."
         )
     if late := [
-        f"{name} ({start})" for name, start in zip(names, first, strict=True) if start > np.median(first)
+        f"{name} ({start})"
+        for name, start in zip(names, first, strict=True)
+        if years[-1] - start < (years[-1] - np.median(first)) / 2
     ]:
         cautions.append(
             f"The data start late for {listing(late)}, so their forecasts lean more on the other regions."

@@ -65,7 +65,7 @@ def test_every_draw_has_a_path_under_its_own_ceiling(walk_fit):
 def test_both_methods_use_the_same_conditioning_and_say_so(ending, conditioning, in_2030):
     model = bt.BoundedWalk(ceiling=2.4, sigma=SIGMA, conditioning=conditioning)
     closed = model.fit_plugin(ending(2000, 1.851), seed=1).forecast(until=2050)
-    drawn = model.fit(ending(2000, 1.851), seed=1, draws=2500).forecast(until=2050)
+    drawn = model.fit(ending(2000, 1.851), seed=1, draws=10_000).forecast(until=2050)
     table = closed.summary()
     assert table.loc[2050, ["mean", "sd"]].tolist() == pytest.approx([1.7607, 0.2725], abs=5e-5)
     assert table.loc[2030, "mean"] == pytest.approx(in_2030, abs=5e-4)

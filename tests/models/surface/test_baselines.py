@@ -84,5 +84,5 @@ def test_five_year_needs_five_years(rates, table_of):
 
 def test_freeze_widens_by_the_trend_that_it_leaves_out(rates, table_of):
     rising = rates * 0 + np.linspace(0.02, 0.06, len(rates))[:, None]  # by 0.001 a year
-    forecast = bt.Freeze(sigma=1e-9).fit_plugin(table_of(rising), seed=1).forecast(cohorts=[1961])
+    forecast = bt.Freeze(sigma=1e-4).fit_plugin(table_of(rising), seed=1).forecast(cohorts=[1961])
     assert forecast.draws.sel(age=44).std() == pytest.approx(0.001 * (1 + 2 + 3 + 4 + 5), rel=0.04)

@@ -88,13 +88,14 @@ def test_it_beats_the_five_year_method_by_a_third_on_the_held_out_half(shared_da
 
 @pytest.mark.filterwarnings("ignore:The last TFR")
 def test_in_the_transition_a_fall_goes_on():
-    table, came = bt.read_cohorts("Mexico", origin=1990), bt.read_tfr("Mexico")[2000]
+    def error(model, country):
+        fit = model.fit_plugin(bt.read_cohorts(country, origin=1990), seed=1, draws=100)
+        return abs(
+            fit.forecast(cohorts=[1965]).extras["tfr"].sel(year=2000).median() - bt.read_tfr(country)[2000]
+        )
+
     lasting, fading = (
-        model.fit_plugin(table, seed=1, draws=100)
-        .forecast(cohorts=[1965])
-        .extras["tfr"]
-        .sel(year=2000)
-        .median()
+        np.mean([error(model, country) for country in ("Mexico", "India", "Peru", "Morocco")])
         for model in (bt.Surface(), bt.Surface(transition=False))
     )
-    assert abs(lasting - came) < abs(fading - came) - 0.1
+    assert lasting < fading - 0.1

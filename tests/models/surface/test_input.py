@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 import bayes_tfr as bt
 from bayes_tfr.models.choice import choose_cohort_model
+from benchmarks.cohort_cases import cohort_table
 
 
 def quick(table, **request):
@@ -49,7 +50,8 @@ def test_a_last_year_with_few_ages_is_kept_as_observed(rates, table_of):
 
 def test_zero_rates_at_the_edges_change_next_to_nothing(rates, table_of):
     padded = rates.reindex(columns=range(12, 56), fill_value=0.0)
-    plain, wide = (quick(table_of(r), cohorts=[1965, 1975]).completed() for r in (rates, padded))
+    named = (cohort_table(r, "Norway", None) for r in (rates, padded))  # a country has one random stream
+    plain, wide = (quick(table, cohorts=[1965, 1975]).completed() for table in named)
     assert_allclose(wide, plain)
     rates.loc[::2, [15, 44]] = 0.0
     assert_allclose(quick(table_of(rates), cohorts=[1965, 1975]).completed()["q50"], plain["q50"], atol=0.05)
