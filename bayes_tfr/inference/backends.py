@@ -1,4 +1,4 @@
-"""The two ways to run NUTS on a model's posterior. Each makes one attempt, and returns the same thing."""
+"""The two ways to sample a model's posterior. Each makes one attempt, and returns the same thing."""
 
 import warnings
 from collections.abc import Callable
@@ -11,7 +11,7 @@ import xarray as xr
 from bayes_tfr.density.parameters import Space, Values
 from bayes_tfr.density.posterior import laplace, log_posterior
 from bayes_tfr.errors import BayesTFRError, InputError
-from bayes_tfr.fast import nuts
+from bayes_tfr.fast import independence, nuts
 from bayes_tfr.fast.tape import Density
 from bayes_tfr.inference.settings import Settings
 from bayes_tfr.models.base import Model
@@ -59,7 +59,13 @@ def fast_sampler(model: Model, data: xr.Dataset, space: Space, whiten: bool) -> 
         density, starts = log_posterior(space, likelihood, gradient, whitening), [np.zeros(space.size)]
 
     def sample(settings: Settings, seed: int) -> Chains:
-        z, statistics = nuts.sample(density, starts[0], settings, seed)
+        if settings.independent:
+            draws = settings.draws * settings.thin
+            z, statistics = independence.sample(
+                density, space.size, settings.chains, draws, settings.tune, seed
+            )
+        else:
+            z, statistics = nuts.sample(density, starts[0], settings, seed)
         z = z.reshape(-1, space.size)
         values = space.constrain(z if whitening is None else whitening.centre + z @ whitening.matrix.T)[0]
         return Chains({parameter.name: values[parameter.name] for parameter in space.free}, statistics)

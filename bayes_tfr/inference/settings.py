@@ -28,6 +28,8 @@ class Settings:
         Sample in coordinates scaled and rotated by the curvature at the mode, starting around it.
         That suits dozens of well-determined, correlated parameters. Otherwise
         chains start around the prior medians.
+    independent
+        On the fast path, sample by `bayes_tfr.fast.independence` in place of NUTS. It needs `whiten`.
     adaptation
         nutpie's mass matrix: "diag" or "low_rank".
     thin
@@ -45,6 +47,7 @@ class Settings:
     tune: int = 400
     target_accept: float = 0.85
     whiten: bool = False
+    independent: bool = False
     adaptation: str = "low_rank"
     thin: int = 1
     attempts: int = 3

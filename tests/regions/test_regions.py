@@ -27,6 +27,13 @@ def test_the_filter_has_the_density_of_the_blocks_dense_gaussian(panel):
     assert_same_density(bt.Regional(), bt.Regional().prepare(gappy, total=bt.read_tfr(panel, "Northland")))
 
 
+def test_more_regions_than_years_are_summed_up_exactly(panel):
+    short = panel.query("year > 2017").assign(se=0.03)
+    copies = pd.concat(short.assign(location=short["location"] + suffix) for suffix in ("", " 2"))
+    data = bt.Regional().prepare(copies, total=bt.read_tfr(panel, "Northland").loc[2018:])
+    assert_same_density(bt.Regional(), data.assign(noise=0 * data["noise"] + 0.01))
+
+
 def test_one_step_densities_add_up_to_the_likelihood(panel):
     fit = plug_in(panel.drop(panel.index[[0, 50]])).fit
     pointwise = fit.model.one_step({name: value[:1] for name, value in fit.values().items()}, fit.data, 1)[0]

@@ -57,7 +57,7 @@ class Regional(PeriodModel):
     name = "regional"
     title = "Regions' ratios to their total"
     pools = True
-    sampling: ClassVar[dict[str, Any]] = {"whiten": True, "adaptation": "diag"}
+    sampling: ClassVar[dict[str, Any]] = {"whiten": True, "independent": True}
 
     persistence: Belief = DEFAULT
     trend_persistence: Belief = DEFAULT
@@ -130,13 +130,17 @@ class Regional(PeriodModel):
 
     def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
         """Of the log ratios in `data`, whatever `observed` holds."""
-        total = 0.0
-        for series, noise in zip(np.log(data["tfr"].values), data["noise"].values, strict=True):
-            seen = ~np.isnan(series)
-            variances = ops.stack([(values["noise"] * sd) ** 2 for sd in noise[seen].tolist()])
-            total = total + kalman.log_likelihood(
-                _system(values, float(noise[-1])), series[seen], seen, variances
-            )
+        series, total = np.log(data["tfr"].values), 0.0
+        kinds = np.column_stack(
+            [np.where(np.isnan(series), 0, data["noise"].values), data["noise"].values[:, -1]]
+        )
+        for kind in np.unique(kinds, axis=0):
+            seen = kind[:-1] > 0
+            system, own = _system(values, float(kind[-1])), series[(kinds == kind).all(axis=1)][:, seen]
+            variances = ops.stack([(values["noise"] * sd) ** 2 for sd in kind[:-1][seen].tolist()])
+            rows = np.linalg.qr(own, mode="r")  # no more rows than years, with the same sums of products
+            for row, times in [*((row, 1) for row in rows), (0 * rows[0], len(own) - len(rows))]:
+                total = total + times * kalman.log_likelihood(system, row, seen, variances)
         return total
 
     def estimate(self, data: xr.Dataset) -> Estimate:
