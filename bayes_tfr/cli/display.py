@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from bayes_tfr.batch.run import Batch
 
-_SHOWN = {"q50": "median", "q10": "80% from", "q90": "80% to", "q2.5": "95% from", "q97.5": "95% to"}
+_METHODS = {"bayes": "Bayesian", "plugin": "Plug-in"}
 _MAX_ROWS = 12
 _BAYESPOP_END = 2100
 
@@ -69,8 +69,38 @@ def _short(forecast: "pd.DataFrame", *, by_location: bool = False) -> "pd.DataFr
                 times = [t for t in times if t % every < min(every, times[1] - times[0], 5) or t == times[-1]]
         first = forecast[time].min() if time == "year" else None
         forecast = forecast[forecast[time].isin([first, *times])].sort_values([time, "method"], kind="stable")
-    keys = [*["location"] * several, time, *["age"] * (time == "cohort"), "method"]
-    return forecast[[*keys, *_SHOWN]].rename(columns=_SHOWN)
+    keys = [*["location"] * several, time, *["age"] * (time == "cohort")]
+    return forecast.set_index([*keys, "method"])
+
+
+def _side_by_side(rows: "pd.DataFrame", digits: int) -> str:
+    """Each method's median and intervals in columns of their own."""
+    import pandas as pd
+
+    text = rows[["q50", "q10", "q90", "q2.5", "q97.5"]].map(f"{{:.{digits}f}}".format)
+    cells = {
+        "median": text["q50"],
+        "80%": text["q10"] + "-" + text["q90"],
+        "95%": text["q2.5"] + "-" + text["q97.5"],
+    }
+    order, shown = rows.index.droplevel("method").unique(), pd.DataFrame(cells)
+    methods = [method for method in _METHODS if method in rows.index.unique("method")]
+    blocks = [
+        ["", *order.to_frame().to_string(index=False).splitlines()],
+        *(
+            [
+                _METHODS[method],
+                *shown.xs(method, level="method")
+                .reindex(order)
+                .fillna("")
+                .to_string(index=False)
+                .splitlines(),
+            ]
+            for method in methods
+        ),
+    ]
+    lines = zip(*([line.center(len(block[1])) for line in block] for block in blocks), strict=True)
+    return "\n".join("    ".join(line).rstrip() for line in lines)
 
 
 def show_batch(batch: "Batch", title: str, source: str, out: Path | None) -> None:
@@ -79,11 +109,9 @@ def show_batch(batch: "Batch", title: str, source: str, out: Path | None) -> Non
     print(f"{names[0] if len(names) == 1 else f'{len(names)} locations'}: {title}".removeprefix(": "))
     print(f"Data: {source}\n")
     digits = 2 if "year" in batch.forecast else 3
-    print(_short(batch.forecast).to_string(index=False, float_format=f"{{:.{digits}f}}".format))
+    print(_side_by_side(_short(batch.forecast), digits))
     if batch.groups is not None:
-        print(
-            f"\n{_short(batch.groups, by_location=True).to_string(index=False, float_format='{:.2f}'.format)}"
-        )
+        print(f"\n{_side_by_side(_short(batch.groups, by_location=True), digits)}")
     priors = batch.priors.drop_duplicates(["model", "parameter", "prior"])
     priors = priors.assign(
         parameter=priors["parameter"].mask(priors["model"] == "regional", "regional." + priors["parameter"])

@@ -1,9 +1,11 @@
 """The outcome of the checks in plain words."""
 
+import shlex
 from collections.abc import Iterable
 
 import pandas as pd
 
+from bayes_tfr.data.about import about
 from bayes_tfr.inference.fit import Fit
 
 # What the data do, against the replicates: when the statistic is too low, and when it is too high.
@@ -37,6 +39,33 @@ def _misfits(rows: pd.DataFrame) -> str:
     return joined(_MISFITS[str(name)][bool(row["observed"] > row["q50"])] for name, row in rows.iterrows())
 
 
+def _settled_since(tfr: pd.Series) -> int | None:
+    """The year from which a series has kept to about its last 30 years' level, if it once stood higher."""
+    recent = tfr.loc[tfr.index[-1] - 30 :]
+    higher = tfr.index[tfr > 1.05 * recent.max()]
+    if higher.empty or len(recent) < 20 or recent.max() > 1.5 * recent.iloc[-1]:
+        return None
+    return int(tfr.index[tfr.index > higher[-1]][0])
+
+
+def _next_step(fit: Fit) -> tuple[str, str]:
+    """What is most likely to help after a failed check, and its command."""
+    facts, name, hindsight = about(fit.data), fit.model.name, "see what held in the past"
+    if name == "regional":
+        return hindsight, f"backtest FILE --total {shlex.quote(fit.data.attrs['total'])}"
+    built_in = facts.source.startswith("UN World Population Prospects 2022")
+    data = shlex.quote(facts.location) if built_in and facts.location else "FILE"
+    if fit.model.kind == "cohort":
+        rival = "five-year" if name == "surface" else "surface"
+    elif fit.model.pools:
+        rival = "un" if name == "pooled" else "pooled"
+    elif since := _settled_since(fit.data["tfr"].to_series().dropna()):
+        return "leave out the years of higher fertility", f"forecast {data} --model {name} --since {since}"
+    else:
+        return "learn from other countries", f"forecast {data} --model pooled"
+    return hindsight, f"backtest {data} --model {name} --model {rival}"
+
+
 def of_checks(fit: Fit, table: pd.DataFrame) -> list[str]:
     """Sentences on convergence and on the predictive checks. The first is the headline."""
     made = int((~table.index.isin(["prior"], level="group")).sum())
@@ -50,10 +79,7 @@ def of_checks(fit: Fit, table: pd.DataFrame) -> list[str]:
         if len(misfits):
             sentences.append(f"The data {_misfits(misfits)} than series drawn from the model.")
         sentences += [_ERRORS[name] for name in errors.index]
-        remedy = (
-            "other models, or with a later start (--since)" if fit.model.kind == "period" else "other models"
-        )
-        sentences.append(f"Read the intervals with care, and compare with {remedy}.")
+        sentences.append("Read the intervals with care. Next, {}: `bayes-tfr {}`.".format(*_next_step(fit)))
     if not fit.converged:
         sentences.insert(0, str(fit.convergence))
     if len(unexpected := failed(table, "prior").drop(misfits.index, errors="ignore")):

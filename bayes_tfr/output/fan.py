@@ -84,14 +84,15 @@ def _bands(ax: Axes, table: pd.DataFrame, name: str, colour: str) -> None:
 
 
 def _finish(ax: Axes, limits: tuple[float, float], *title: str) -> Axes:
-    bottom, top = limits
-    entries = len(ax.get_legend_handles_labels()[1])
-    ax.set_ylim(
-        min(0.0, bottom + 0.05 * (top - bottom)), (1.22 if entries < 10 else 1.3) * top
-    )  # room for the legend
+    """Set the axis to the `limits`, with room above them for the legend."""
+    width, height = 72 * ax.get_position().size * ax.figure.bbox.size / ax.figure.dpi
+    columns = int(np.clip(width // 130, 1, 3))
+    rows = np.ceil(len(ax.get_legend_handles_labels()[1]) / columns)
+    legend = min((1.6 * rows + 1) * style.LEGEND_POINTS / height, 0.6)
+    bottom = min(0.0, limits[0] + 0.05 * (limits[1] - limits[0]))
+    ax.set_ylim(bottom, bottom + (limits[1] - bottom) / (1 - legend))
     ax.margins(x=0.01)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     heading = ": ".join(filter(None, title))
     return style.finish(
         ax,
@@ -99,7 +100,7 @@ def _finish(ax: Axes, limits: tuple[float, float], *title: str) -> Axes:
         style.TFR_LABEL,
         heading,
         loc="upper center",
-        ncols=int(np.clip(inches // 1.8, 1, 3)),
+        ncols=columns,
         columnspacing=1.2,
     )
 
@@ -141,6 +142,7 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
     limits = ax.get_ylim()  # a stray path does not stretch the axis
     drawn = first.draws.values.reshape(-1, first.draws.sizes["year"])
     for i, path in enumerate(drawn[np.linspace(0, len(drawn) - 1, paths).astype(int)]):
+        path = np.where(path < limits[1], path, np.nan)  # nor does it cross the legend
         ax.plot(
             first.draws["year"], path, color="#555555", linewidth=0.6, label=None if i else "Single paths"
         )

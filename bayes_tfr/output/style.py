@@ -7,6 +7,8 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayes_tfr.output.fonts import make_legible
+
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, BLACK, GREY = "#E69F00", "#56B4E9", "#222222", "#8A8A8A"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
@@ -16,6 +18,7 @@ METHOD_LABEL = {"bayes": "Bayesian", "plugin": "Plug-in"}
 TFR_LABEL = "Total fertility rate (births per woman)"
 SIZE = (8.0, 4.6)
 DPI = 110
+LEGEND_POINTS = 8.5
 
 
 def axes(ax: Axes | None = None) -> Axes:
@@ -46,12 +49,13 @@ def finish(
     """Label the axes and give them the common look. `title` may hold a user's text; `keywords` go to the legend."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if title:
-        ax.set_title(literal(title), loc="left", fontsize=11)
+        make_legible(ax.set_title(literal(title), loc="left", fontsize=11))
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", color="#E6E6E6", linewidth=0.8)
     ax.set_axisbelow(True)
     if legend and ax.get_legend_handles_labels()[0]:
-        ax.legend(**{"frameon": False, "fontsize": 8.5, **keywords})
+        for label in ax.legend(**{"frameon": False, "fontsize": LEGEND_POINTS, **keywords}).get_texts():
+            make_legible(label)
     return ax
 
 
@@ -60,7 +64,9 @@ def to_png(figure: Figure) -> bytes:
     import warnings
 
     buffer = io.BytesIO()
-    # Importing PreliZ sets savefig.bbox. A name in a script that the font lacks is drawn as boxes.
+    for text in figure.texts:
+        make_legible(text)
+    # Importing PreliZ sets savefig.bbox. Missing letters have been warned of once.
     with rc_context({"savefig.bbox": "standard"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="(Glyph|Matplotlib currently does not support)")
         figure.savefig(

@@ -79,7 +79,7 @@ def fan(
     first, last, top = frame or common_frame([(history, future)])
     x, y = _Scale(first, last, 26, 206), _Scale(0, 1.05 * top, 84, 5)
     ahead = np.asarray(future["x"])
-    parts = [_path("data", x(history["x"]), y(history["y"]))] if history["x"] else []
+    parts = [_path("seen", x(history["x"]), y(history["y"]))] if history["x"] else []
     if len(ahead):
         ahead = ahead if len(ahead) > 1 else ahead + np.array([-0.2, 0.2])
         level = {name: y(np.broadcast_to(values, ahead.shape)) for name, values in future.items()}
@@ -92,7 +92,7 @@ def fan(
 def replicates(times: Any, observed: Any, drawn: Any, limits: tuple[float, float], label: str) -> Markup:
     """An observed series among some that the model drew."""
     x, y = _Scale(times[0], times[-1], 34, _WIDTH - 14), _Scale(*limits, _HEIGHT - 20, 6)
-    lines = [*(_path("drawn", x(times), y(row)) for row in drawn), _path("data", x(times), y(observed))]
+    lines = [*(_path("drawn", x(times), y(row)) for row in drawn), _path("seen", x(times), y(observed))]
     return _chart(label, _WIDTH, _HEIGHT, [*_frame(x, y, 6), _clipped(y, lines)])
 
 

@@ -79,6 +79,16 @@ class Structural(StateSpaceModel):
         if not isinstance(self.start_sigma, int | float) or not 0 < self.start_sigma < 100:
             raise PriorError(f"start_sigma must be a number above 0 and below 100, not {self.start_sigma!r}.")
 
+    def cautions(self, data: xr.Dataset) -> list[str]:
+        tfr, cautions = data["tfr"].to_series().dropna(), super().cautions(data)
+        last, peak = tfr.iloc[-1], tfr.loc[tfr.index[-1] - 40 :].max()
+        if not self.transition and (last >= 3 or peak >= max(4, 1.5 * last)):
+            cautions.append(
+                f"The TFR is {last:.2f}, and was up to {peak:.2f} in the last 40 years. This model's equilibrium "
+                "moves slowly, so it lags a fertility transition. Give --set transition=true, or --model pooled."
+            )
+        return cautions
+
     def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
         import pymc as pm
 
