@@ -161,6 +161,7 @@ DESIGNS: dict[str, Design] = {
 
 def backtest(design: Design, panel: pd.DataFrame, spoil: Callable = lambda past: past) -> pd.DataFrame:
     """Scores by origin, location and horizon. `spoil` may hide some of the past from the design."""
+    panel = panel.sort_values(["location", "year"])  # as pooled orders its paths
     truth, step, tables = wide(panel), panel.attrs.get("step", 1), []
     for origin in ORIGINS:
         known = truth.loc[:origin].nunique().ge(2) & truth.loc[origin].notna()

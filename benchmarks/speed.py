@@ -20,7 +20,7 @@ from benchmarks.common import ROOT, markdown, shared_data
 
 JOBS = str(ROOT / "benchmarks" / "speed_jobs.py")
 COMMAND = [str(Path(sys.executable).with_name("bayes-tfr"))]
-Row = tuple[str, str, str, str, str]
+Row = tuple[str, str, str]
 
 
 def run(words: list, *, cold: bool = False, watch: bool = False) -> tuple[float, str, float]:
@@ -55,12 +55,12 @@ def demo(_yardstick: float) -> list[Row]:
     rows = []
     for caches, cold in (("empty", True), ("warm", False)):
         seconds, _, peak = run(
-            [*COMMAND, "forecast", "Norway", "--until", 2070, "--out", "OUT"], cold=cold, watch=True
+            [*COMMAND, "forecast", "Norway", "--since", 1975, "--until", 2070, "--out", "OUT"],
+            cold=cold,
+            watch=True,
         )
         parts = ", ".join(f"{name} {value:.1f} s" for name, value in job("phases", "OUT", cold=cold).items())
-        rows.append(
-            (f"The demo, {caches} caches", f"{seconds:.1f} s, {peak:.0f} MB", "", "30 s, 1 GB", parts)
-        )
+        rows.append((f"The demo, {caches} caches", f"{seconds:.1f} s, {peak:.0f} MB", parts))
     return rows
 
 
@@ -74,24 +74,16 @@ def peer(_yardstick: float) -> list[Row]:
         theirs, ours = job("peer", file.name, python=python, cold=True), job("ours", file.name, cold=True)
     if abs(theirs["ar"] - ours["ar"]) > 0.005:
         sys.exit(f"The two posteriors differ: ar is {theirs['ar']} and {ours['ar']}.")
-    rates, firsts = (
-        f"{ours['rate']:,.0f} and {theirs['rate']:,.0f}",
-        f"{theirs['first']:.0f} s and {ours['first']:.1f} s",
-    )
     return [
         (
-            "Effective draws per CPU second, over the peer's",
-            f"{ours['rate'] / theirs['rate']:.0f}×",
-            "30×",
-            "100×",
-            rates,
+            "Effective draws per CPU second",
+            f"{ours['rate']:,.0f}",
+            f"pymc-extras gives {theirs['rate']:,.0f}",
         ),
         (
-            "First result with empty caches, the peer's over ours",
-            f"{theirs['first'] / ours['first']:.0f}×",
-            "5×",
-            "10×",
-            firsts,
+            "Time to the first result, with empty caches",
+            f"{ours['first']:.1f} s",
+            f"pymc-extras takes {theirs['first']:.0f} s",
         ),
     ]
 
@@ -100,39 +92,35 @@ def refits(_yardstick: float) -> list[Row]:
     rows = []
     for caches, cold in (("empty", True), ("warm", False)):
         times = job("second_fit", cold=cold)
-        both, ratio = f"{times['second']:.2f} s and {times['first']:.1f} s", times["first"] / times["second"]
-        rows.append((f"A second fit over the first, {caches} caches", f"1/{ratio:.0f}", "1/5", "1/20", both))
+        rows.append(
+            (
+                f"A second fit in one process, {caches} caches",
+                f"{times['second']:.2f} s",
+                f"The first takes {times['first']:.1f} s",
+            )
+        )
     return rows + [
-        (f"Ten times the {name}", f"{ratio:.1f}×", "12×", "", "") for name, ratio in job("scaling").items()
+        (f"Ten times the {name}", f"{ratio:.1f} times the time", "") for name, ratio in job("scaling").items()
     ]
 
 
+def timed(measure: str, seconds: float, yardstick: float) -> Row:
+    return measure, f"{seconds:.3g} s", f"{seconds / yardstick:.2g} times the script"
+
+
 def commands(yardstick: float) -> list[Row]:
-    rows = []
-    for words, must, aim in (
-        ("forecast Norway --out OUT", "2.5×", "1×"),
-        ("forecast Norway --method plugin", "1/2", "1/4"),
-        ("--help", "1/10", "1/20"),
-        ("priors", "1/10", "1/20"),
-    ):
-        seconds = warm([*COMMAND, *words.split()])
-        ratio = f"{seconds / yardstick:.2f}×" if "×" in must else f"1/{yardstick / seconds:.1f}"
-        rows.append(
-            (f"`{words.removesuffix(' OUT')}`, over the yardstick", ratio, must, aim, f"{seconds:.2f} s")
-        )
-    return rows
+    lines = ("forecast Norway --out OUT", "forecast Norway --method plugin", "--help", "priors")
+    return [
+        timed(f"`{line.removesuffix(' OUT')}`", warm([*COMMAND, *line.split()]), yardstick) for line in lines
+    ]
 
 
 def pymc(yardstick: float) -> list[Row]:
     rows = []
     for name in ("lee", "walk", "gompertz"):
-        words, allowed = [sys.executable, JOBS, "in_pymc", name], 1.5 if name == "lee" else 3
-        for caches, seconds, must in (
-            ("warm", warm(words), allowed),
-            ("empty", run(words, cold=True)[0], 2 * allowed),
-        ):
-            measure = f"`pm.sample` on `{name}`, {caches} caches, over the yardstick"
-            rows.append((measure, f"{seconds / yardstick:.1f}×", f"{must:g}×", "", f"{seconds:.1f} s"))
+        words = [sys.executable, JOBS, "in_pymc", name]
+        for caches, seconds in (("warm", warm(words)), ("empty", run(words, cold=True)[0])):
+            rows.append(timed(f"`pm.sample` on `{name}`, {caches} caches", seconds, yardstick))
     return rows
 
 
@@ -144,15 +132,9 @@ def world(yardstick: float) -> list[Row]:
         seconds, _, peak = run([*words, out, "--all"], watch=True)
         r_hat = pd.read_csv(Path(out) / "parameters.csv").groupby("location")["r_hat"].max()
     return [
-        (
-            f"{len(names)} countries, `--jobs 2 --out`, over the yardstick",
-            f"{seconds / yardstick:.1f}×",
-            "25×",
-            "12×",
-            f"{seconds:.0f} s",
-        ),
-        ("Its peak memory in one process", f"{peak:.0f} MB", "1.5 GB", "", f"{few:.0f} MB for 24 countries"),
-        ("Its countries with R-hat at most 1.01", str((r_hat <= 1.01).sum()), "230", "", ""),
+        timed(f"{len(names)} countries, with `--jobs 2 --out`", seconds, yardstick),
+        ("That run's largest process", f"{peak:.0f} MB", f"{few:.0f} MB for 24 countries"),
+        ("Its countries with R-hat at most 1.01", str((r_hat <= 1.01).sum()), ""),
     ]
 
 
@@ -163,7 +145,7 @@ if __name__ == "__main__":
     chosen = parser.parse_args().only
     unit = warm([sys.executable, JOBS, "yardstick"])
     table = [
-        ("The yardstick", f"{unit:.1f} s", "", "", ""),
+        ("The minimal PyMC script", f"{unit:.1f} s", ""),
         *(row for name in chosen for row in parts[name](unit)),
     ]
-    print(markdown(pd.DataFrame(table, columns=["Measure", "Measured", "Target", "Aim", "From"])))
+    print(markdown(pd.DataFrame(table, columns=["Measure", "Result", "Comparison"])))

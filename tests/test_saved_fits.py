@@ -35,7 +35,9 @@ def record(fit):
 
 
 def test_every_model_has_a_fit_in_the_current_format():
-    assert set(bt.model_names()) <= {path.stem for path in FILES if path.parent.name == f"format-{FORMAT}"}
+    assert {*bt.model_names(), "regional"} <= {
+        path.stem for path in FILES if path.parent.name == f"format-{FORMAT}"
+    }
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
@@ -56,6 +58,11 @@ def test_an_old_fit_opens_whole_and_forecasts(path):
     )
 
 
+def nordic_regions():
+    panel = bt.read_panel(locations=["Denmark", "Finland", "Iceland"], since=2005)
+    return bt.Regional().setup(panel, total=bt.read_tfr("Sweden", since=2005))
+
+
 if __name__ == "__main__":
     from bayes_tfr.inference import groups
 
@@ -65,9 +72,9 @@ if __name__ == "__main__":
     folder.mkdir(parents=True, exist_ok=True)
     plugins = ["lee.plugin", "gompertz.plugin", "pooled.plugin", "surface.plugin"]
     errors = {"lee.estimate": "estimate", "walk.counts": None, "naive.sources": None}
-    for stem in [*bt.model_names(), *plugins, *errors]:
+    for stem in [*bt.model_names(), "regional", *plugins, *errors]:
         if not (folder / f"{stem}.nc").exists():
-            model, data = case(stem.partition(".")[0])
+            model, data = nordic_regions() if stem == "regional" else case(stem.partition(".")[0])
             data = {"walk.counts": village, "naive.sources": surveys}.get(stem, lambda data=data: data)()
             made = (
                 model.fit_plugin(data, seed=1, draws=10)

@@ -1,5 +1,6 @@
 """Prior files: the ones that the package carries, and a user's own."""
 
+import re
 import tomllib
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -78,7 +79,7 @@ def _decoded(content: bytes, name: str) -> str:
 
 def _read(path: Path, name: str) -> PriorFile:
     try:
-        text = _decoded(path.read_bytes(), name).replace("\r\n", "\n")
+        text = re.sub("\r\n?", "\n", _decoded(path.read_bytes(), name)).replace("\xa0", " ")
         raw = tomllib.loads(text)
     except (OSError, DataError, tomllib.TOMLDecodeError) as error:
         raise PriorError(

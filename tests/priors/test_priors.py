@@ -155,3 +155,9 @@ def test_beliefs_that_are_unused_or_contradicted_are_pointed_out():
     ):
         fit = bt.LeeARMA(upper=bt.between(2, 2.5)).fit_plugin(tfr)
     assert fit.priors.loc["ar", "prior"] == "no prior: maximum likelihood"
+
+
+@pytest.mark.parametrize("text", ["[lee]\rupper = 4.5\r", "[lee]\nupper =\xa04.5\n"])
+def test_old_line_ends_and_pasted_spaces_are_read(text, tmp_path):
+    (tmp_path / "own.toml").write_bytes(text.encode())
+    assert bt.LeeARMA(priors=tmp_path / "own.toml").fit_plugin("Norway").summary().loc["upper", "mean"] == 4.5
