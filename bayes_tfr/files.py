@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +17,15 @@ def unwritable(path: Path, error: OSError) -> StorageError:
     return StorageError(
         f"Cannot write to {path}: {error.strerror or error}. Free some space, or choose another place."
     )
+
+
+def make_folder(path: Path, inside: str = "") -> None:
+    """Make the folder `path`, and one `inside` it, and refuse a place that cannot be written to."""
+    try:
+        (path / inside).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError as error:
+        raise unwritable(path, error) from None
 
 
 @contextmanager

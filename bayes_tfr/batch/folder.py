@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -53,12 +52,7 @@ class Folder:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
-        try:
-            (self.path / PARTS).mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryFile(dir=self.path):
-                pass
-        except OSError as error:
-            raise files.unwritable(self.path, error) from None
+        files.make_folder(self.path, PARTS)
 
     def _part(self, key: str) -> Path:
         return self.path / PARTS / f"{key[:32]}.zip"

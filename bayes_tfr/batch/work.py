@@ -9,6 +9,7 @@ from bayes_tfr.batch.job import Job, Result
 from bayes_tfr.inference.fit import SAMPLED_BY, Fit
 from bayes_tfr.inference.storage import to_bytes
 from bayes_tfr.models.base import Method
+from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.output import tables
 from bayes_tfr.regions.forecast import fit_regions, forecast_regions
 
@@ -111,7 +112,7 @@ def _record(fits: list[Fit], forecasts: list[list[Any]]) -> dict[str, Any]:
     notes: dict[str, list[str]] = {}
     for parts in forecasts:
         for note in (note for part in parts for note in part.notes):
-            notes.setdefault(note, []).append("Bayesian" if parts[0].method == "bayes" else "Plug-in")
+            notes.setdefault(note, []).append(METHOD_LABEL[parts[0].method])
     main, doubtful = fits[0], [fit for fit in fits if not fit.converged]
     return {
         "warnings": [

@@ -4,6 +4,7 @@ Matrices are lists of lists whose entries are numbers, arrays of draws, tape nod
 so one implementation gives the sampler's likelihood, the PyMC graph and the forecast's start.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -95,6 +96,11 @@ def run(system: System, series: list[Any], error_variances: Any = None) -> Itera
         seen = state if value is None else update(state, value, variance)
         yield state, seen
         state = predict(system, seen, noise)
+
+
+def last_state(system: System, series: list[Any], error_variances: Any = None) -> State:
+    """The state in the last year, given the whole series."""
+    return deque(run(system, series, error_variances), maxlen=1)[0][1]
 
 
 def log_likelihood(system: System, values: Any, seen: np.ndarray, error_variances: Any = None) -> Any:

@@ -101,9 +101,7 @@ def maximum_likelihood(
     for p in space.free:
         low, high = space.limits(p, medians)
         bounds += [(None, None) if low is None and high is None else (-_EDGE, _EDGE)] * p.size
-    with np.errstate(all="ignore"):
-        points = [np.nan_to_num(space.unconstrain(medians | start)) for start in ({}, *starts)]
-    best = maximise(tape, points, bounds)
+    best = maximise(tape, space.starting_points(medians, [{}, *starts]), bounds)
     estimators = {p.name: "maximum likelihood" for p in space.free if not (penalised or p.latent)}
     return Estimate(space.constrain(best)[0], _standard_errors(space, tape, best), estimators)
 

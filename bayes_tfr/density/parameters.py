@@ -248,6 +248,11 @@ class Space:
             parts.append(value if low is None and high is None else below if low is None else above - below)
         return np.concatenate(parts)
 
+    def starting_points(self, usual: Values, starts: Sequence[Values]) -> list[np.ndarray]:
+        """Each of the `starts` in unconstrained numbers, with the `usual` values for what it leaves out."""
+        with np.errstate(all="ignore"):
+            return [np.nan_to_num(self.unconstrain(usual | start)) for start in starts]
+
     def log_prior(self, values: Values, among: Sequence[Parameter] | None = None) -> Values:
         """Each free parameter's stated log-density, summed over its elements."""
         chosen = self.free if among is None else among

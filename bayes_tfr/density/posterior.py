@@ -94,6 +94,12 @@ def compiled_gradient(parameters: Sequence[Parameter], log_likelihood: Callable[
     return gradient
 
 
+def with_held(parameters: Sequence[Parameter]) -> tuple[Space, Values]:
+    """The space in which the `held` parameters are fixed at their prior medians, and every median."""
+    medians = Space(parameters).quantiles()
+    return Space([replace(p, belief=medians[p.name]) if p.held else p for p in parameters]), medians
+
+
 def posterior_mode(
     parameters: Sequence[Parameter],
     log_likelihood: Callable[[Values], Any],
@@ -101,8 +107,6 @@ def posterior_mode(
     starts: Sequence[Values],
 ) -> Values:
     """The mode in unconstrained numbers, with the `held` parameters at their prior medians."""
-    medians = Space(parameters).quantiles()
-    space = Space([replace(p, belief=medians[p.name]) if p.held else p for p in parameters])
-    with np.errstate(all="ignore"):
-        points = [np.nan_to_num(space.unconstrain(medians | start)) for start in starts or [{}]]
+    space, medians = with_held(parameters)
+    points = space.starting_points(medians, starts or [{}])
     return space.constrain(maximise(log_posterior(space, log_likelihood, gradient), points))[0]

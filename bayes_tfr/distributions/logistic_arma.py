@@ -133,8 +133,7 @@ class _ARMA(SeriesForm):
             near = None if near is None else np.where(np.isnan(near) | (error == 0), known, near)
             index, variances, _ = link.linearised(known, near, error)
             seen = [None if np.isnan(g[0]) else g for g in index - trend[: len(known)]]
-            *_, (_, last) = kalman.run(system, seen, variances)
-            state = kalman.predict(system, last)
+            state = kalman.predict(system, kalman.last_state(system, seen, variances))
         deviations = kalman.simulate(system, state, max(years - len(known) - 1, 0), count, rng).T
         tfr = link.inverse(deviations + trend[len(known) :])
         if "error" in inputs:

@@ -13,7 +13,7 @@ from bayes_tfr.data.about import about
 from bayes_tfr.data.reported import error_columns, evidence_in
 from bayes_tfr.data.series import check_values, period_doubts, step_of
 from bayes_tfr.data_error.choice import choose
-from bayes_tfr.errors import DataError, InputError, suggest, warn
+from bayes_tfr.errors import DataError, InputError, warn
 from bayes_tfr.evaluation import backtest_cases
 from bayes_tfr.evaluation.backtest_result import Backtest
 from bayes_tfr.evaluation.backtest_store import Store
@@ -24,7 +24,7 @@ from bayes_tfr.models import make_model
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.cohort_base import CohortModel
 from bayes_tfr.models.regional.model import Regional
-from bayes_tfr.models.requests import refuse_others
+from bayes_tfr.models.requests import methods_for, refuse_others
 from bayes_tfr.models.seeds import Seed, check_seed
 from bayes_tfr.parallel import run_tasks
 from bayes_tfr.regions.forecast import forecast_regions
@@ -32,7 +32,6 @@ from bayes_tfr.regions.total import total_of, with_total
 from bayes_tfr.regions.weights import read_weights
 
 BASELINES = {"period": "naive", "cohort": "freeze"}
-METHODS = ("bayes", "plugin")
 
 type Models = str | Model | Iterable[str | Model] | Mapping[str, str | Model]
 
@@ -206,13 +205,7 @@ def _several(given: Any) -> Iterable[Any]:
 
 
 def _methods(methods: str | Iterable[str]) -> list[str]:
-    asked, choices = list(_several(methods)), (*METHODS, "both")
-    for method in asked or [""]:
-        if method not in choices:
-            raise InputError(
-                f"There is no method {method!r}.{suggest(str(method), choices)} Choose bayes, plugin or both."
-            )
-    return [method for method in METHODS if method in asked or "both" in asked]
+    return sorted({own for method in list(_several(methods)) or [""] for own in methods_for(str(method))})
 
 
 def _tasks(

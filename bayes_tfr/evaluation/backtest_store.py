@@ -14,6 +14,8 @@ from bayes_tfr.models.base import Model
 from bayes_tfr.priors import DEFAULT, load_priors, to_data
 from bayes_tfr.version import code_digest
 
+_FOLDER = ".parts/backtest"
+
 
 def _plain(value: Any) -> Any:
     """What JSON cannot hold, in full."""
@@ -35,13 +37,10 @@ class Store:
     """The scores of finished tasks, in a folder of their own inside `out`. Without `out`, nothing is kept."""
 
     def __init__(self, out: str | Path | None, tasks: list[Any]) -> None:
-        self.folder = None if out is None else Path(out) / ".parts" / "backtest"
+        self.folder = None if out is None else Path(out) / _FOLDER
         self.paths: list[Path] = []
         if self.folder is not None:
-            try:
-                self.folder.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise files.unwritable(Path(out or ""), error) from None
+            files.make_folder(Path(out or ""), _FOLDER)
             for task in tasks:
                 described = json.dumps([vars(task), code_digest(), library_versions()], default=_plain)
                 self.paths.append(

@@ -41,9 +41,7 @@ type Sampler = Callable[[Settings, int], Chains]
 
 def _starts(model: Model, data: xr.Dataset, space: Space, density: Density) -> list[np.ndarray]:
     """Unconstrained points to start from, the best first."""
-    medians = space.quantiles()
-    with np.errstate(all="ignore"):
-        starts = [np.nan_to_num(space.unconstrain(medians | start)) for start in ({}, *model.starts(data))]
+    starts = space.starting_points(space.quantiles(), [{}, *model.starts(data)])
     return sorted(starts, key=lambda start: -np.nan_to_num(density(start)[0], nan=-np.inf))
 
 

@@ -23,6 +23,7 @@ from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.base import ClosedForm, Method, Model, Target
 from bayes_tfr.models.cohort_base import cohort_list
+from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.models.seeds import Seed, check_seed, stream
 from bayes_tfr.priors import describe
 from bayes_tfr.summaries import QUANTILES, summarise
@@ -291,7 +292,7 @@ class Fit:
 
     def _heading(self) -> str:
         where = f" for {self.location}" if self.location else ""
-        how = "Bayesian" if self.method == "bayes" else "Plug-in"
+        how = METHOD_LABEL[self.method]
         return f"{how} fit of {self.model.title}{where}, on data to {self.origin}. {self.sampling}".strip()
 
     def __repr__(self) -> str:

@@ -13,7 +13,7 @@ import xarray as xr
 from bayes_tfr.data.about import about, at_location
 from bayes_tfr.errors import InputError
 from bayes_tfr.models.base import ClosedForm, Method, Paths, Target
-from bayes_tfr.models.requests import match_locations
+from bayes_tfr.models.requests import METHOD_LABEL, match_locations
 from bayes_tfr.summaries import QUANTILES, points_of, quantile_names, summary_table
 
 if TYPE_CHECKING:
@@ -178,7 +178,7 @@ class Forecast:
 
     def _heading(self) -> str:
         where = f" for {self.location}" if self.location else ""
-        how = "Bayesian" if self.method == "bayes" else "Plug-in"
+        how = METHOD_LABEL[self.method]
         return " ".join(
             [f"{how} forecast{where}: {self.fit.model.title}, from data to {self.origin}.", *self.notes]
         )

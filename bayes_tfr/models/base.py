@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -15,70 +15,19 @@ from bayes_tfr.density.posterior import Gradient
 from bayes_tfr.errors import InputError
 from bayes_tfr.models.idle import warn_if_only_for_plugin, warn_of_idle_settings
 from bayes_tfr.models.requests import Method
+from bayes_tfr.models.results import ClosedForm, Exhibit, Paths, Target
 from bayes_tfr.models.seeds import Seed, check_seed, with_stream
 from bayes_tfr.models.specification import Specification
 
 if TYPE_CHECKING:
-    import pandas as pd
     import pymc as pm
-    from matplotlib.axes import Axes
 
     from bayes_tfr.inference.fit import Fit
-
-type Target = dict[str, np.ndarray]
-"""What to forecast: the coordinates of each dimension, in order, such as ``{"year": [...]}``."""
-
-_DEFINING = {"parameters", "observed", "log_likelihood", "likelihood", "derived", "link", "system", "trend"}
-
-
-@dataclass(frozen=True)
-class ClosedForm:
-    """A forecast's distribution in closed form, point by point. Each array has the target's shape."""
-
-    mean: np.ndarray
-    sd: np.ndarray
-    quantile: Callable[[float], np.ndarray]
-    cdf: Callable[[float], np.ndarray]
-
 
 Law = ClosedForm
 """The name that the released recipe for a model uses."""
 
-
-@dataclass(frozen=True)
-class Paths:
-    """Simulated paths, shaped (draw, *target).
-
-    Attributes
-    ----------
-    notes
-        What a reader must know about them, such as their conditioning, or the share rejected.
-    extras
-        Other quantities from the same draws. Those with the dimension ``sample`` first have one row a path.
-    """
-
-    values: np.ndarray
-    notes: list[str] = field(default_factory=list)
-    extras: dict[str, xr.DataArray] = field(default_factory=dict)
-
-    @classmethod
-    def after_start(cls, paths: np.ndarray, target: Target) -> "Paths":
-        """From paths by location whose first step is the origin. If a series ends early, only they know that value."""
-        where = {"location": target["location"]}
-        return cls(
-            paths[..., 1:], extras={"start": xr.DataArray(paths[..., 0], where, ("sample", "location"))}
-        )
-
-
-class Exhibit(Protocol):
-    """Something that a model shows beside its forecast. ``--out`` gets its table and its figure."""
-
-    @property
-    def caption(self) -> str: ...
-
-    def summary(self) -> "pd.DataFrame": ...
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes": ...
+_DEFINING = {"parameters", "observed", "log_likelihood", "likelihood", "derived", "link", "system", "trend"}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,7 @@ DEFAULT_HORIZON = 50
 MAX_HORIZON = 1000
 
 type Method = Literal["bayes", "plugin"]
+METHOD_LABEL: dict[str, str] = {"bayes": "Bayesian", "plugin": "Plug-in"}
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:

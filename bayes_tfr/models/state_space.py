@@ -83,8 +83,7 @@ class StateSpaceModel(PeriodModel, ABC):
             series, variances = [g - self.trend(values, data, year) for year, g in rows], None
         else:
             series, variances, _ = self.deviations(values, data)
-        *_, (_, last) = kalman.run(self.system(values, data), series, variances)
-        return last
+        return kalman.last_state(self.system(values, data), series, variances)
 
     def states(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draws of the state in every year, given all the data, shaped (draw, year, state)."""

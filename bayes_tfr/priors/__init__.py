@@ -1,7 +1,7 @@
 """Priors as plain, immutable data, with TOML in and out."""
 
+from bayes_tfr.priors.base import Prior
 from bayes_tfr.priors.beliefs import DEFAULT, Belief, Between, Scaled, between, check_belief, describe
-from bayes_tfr.priors.distributions import Prior
 from bayes_tfr.priors.files import PriorFile, list_priors, load_priors
 from bayes_tfr.priors.syntax import from_data, parse_setting, to_data
 

@@ -11,7 +11,8 @@ import numpy as np
 import scipy
 
 from bayes_tfr.errors import PriorError, suggest
-from bayes_tfr.priors.distributions import LogitNormal, LogNormal, Normal, Prior, TruncatedNormal, Uniform
+from bayes_tfr.priors.base import Prior
+from bayes_tfr.priors.distributions import LogitNormal, LogNormal, Normal, TruncatedNormal, Uniform
 
 
 class _Default(Enum):

@@ -10,7 +10,7 @@ import scipy
 
 from bayes_tfr.errors import PriorError, suggest
 from bayes_tfr.priors import distributions as ours
-from bayes_tfr.priors.distributions import FAMILIES, Prior
+from bayes_tfr.priors.base import FAMILIES, Prior
 from bayes_tfr.priors.foreign import SCIPY, PyMCPrior, SciPyPrior, uncompiled
 
 _EXAMPLE = "Give one continuous distribution with plain numbers, as in pm.Normal.dist(4, 0.5)."

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bayes_tfr.priors.distributions import Prior
+from bayes_tfr.priors.base import Prior
 
 type Constants = tuple[tuple[str, Any], ...]
 """Keywords and their values: numbers, priors, or tuples of either."""

@@ -5,8 +5,9 @@ from dataclasses import MISSING, fields
 from typing import Any
 
 from bayes_tfr.errors import PriorError, suggest
+from bayes_tfr.priors.base import FAMILIES, Prior
 from bayes_tfr.priors.beliefs import Between, Scaled
-from bayes_tfr.priors.distributions import FAMILIES, Normal, Prior
+from bayes_tfr.priors.distributions import Normal
 
 _WORDS = {"none": None, "true": True, "false": False}
 _CALL = re.compile(r"(?:(?:pm|bt)\.)?((?:scipy\.)?\w+?)(?:\.dist)?\s*\((.*)\)", re.DOTALL)

@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from bayes_tfr.data.about import about
-from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.density import arma
 from bayes_tfr.density.diffusion import age_drifts
 from bayes_tfr.density.optimise import Estimate
@@ -210,10 +209,8 @@ class DiffusionModel(CohortModel, ABC):
 
         from bayes_tfr.distributions import CohortDiffusion, arma_prior, data_with_gaps, prior
 
-        steps, used = (
-            Steps.of(data),
-            {parameter.name: parameter.belief for parameter in self.parameters(data)},
-        )
+        steps = Steps.of(data)
+        used = {parameter.name: parameter.belief for parameter in self.parameters(data)}
         each = "cohort" if steps.level == "separate" and steps.fitted.size > 1 else None
         with pm.Model(name, coords={"cohort": steps.cohorts[steps.fitted], "age": steps.ages}) as model:
             step = data_with_gaps("step_data", steps.table(steps.change, np.nan), dims=("cohort", "age"))
@@ -332,13 +329,7 @@ class DiffusionModel(CohortModel, ABC):
     # The forecast
 
     def _rules(self, data: xr.Dataset) -> paths.Rules:
-        largest = float(data["cumulative"].max())
-        if self.ceiling is not None:
-            ceiling = float(self.ceiling)
-        elif about(data).quantity == "proportion" and largest <= 1:
-            ceiling = 1.0
-        else:
-            ceiling = HIGHEST_TFR if largest < HIGHEST_TFR else 100 * largest
+        ceiling = paths.default_ceiling(data) if self.ceiling is None else float(self.ceiling)
         return paths.Rules(self.curve, self.shocks, self.midpoint, min(ceiling, self.curve.limit))
 
     def simulate(

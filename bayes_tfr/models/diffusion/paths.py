@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.data.about import about
+from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.density.diffusion_recursion import Recursion
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.models.base import Paths, Target
@@ -13,10 +15,10 @@ from bayes_tfr.models.cohort_base import name_cohorts
 from bayes_tfr.models.diffusion.process import Form, push
 from bayes_tfr.models.diffusion.screening import last_index
 from bayes_tfr.models.diffusion.steps import Steps, gaps
+from bayes_tfr.summaries import QUANTILES
 from bayes_tfr.theory.diffusion_curves import Array, Curve
 from bayes_tfr.theory.diffusion_process import Shocks, draw_shocks
 
-QUANTILES = (0.025, 0.1, 0.5, 0.9, 0.975)
 _G_RANGE = (-50.0, 10.0)  # beyond these a cohort has stopped, or has reached its ceiling
 
 
@@ -28,6 +30,14 @@ class Rules:
     shocks: Shocks
     midpoint: bool
     ceiling: float
+
+
+def default_ceiling(data: xr.Dataset) -> float:
+    """Where paths that diverge are held: 1 for proportions, and else far above the data."""
+    largest = float(data["cumulative"].max())
+    if about(data).quantity == "proportion" and largest <= 1:
+        return 1.0
+    return HIGHEST_TFR if largest < HIGHEST_TFR else 100 * largest
 
 
 def on_ages(data: xr.Dataset, name: str, size: int) -> Array:

@@ -1,6 +1,6 @@
 """A model of all locations at once, which learns the pace, momentum and volatility of fertility from them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -11,7 +11,7 @@ from scipy import special
 from bayes_tfr.density import ops
 from bayes_tfr.density.optimise import Estimate
 from bayes_tfr.density.parameters import Limit, Parameter, Space, Values
-from bayes_tfr.density.posterior import Gradient, laplace, log_posterior
+from bayes_tfr.density.posterior import Gradient, laplace, log_posterior, with_held
 from bayes_tfr.errors import PriorError
 from bayes_tfr.models.base import Method, Paths, Target
 from bayes_tfr.models.period_base import PeriodModel
@@ -268,9 +268,7 @@ class Pooled(PeriodModel):
 
     def estimate(self, data: xr.Dataset) -> Estimate:
         """The posterior's mode, with the bounds held. The likelihood alone cannot tell F* from a swing."""
-        parameters = self.parameters(data)
-        medians = Space(parameters).quantiles()
-        space = Space([replace(p, belief=medians[p.name]) if p.held else p for p in parameters])
+        space, medians = with_held(self.parameters(data))
         if not space.free:
             return Estimate(space.fixed)
         likelihood = Likelihood.of(Pool.of(data, self.one_way), space, self.half_life, self.discount_smooth)

@@ -173,7 +173,7 @@ class Regional(PeriodModel):
         Later years have their noise, unless that is an error of reporting.
         """
         system, series, variances = _all_at_once(values, data, count)
-        *_, (_, last) = kalman.run(system, series, variances)
+        last = kalman.last_state(system, series, variances)
         paths = kalman.simulate(system, last, steps, len(series[0]), rng).reshape(count, -1, steps + 1)
         if data.attrs["noise"] != "stated":
             sd = values["noise"][:, None] * data["noise"].values[:, -1]
