@@ -107,6 +107,18 @@ def test_a_low_year_lowers_the_equilibrium_as_data_would(norway_fits):
     assert expected < fit.values()["equilibrium"].mean() - 0.03
 
 
+def test_bounds_are_weighed_by_the_density_of_the_tfr_and_not_of_its_logit():
+    model = bt.LeeARMA(**FIXED | {"upper": bt.Uniform(1.95, 4), "ar": 0.0, "ma": 0.0, "sigma": 1.0})
+    fit = model.fit(exact("Norway", since=2012), seed=1)
+    upper = fit.values()["upper"]
+    below = [
+        stats.norm.cdf(dense.logit(tfr, 0, upper) - dense.logit(1.7, 0, upper)) for tfr in (1.94, 1.9401)
+    ]
+    expected = np.average(upper, weights=below[1] - below[0])
+    found = fit.forecast(2022, given={2022: 1.94}).scenario.parameters.loc["upper", "mean"]
+    assert found == pytest.approx(expected, abs=0.005)
+
+
 def test_under_pooled_the_others_respond():
     fit = bt.Pooled().fit_plugin(bt.read_panel(locations=["Norway", "Sweden"]), seed=1, draws=500)
     forecast = fit.forecast(2035, given={"Norway": {2035: 1.15}}).select("Sweden")
@@ -175,3 +187,24 @@ def test_annual_paths_keep_their_five_year_means():
     means = yearly.rolling(year=5, center=True).mean().sel(year=forecast.draws["year"])
     assert_allclose(means, forecast.draws, rtol=1e-9)
     assert abs(yearly.diff("year")).mean() < 0.3 * abs(forecast.draws.diff("year")).mean()
+
+
+@pytest.mark.filterwarnings("ignore:The data end before")
+def test_after_an_early_end_each_path_keeps_its_own_start():
+    panel = bt.read_panel(locations=["Norway", "Sweden"]).query("location == 'Norway' or year <= 2012")
+    fit = bt.Pooled().fit_plugin(panel, seed=1, draws=100)
+    sweden = fit.forecast(2030, given={"Sweden": {2030: 1.7}}).select("Sweden")
+    assert np.corrcoef(sweden.start.values.ravel(), paths(sweden)[:, 0])[0, 1] > 0.9
+
+
+def test_a_model_without_memory_starts_a_scenario_from_the_true_past():
+    class Forgetful(bt.Naive):
+        memory, filters_errors = 0, False
+
+        def simulate(self, values, *rest):
+            return super().simulate({"sigma": values["sigma"]}, *rest)
+
+    fit = Forgetful(sigma=0.01).fit_plugin(exact("Norway"), seed=1, draws=200, data_error=0.1)
+    middle = fit.forecast(2060).summary()["q50"][2060]
+    scenario = fit.forecast(2060, given={2060: bt.between(0.85 * middle, 1.15 * middle)})
+    assert np.corrcoef(scenario.start.values.ravel(), paths(scenario)[:, 0])[0, 1] > 0.9

@@ -45,3 +45,9 @@ def test_other_netcdf_files_and_unwritable_places_are_explained(norway_fits, tmp
         bt.load(tmp_path / "plain.nc")
     with pytest.raises(bt.StorageError, match="Cannot write"):
         norway_fits[0].save(tmp_path / "plain.nc" / "fit.nc")
+
+
+def test_a_saved_fit_keeps_its_warnings(tmp_path):
+    with pytest.warns(bt.BayesTFRWarning, match="too slow a fall") as caught:
+        bt.LeeARMA().fit_plugin("Niger", draws=10).save(tmp_path / "fit.nc")
+    assert bt.load(tmp_path / "fit.nc").cautions == [str(warning.message) for warning in caught]
