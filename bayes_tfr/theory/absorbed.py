@@ -85,8 +85,8 @@ def quantile(
     if not np.all(valid := (p >= 0) & (p <= 1)):
         raise InputError(f"The probability {p[~valid][0]:g} is outside 0 to 1. Write 95% as 0.95.")
     inner = np.where((p > 0) & (p < 1), p, 0.5)
-    # Survival pulls a quantile below the free one, but never by as much as three standard deviations.
-    bracket = (ndtri(inner) - 3, np.minimum(ndtri(inner) + 1, u))
+    # A quantile lies below both the free one and the barrier, by less than three standard deviations.
+    bracket = (np.minimum(ndtri(inner), u) - 3, np.minimum(ndtri(inner) + 1, u))
     root = find_root(
         lambda w, p, u, later: _cdf(w, u, later) - p,
         bracket,

@@ -123,3 +123,11 @@ def test_each_path_uses_its_own_parameters():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         absorbed.mean(*arguments)
+
+
+@pytest.mark.parametrize("remaining", [0.0, 0.02])
+@pytest.mark.parametrize("barrier", [1e-3, 0.1, 0.26, 2.0])
+def test_quantiles_far_in_both_tails(barrier, remaining):
+    levels = np.array([1e-9, 1e-5, 1 - 1e-5, 1 - 1e-9])
+    found = absorbed.quantile(levels, 0.0, barrier, 0.03, remaining)
+    assert absorbed.cdf(found, 0.0, barrier, 0.03, remaining) == pytest.approx(levels, abs=1e-10)
