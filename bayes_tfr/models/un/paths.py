@@ -48,11 +48,12 @@ def forecast_paths(
     level, before, lowest = (
         np.broadcast_to(part, equilibrium.shape) for part in _start(phases, places, values.get("past"))
     )
+    curve = curve.reaching(np.fmax(level, before))  # the true past may lie above the reported peak
     last, end = phases.last[places], len(phases.years) - 1
     at_peak = phases.start[places] == phases.years[last]
     ended = np.broadcast_to(~np.isnan(phases.end[places]), level.shape)
     error = np.nan_to_num(level - before + curve.fall(before, step))
-    floor, ceiling = np.minimum(LOWEST_TFR, level), np.maximum(curve.start_level, level)
+    floor, ceiling = np.minimum(LOWEST_TFR, level), curve.start_level
 
     paths = np.repeat(level[..., None], steps + 1, axis=-1)
     for time in range(last.min(), end + steps):

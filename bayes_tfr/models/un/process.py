@@ -30,6 +30,12 @@ class Curve(NamedTuple):
     def at(self, country: Any) -> "Curve":
         return Curve(*(part[..., country] for part in self))
 
+    def reaching(self, level: np.ndarray) -> "Curve":
+        """The curve stretched so that it starts no lower than `level`."""
+        start = np.fmax(self.start_level, level)
+        stretch = (start - self.end_level) / (self.start_level - self.end_level)
+        return self._replace(start_level=start, onset=self.onset * stretch, taper=self.taper * stretch)
+
     def fall(self, level: np.ndarray, step: int) -> Any:
         """The expected fall in one step from each `level`."""
         tapering = ops.sigmoid(STEEPNESS * ((level - self.end_level) / self.taper - 0.5))

@@ -147,3 +147,12 @@ def test_replicates_have_the_likelihoods_own_errors(kenya):
         data = kenya.model.with_observed(kenya.data, kenya.model.replicate(point, kenya.data, 1, rng)[0])
         shares.append(kenya.model.one_step(point, data, 1)[1].ravel())
     assert stats.kstest(pd.Series(np.concatenate(shares)).dropna(), "uniform").pvalue > 0.001
+
+
+def test_a_true_level_above_the_reported_peak_still_falls(known_world):
+    model = bt.UNModel(**known_world)
+    fit = model.fit_plugin(yearly(*np.linspace(7.0, 6.8, 20)), data_error="un", seed=1)
+    paths = fit.forecast(2090).draws.values[0]
+    high = paths[paths[:, 0] > 8]
+    assert len(high) > 20
+    assert (high[:, -1] < 7).mean() > 0.9

@@ -44,18 +44,30 @@ def test_later_figures_are_fitted_against_the_last_world(kenya):
     assert bt.UNModel().prepare(own)["world_mean"].equals(kenya.data["world_mean"])
 
 
-def test_one_country_leaves_the_worlds_posterior_nearly_as_it_was(kenya):
-    assert kenya.converged
-    stated = {p.name: p for p in kenya.model.world_parameters()}
+def moved(fit):
+    """The world's means and covariances in a fit, less those that were kept, in units of the kept sds."""
+    assert fit.converged
+    stated = {p.name: p for p in fit.model.world_parameters()}
     drawn = [
-        world._unconstrained(kenya.values()[n], *world._limits(stated[n])) for n in kenya.data["world"].values
+        world._unconstrained(fit.values()[n], *world._limits(stated[n])) for n in fit.data["world"].values
     ]
-    covariance = kenya.data["world_covariance"].values
+    covariance = fit.data["world_covariance"].values
     sds = np.sqrt(covariance.diagonal())
-    assert_allclose((np.mean(drawn, axis=1) - kenya.data["world_mean"]) / sds, 0, atol=0.5)
-    moved = (np.cov(drawn) - covariance) / np.outer(sds, sds)
-    apart = kenya.data["world"].values != "early_factor"  # Kenya's years before 1975 pull it toward its bound
-    assert_allclose(moved[np.ix_(apart, apart)], 0, atol=0.15)
+    return (np.mean(drawn, axis=1) - fit.data["world_mean"]) / sds, (np.cov(drawn) - covariance) / np.outer(
+        sds, sds
+    )
+
+
+def test_one_country_leaves_the_worlds_means_nearly_as_they_were(kenya):
+    assert_allclose(moved(kenya)[0], 0, atol=0.5)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_tfr.BayesTFRWarning")
+def test_a_series_without_a_scored_step_gives_back_the_worlds_posterior():
+    rising = pd.Series(np.linspace(6, 6.5, 20), range(2002, 2022))
+    means, covariances = moved(bt.UNModel().fit(rising, seed=1, draws=2000))
+    assert_allclose(means, 0, atol=0.1)
+    assert_allclose(covariances, 0, atol=0.15)
 
 
 def test_another_world_is_fitted_once_and_says_so(tmp_path, known_world):
