@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 USUAL_GIRLS, HALF_LIFE = 0.488, 30
 """The share of girls among births. Projections let child mortality and migration fade, so the women that a birth
 becomes are taken to approach it, and to close half of the gap in so many years."""
+_FEWEST_GIRLS, _MOST_GIRLS = 0.2, 2.0  # for each birth; births summed over five years give about 0.1
 _COHORTS = 5  # the last ones born, whose sizes show what becomes of a birth
 
 
@@ -114,9 +115,10 @@ def _assumed(
             raise DataError(
                 f"The assumed births lack {year}. Give them from {years[0]} to {years[-1] - age} at least."
             )
-        if (girls := (size / given).median()) < 0.1 or girls > 2:
+        if (girls := (size / given).median()) < _FEWEST_GIRLS or girls > _MOST_GIRLS:
             raise DataError(
-                f"There are {girls:.3g} women aged {age} for each assumed birth. Give both in the same unit."
+                f"There are {girls:.3g} women aged {age} for each assumed birth. Give both in the same unit, "
+                "and births for one year, not the sum of five."
             )
         return given.reindex(years).fillna(size / girls), "as given"
     how = "which are inferred from its size. That can be some percent off after 30 years; --assumed-births states them"

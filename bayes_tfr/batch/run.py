@@ -15,6 +15,7 @@ from bayes_tfr.batch.planning import give_up, make_jobs, make_plan, set_up
 from bayes_tfr.batch.sums import PIECE, summed_tables
 from bayes_tfr.batch.work import run_job
 from bayes_tfr.data.about import about
+from bayes_tfr.data.text import listing
 from bayes_tfr.data_error.choice import parse
 from bayes_tfr.errors import DataError, InputError, SamplingError, warn
 from bayes_tfr.inference.fit import Fit
@@ -158,6 +159,8 @@ def forecast_many(
     BayesTFRError
         If no location could be forecast. Nothing in `out` is then changed.
     """
+    if locations is not None:
+        locations = [locations] if isinstance(locations, str) else list(locations)
     panel, shown, conditions = data, locations, parse_given(given)
     if total is not None:
         if not isinstance(panel, pd.DataFrame) or "tfr" not in panel:
@@ -171,9 +174,8 @@ def forecast_many(
         )
     saved = data if isinstance(data, Fit) else None
     model = saved.model if saved else make_model(model) if isinstance(model, str) else model
-    if locations is not None:
-        locations = [locations] if isinstance(locations, str) else list(locations)
-        locations += [own.location for own in conditions if own.location and model.pools]
+    if locations is not None and model.pools:
+        locations += [own.location for own in conditions if own.location]
     select = {} if cohorts is None else {"cohorts": cohort_list(cohorts)}
     request: dict[str, Any] = {"until": until, "until_age": until_age, **select}
     if saved and locations is not None:
@@ -203,8 +205,7 @@ def forecast_many(
     units, failed = set_up(data, model, locations, select | {"data_error": data_error})
     work = make_jobs(units, plan, failed, rates=rates, later=later, saved=saved)
     if isinstance(panel, pd.DataFrame) and total is not None:
-        asked = None if shown is None else [shown] if isinstance(shown, str) else list(shown)
-        work = [with_regions(work[0], panel, regional or Regional(), weights, asked)]
+        work = [with_regions(work[0], panel, regional or Regional(), weights, shown)]
         failed |= {name: DataError(why) for name, why in about(work[0].regions.data).left_out.items()}  # type: ignore[union-attr]
     work = with_groups(with_given(work, conditions), groups or {}, own_weights(panel, weights))  # type: ignore[arg-type]
     work = with_women(work, women, assumed_births)
@@ -248,6 +249,8 @@ def forecast_many(
     )
     if parts and not summed:
         warn("Some locations failed, so no sums over locations were made.")
+    elif failed and "births_total" in summed:
+        warn(f"The births of all locations leave out {listing(sorted(failed))}, which could not be forecast.")
     batch = Batch(
         forecast=table("forecast"),
         parameters=table("parameters"),

@@ -65,7 +65,7 @@ def _by_age(
 
 def _add_details(job: Job, result: Result, forecasts: list[Any], check: Any, summed: sums.Sums) -> None:
     """One location's trajectories, figures and share of the report."""
-    from bayes_tfr.output import report, style
+    from bayes_tfr.output import fonts, report, style
 
     first, stem = forecasts[0], job.stems[forecasts[0].location]
     named: dict[str, Any] = {
@@ -93,6 +93,8 @@ def _add_details(job: Job, result: Result, forecasts: list[Any], check: Any, sum
         exhibit.plot(ax)
 
     result.add(first.location, named)
+    if not fonts.is_legible(first.location) and fonts.NO_FONT not in result.record["warnings"]:
+        result.record["warnings"].append(fonts.NO_FONT)
     pictures = {name: style.to_png(figure) for name, figure in figures.items()}
     for name, png in pictures.items():
         result.files[f"{'plots' if name == 'forecast' else name}/{stem}.png" if stem else f"{name}.png"] = png

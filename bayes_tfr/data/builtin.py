@@ -54,16 +54,15 @@ def read_builtin(locations: Sequence[str] | None, *, by_age: bool) -> Table:
     return Table("period rates" if by_age else "tfr", frame, credit, un_estimates_to=newest)
 
 
-def newer_data(names: Sequence[str]) -> str:
-    """How old the built-in data are, and how to get newer ones."""
-    last, source = (
-        int(_arrays()["years"][-1]),
-        shlex.quote(f"un:{names[0]}") if len(names) == 1 else "un: --all",
-    )
-    return (
-        f"The built-in data end in {last}, {datetime.date.today().year - last} years ago. For newer ones, name a "
-        f"publisher, as in: bayes-tfr forecast {source}"
-    )
+def newer_data(names: Sequence[str], want: str) -> str:
+    """How old the built-in data are, and how to get newer ones of the kind that is wanted."""
+    last = int(_arrays()["years"][-1])
+    ending = f"end in {last}, {datetime.date.today().year - last} years ago. For newer ones,"
+    if want == "rates":
+        return f"The built-in rates by age {ending} give --rates un: or a file."
+    source = shlex.quote(f"un:{names[0]}") if len(names) == 1 else "un: --all"
+    command = "cohort" if want == "cohorts" else "forecast"
+    return f"The built-in data {ending} name a publisher, as in: bayes-tfr {command} {source}"
 
 
 def unlike_the_uns(table: Table) -> list[str]:

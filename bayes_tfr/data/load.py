@@ -50,7 +50,7 @@ def _read(source: Any, request: Request) -> Table:
         names = [*([] if source is None else [str(source)]), *(request.locations or [])]
         table = read_builtin(names or None, by_age=request.want in ("rates", "cohorts"))
         if request.origin is None or request.origin >= (table.un_estimates_to or 0):
-            table.notes.append(newer_data(names))
+            table.notes.append(newer_data(names, request.want))
         return table
     from bayes_tfr.data.files import read_file
 

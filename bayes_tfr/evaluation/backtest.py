@@ -126,6 +126,8 @@ def backtest(
             refuse_others(label, {"until_age": until_age, "ages": ages, "cohorts": cohorts}, "horizon")
         else:
             refuse_others(label, {"data_error": data_error}, "until_age, ages and cohorts")
+    if total is None and weights is not None:
+        raise InputError("--weights has no effect without --total. Give that too, or leave it out.")
     baseline = BASELINES[kind]
     runs = {(label, method): model for label, model in labelled.items() for method in chosen}
     runs[baseline, "plugin"] = make_model(baseline)

@@ -69,6 +69,24 @@ def with_past(model: Any, values: Values, data: xr.Dataset, target: Target, coun
     }
 
 
+def underlying_paths(
+    model: Model,
+    values: Values,
+    data: xr.Dataset,
+    target: Target,
+    count: int,
+    rng: np.random.Generator,
+    method: Method,
+) -> Paths:
+    """The model's paths from each draw's true start, before any chance variation of births."""
+    paths = model.simulate(values, data, target, count, rng, method)
+    if "past" not in values or model.memory:  # type: ignore[attr-defined]
+        return paths
+    own = data.sel(location=target["location"]) if "location" in target else data
+    scale = np.nan_to_num(values["past"][..., -1:] / own["tfr"].values[..., -1:], nan=1)
+    return replace(paths, values=paths.values * scale)
+
+
 def simulate(
     model: Model,
     values: Values,
@@ -79,12 +97,8 @@ def simulate(
     method: Method,
 ) -> Paths:
     """The TFR that really occurs, from the `values` of `with_past`: with chance in it, and no error of reporting."""
-    paths = model.simulate(values, data, target, count, rng, method)
-    own = data.sel(location=target["location"]) if "location" in target and "past" in values else data
-    drawn = paths.values
-    if "past" in values and not model.memory:  # type: ignore[attr-defined]
-        drawn = drawn * np.nan_to_num(values["past"][..., -1:] / own["tfr"].values[..., -1:], nan=1)
-    drawn = with_future_chance(drawn, data, target, rng)
+    paths = underlying_paths(model, values, data, target, count, rng, method)
+    drawn = with_future_chance(paths.values, data, target, rng)
     return replace(paths, values=drawn, notes=[*filter(None, [about(data).error_note]), *paths.notes])
 
 

@@ -111,7 +111,9 @@ def lead(forecast: Any, observed: pd.Series, future: pd.DataFrame) -> list[str]:
             f"{_DOUBTS[about(forecast.data).errors]}, the forecast starts from a 95% range of "
             f"{number(true['q2.5'])} to {number(true['q97.5'])}."
         )
-    was = f"{forecast.notes[0].partition('. Without')[0]}. {was}" if forecast.scenario is not None else was
+    was = (
+        f"{forecast.notes[0].partition('. Of the paths')[0]}. {was}" if forecast.scenario is not None else was
+    )
     return [
         f"{was} The central forecast for {point} is {median}.",
         odds,

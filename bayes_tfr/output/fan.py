@@ -85,7 +85,7 @@ def _bands(ax: Axes, table: pd.DataFrame, name: str, colour: str) -> None:
 
 def _finish(ax: Axes, limits: tuple[float, float], *title: str) -> Axes:
     """Set the axis to the `limits`, with room above them for the legend."""
-    width, height = 72 * ax.get_position().size * ax.figure.bbox.size / ax.figure.dpi
+    width, height = 72 * np.multiply(ax.get_position().size, ax.figure.bbox.size) / ax.figure.dpi
     columns = int(np.clip(width // 130, 1, 3))
     rows = np.ceil(len(ax.get_legend_handles_labels()[1]) / columns)
     legend = min((1.6 * rows + 1) * style.LEGEND_POINTS / height, 0.6)
@@ -107,10 +107,11 @@ def _finish(ax: Axes, limits: tuple[float, float], *title: str) -> Axes:
 
 def _scenario(ax: Axes, forecast: PeriodForecast) -> None:
     """The forecast without the conditions, and the conditions themselves."""
-    assert forecast.scenario is not None
     table, look = _from_history(forecast.baseline), {"color": style.BLACK, "linestyle": ":"}
     ax.plot(table.index, table["q50"], linewidth=1.4, label="Without the conditions", **look)  # type: ignore[arg-type]
     ax.plot(table.index, table[["q2.5", "q97.5"]], linewidth=0.8, **look)  # type: ignore[arg-type]
+    if forecast.scenario is None:  # a region, which follows what was given for its total
+        return
     given = forecast.scenario.table.reset_index()
     if len(given := given[given["location"] == forecast.location]):
         middle, reach = (given["low"] + given["high"]) / 2, (given["high"] - given["low"]) / 2
@@ -137,7 +138,7 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
         else:
             ax.plot(table.index, table["q2.5"], linewidth=1, label=f"{name} 95% interval", **line)
             ax.plot(table.index, table["q97.5"], linewidth=1, **line)
-    if first.scenario is not None:
+    if first.baseline is not None:
         _scenario(ax, first)
     limits = ax.get_ylim()  # a stray path does not stretch the axis
     drawn = first.draws.values.reshape(-1, first.draws.sizes["year"])

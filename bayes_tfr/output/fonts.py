@@ -9,6 +9,11 @@ from matplotlib.text import Text
 
 from bayes_tfr.errors import warn
 
+NO_FONT = (
+    "No installed font has all the letters of a name, so its charts show boxes. Install a Noto font for its script: "
+    "for Chinese, Japanese or Korean, Noto Sans CJK (on Debian, fonts-noto-cjk)."
+)
+
 
 def _lacks(path: str, letters: frozenset[str]) -> frozenset[str]:
     with suppress(RuntimeError, OSError):  # a file that is no usable font
@@ -36,15 +41,21 @@ def _families(letters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
     return found, letters
 
 
+def _fallback(text: Text) -> tuple[list[str], frozenset[str]]:
+    letters = frozenset(letter for letter in text.get_text() if not letter.isascii() and letter.isprintable())
+    lacking = letters and _lacks(font_manager.findfont(text.get_fontproperties()), letters)
+    return _families(lacking) if lacking else ([], lacking)
+
+
+def is_legible(name: str) -> bool:
+    """Whether the installed fonts hold every letter of `name`."""
+    return not _fallback(Text(text=name))[1]
+
+
 def make_legible(text: Text) -> None:
     """Add to the text's font those that hold its other letters. If none is installed, say which to install."""
-    letters = frozenset(letter for letter in text.get_text() if not letter.isascii() and letter.isprintable())
-    if not letters or not (lacking := _lacks(font_manager.findfont(text.get_fontproperties()), letters)):
-        return
-    families, lacking = _families(lacking)
-    text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
+    families, lacking = _fallback(text)
+    if families:
+        text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
     if lacking:
-        warn(
-            "No installed font has all the letters of this name, so its charts show boxes. Install a Noto font for "
-            "its script: for Chinese, Japanese or Korean, Noto Sans CJK (on Debian, fonts-noto-cjk)."
-        )
+        warn(NO_FONT)

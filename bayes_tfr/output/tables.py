@@ -77,10 +77,10 @@ def _averages(forecast: PeriodForecast) -> pd.DataFrame:
 
 
 def _scenario_tables(forecast: PeriodForecast) -> dict[str, pd.DataFrame]:
-    if (scenario := forecast.scenario) is None:
+    if forecast.baseline is None:
         return {}
     tables = {"baseline": forecast.baseline.summary()}
-    if forecast.location in scenario.table.index:
+    if (scenario := forecast.scenario) is not None and forecast.location in scenario.table.index:
         tables["scenario"] = scenario.table.xs(forecast.location).assign(
             effective_paths=scenario.effective_paths
         )

@@ -80,6 +80,11 @@ class RegionalForecast:
         last = self.fit.data["tfr"].to_pandas().ffill(axis=1).iloc[:, -1]  # type: ignore[call-arg]
         return float(last.mean() if self.weights is None else last @ self.weights)
 
+    @cached_property
+    def baseline(self) -> "RegionalForecast | None":
+        """In a scenario, the forecast without its conditions."""
+        return self.total.baseline and RegionalForecast(self.total.baseline, self.fit, self.weights)
+
     def _ratios(self, name: str) -> np.ndarray:
         assert isinstance(self.fit.model, Regional)
         draws, rng = self.total.draws, stream(self.total.seed, at_location(self.fit.data, name), "ratio")
@@ -115,7 +120,14 @@ class RegionalForecast:
         first = (float(own["tfr"][-1]) if exact else ratios[:, 0]) * self.total.start.values.ravel()
         draws = whole * (ratios[:, 1:] * self._coherence).reshape(whole.shape)
         return RegionForecast(
-            self.fit, draws, data, self.notes, seed=self.total.seed, total=self.total, first=first
+            self.fit,
+            draws,
+            data,
+            self.notes,
+            seed=self.total.seed,
+            baseline=self.baseline and self.baseline.select(name),
+            total=self.total,
+            first=first,
         )
 
     def __iter__(self) -> Iterator[PeriodForecast]:

@@ -18,6 +18,10 @@ TOO_NARROW = (
     "The locations were forecast independently, so the interval for {} is too narrow. The model 'pooled' and --total "
     "give joint paths."
 )
+_DRAWN_APART = (
+    "Paths from separate calls of forecast() are not joint, even from one fit, so the interval for their mean may be "
+    "too narrow. Forecast the locations in one call, and pass that forecast whole."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,14 +40,15 @@ class GroupForecast:
         return "\n".join([*self.notes, self.summary().round(3).to_string(max_rows=12)])
 
 
-def are_joint(forecasts: Sequence[PeriodForecast]) -> bool:
-    """Whether the forecasts' paths of the same number belong together."""
-    wholes = [(one.total or one) if isinstance(one, RegionForecast) else one for one in forecasts]
+def _doubts(members: Sequence[PeriodForecast], *, drawn_together: bool) -> list[str]:
+    """Why the `members`' paths of the same number may not belong together. Those of one total's regions do."""
+    wholes = [(one.total or one) if isinstance(one, RegionForecast) else one for one in members]
     first = wholes[0]
-    return all(
-        one is first or (one.fit is first.fit and one.seed == first.seed and one.fit.model.joint)
-        for one in wholes
-    )
+    if all(one is first for one in wholes):
+        return []
+    if not all(one.fit is first.fit and one.fit.model.joint for one in wholes):
+        return [TOO_NARROW.format("their mean")]
+    return [] if drawn_together else [_DRAWN_APART]
 
 
 def add_up(parts: Iterable[xr.DataArray]) -> xr.DataArray:
@@ -97,7 +102,7 @@ def forecast_group(
     own = shares(
         default if weights is None else weights, [one.location for one in members], members[0].origin
     )
-    notes = [] if are_joint(members) else [TOO_NARROW.format("their mean")]
+    notes = _doubts(members, drawn_together=isinstance(forecasts, PeriodForecast))
     for note in notes:
         warn(note)
     return GroupForecast(add_up(one.draws * own[one.location] for one in members), own, notes)

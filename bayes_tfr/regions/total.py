@@ -21,10 +21,9 @@ def total_of(panel: pd.DataFrame, name: str, weights: Any = None) -> pd.Series:
     if found := find_locations([name], known):
         return split_panel(panel[panel["location"] == found[name]])[found[name]]
     is_named = "total" in panel and bool(find_locations([name], panel["total"].dropna().unique()))
-    if own_weights(panel, weights) is None or (suggest(name, known, _NEARLY) and not is_named):
-        other = " With --weights, it would name the regions' weighted mean." * (
-            own_weights(panel, weights) is None
-        )
+    unweighted = own_weights(panel, weights) is None
+    if unweighted or (suggest(name, known, _NEARLY) and not is_named):
+        other = " With --weights, it would name the regions' weighted mean." * unweighted
         raise InputError(f"The total {shown(name)} is not in the data.{suggest(name, known)}{other}")
     regions = regions_of(panel, name)
     tfr = regions.pivot(index="year", columns="location", values="tfr")

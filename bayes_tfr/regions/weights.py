@@ -41,7 +41,7 @@ def read_weights(weights: Any) -> pd.DataFrame:
             {"location": values.index.astype(str), "year": 0, "value": values.to_numpy(float)}
         )
     if isinstance(weights, pd.DataFrame) and {"location", "year"} <= set(weights):
-        for name in {"women", "value"} & set(weights) if "age" not in weights else ():
+        for name in (name for name in ("women", "value") if name in weights and "age" not in weights):
             return pd.DataFrame(
                 {"location": weights["location"], "year": weights["year"], "value": weights[name]}
             )

@@ -118,3 +118,19 @@ def test_the_command_writes_births_and_their_sum(run, tmp_path):
     assert births["mean"].to_numpy() == pytest.approx(10_000 * tfr["mean"], rel=1e-4)
     total = pd.read_csv(tmp_path / "births_total.csv").query("kind == 'running' and last == 2030")
     assert total["mean"].item() == pytest.approx(births["mean"].sum(), rel=1e-5)
+
+
+def test_assumed_births_that_are_sums_of_five_years_are_refused(flat):
+    periods = [f"{year}-{year + 5}" for year in range(2015, 2105, 5)]
+    with pytest.raises(bt.DataError, match="not the sum of five"):
+        bt.forecast_births(flat, women(), assumed_births=pd.DataFrame({"period": periods, "births": 95_000}))
+
+
+def test_the_sum_of_births_names_a_location_that_it_lacks(tmp_path):
+    names = ["Norway", "Sweden", "Japan"]
+    panel = bt.read_panel(locations=names).query("location != 'Japan' or year > 2018")
+    people = pd.concat([women().assign(country=name) for name in names])
+    keywords = {"method": "plugin", "draws": 10, "until": 2025, "rates": bt.read_rates(None, names)}
+    with pytest.warns(bt.BayesTFRWarning) as caught:
+        bt.forecast_many(panel, "naive", women=people, out=tmp_path, **keywords)
+    assert any("births of all locations leave out 'Japan'" in str(w.message) for w in caught)

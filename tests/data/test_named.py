@@ -176,3 +176,14 @@ def test_the_built_in_data_say_their_age_once(run):
     err = run("forecast", "South Korea", "--method", "plugin", "--draws", 10)[2]
     assert err.count("The built-in data end in 2021") == 1
     assert "bayes-tfr forecast 'un:South Korea'" in err
+
+
+def test_built_in_rates_beside_a_newer_file_do_not_call_the_file_old(run, tmp_path):
+    (tmp_path / "new.csv").write_text(
+        "country,year,tfr\n" + "".join(f"Norway,{1995 + t},{1.9 - t / 100 + t % 3 / 50}\n" for t in range(30))
+    )
+    flags = ("--method", "plugin", "--draws", 10, "--by-age", "--out", tmp_path / "out")
+    code, out, err = run("forecast", tmp_path / "new.csv", *flags)
+    assert code == 0
+    assert "The built-in rates by age end in 2021" in out
+    assert "The built-in data end" not in out + err

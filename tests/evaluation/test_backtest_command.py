@@ -23,7 +23,7 @@ def test_a_failed_fit_is_listed_and_the_rest_is_written(tmp_path, norway):
     assert done.exit_code == 1, done.stderr
     assert "Failed: $5 <b>, lee, plugin, 2000: The upper bound" in done.stderr
     assert "Of 12 forecasts, 2 failed" in done.stdout
-    written = {path.name for path in (tmp_path / "runs").rglob("*") if path.parent.name != ".parts"}
+    written = {path.name for path in (tmp_path / "runs").rglob("*") if ".parts" not in path.parent.parts}
     assert written == {"out", ".parts", *FILES}
     scores = pd.read_csv(out / "scores.csv")
     assert set(scores["location"]) == {"'=1+1", "../x", "$5 <b>"}

@@ -72,3 +72,12 @@ def test_the_structural_model_warns_of_a_transition():
     with warnings.catch_warnings(action="error"):
         bt.Structural().fit_plugin("Norway")
         bt.Structural(transition=True).fit_plugin("Bangladesh")
+
+
+def test_the_command_names_the_missing_font_too(run, tmp_path):
+    table = bt.read_panel("Norway", since=2000)[["year", "tfr"]].assign(country="\U0003134a")
+    table.to_csv(tmp_path / "in.csv", index=False)
+    err = run(
+        "forecast", tmp_path / "in.csv", "--method", "plugin", "--draws", 10, "--out", tmp_path / "out"
+    )[2]
+    assert err.count("Noto Sans CJK") == 1

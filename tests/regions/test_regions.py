@@ -180,6 +180,8 @@ class TestCommands:
             "All charts have one scale" in page,
             "This is a scenario" in page,
         ) == (True,) * 3
+        run("forecast", file, "--total", out / "fit.nc", "--until", 2030, "--out", tmp_path / "plain")
+        assert (out / "baseline.csv").read_bytes() == (tmp_path / "plain" / "forecast.csv").read_bytes()
         again = run("forecast", file, "--total", out / "fit.nc", *flags, "--out", tmp_path / "again")
         assert again[0] == 0, again[2]
         assert (tmp_path / "again" / "forecast.csv").read_bytes() == (out / "forecast.csv").read_bytes()
@@ -217,3 +219,22 @@ class TestCommands:
         assert set(scores["location"]) == {*WOMEN, "Northland"}
         errors = scores.query("location == 'Fells'").groupby("model")["crps"].mean()
         assert errors["walk"] < errors["naive"]
+
+
+def test_a_region_that_is_its_totals_namesake_is_kept(panel):
+    table = panel.replace({"location": {"Northland": "Mexico", "Capital": "México"}}).drop(columns="code")
+    states = bt.read_panel(table.assign(total=np.where(table["location"] == "Mexico", None, "Mexico")))
+    whole = bt.Naive().fit_plugin(bt.read_tfr(states, "Mexico"), seed=1, draws=10).forecast(2025)
+    assert bt.forecast_regions(whole, states).regions == ["Coast", "Fells", "Lakes", "México", "Plains"]
+
+
+def test_a_group_of_separate_forecasts_from_one_pooled_fit_is_warned_of():
+    weights = {"Norway": 1, "Spain": 1}
+    fit = bt.Pooled().fit_plugin(bt.read_panel(locations=weights), seed=1, draws=10)
+    with pytest.warns(bt.BayesTFRWarning, match="separate calls"):
+        bt.forecast_group([fit.forecast(2025, locations=name) for name in weights], weights=weights)
+
+
+def test_a_backtest_refuses_weights_without_a_total(panel):
+    with pytest.raises(bt.InputError, match="no effect without --total"):
+        bt.backtest(panel, "naive", methods="plugin", weights=WOMEN)

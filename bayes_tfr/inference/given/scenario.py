@@ -13,7 +13,7 @@ from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.given.conditions import Condition, bounds_of
 from bayes_tfr.inference.given.gaussian import condition_exactly
 from bayes_tfr.inference.given.selection import condition_by_selection
-from bayes_tfr.inference.paths import bounds_by_draw, with_future_chance
+from bayes_tfr.inference.paths import bounds_by_draw, underlying_paths, with_future_chance
 from bayes_tfr.models.base import Paths, Target
 from bayes_tfr.models.seeds import stream
 from bayes_tfr.summaries import summarise
@@ -61,9 +61,14 @@ def _notes(conditions: list[Condition], below: np.ndarray, effective: float, cou
 
     shown = [str(condition) for condition in conditions[:_MOST_NOTED]]
     more = f" and {len(conditions) - _MOST_NOTED} more" * (len(conditions) > _MOST_NOTED)
+    lower = "; ".join(
+        f"{place(share)} lie below {np.mean(condition.ends):.3g} in {condition.year}"
+        + (f" for {condition.location}" if condition.location else "")
+        for condition, share in zip(conditions[:_MOST_NOTED], below, strict=False)
+    )
     notes = [
-        f"This is a scenario, given {', '.join(shown)}{more}. Without it, the shares of paths below are "
-        f"{', '.join(map(place, below[:_MOST_NOTED]))}. It rests on {min(effective, count):,.0f} effective draws."
+        f"This is a scenario, given {', '.join(shown)}{more}. Of the paths without it, "
+        f"{lower}. It rests on {min(effective, count):,.0f} effective draws."
     ]
     if effective < FEW * count:
         warn(
@@ -72,6 +77,13 @@ def _notes(conditions: list[Condition], below: np.ndarray, effective: float, cou
         )
         notes.append(f"Warning: {doubt}")
     return notes
+
+
+def _with_start(paths: Paths) -> np.ndarray:
+    """The paths, and after their last year any simulated value at the origin, which is selected with them."""
+    if "start" not in paths.extras:
+        return paths.values
+    return np.concatenate([paths.values, paths.extras["start"].values[..., None]], axis=-1)
 
 
 def given_paths(
@@ -91,9 +103,9 @@ def given_paths(
     else:
 
         def again() -> np.ndarray:
-            return model.simulate(values, data, target, count, rng, fit.method).values
+            return _with_start(underlying_paths(model, values, data, target, count, rng, fit.method))
 
-        first = again() if about(data).errors == "counts" else free.values
+        first = again() if about(data).errors == "counts" else _with_start(free)
         paths, rows, effective = condition_by_selection(first, again, at, conditions, limits, bounds, rng)
     ends = np.array([condition.ends for condition in conditions])
     below = (free.values[:, *at] < ends.mean(axis=1)).mean(axis=0)
@@ -102,6 +114,9 @@ def given_paths(
             f"The model finds {listing(conditions, _MOST_NOTED)} all but impossible: hardly any of its {count:,} draws "
             "comes near. Give fewer or wider conditions, more --draws, or priors or a model that allow it."
         )
+    extras = {name: extra[rows] if "sample" in extra.dims else extra for name, extra in free.extras.items()}
+    if "start" in extras:
+        paths, extras["start"] = paths[..., :-1], extras["start"].copy(data=paths[..., -1])
     occurring = with_future_chance(paths, data, target, rng)
     occurring[:, *at] = paths[:, *at]
     names = [condition.location or about(data).location for condition in conditions]
@@ -109,7 +124,6 @@ def given_paths(
         [names, [condition.year for condition in conditions]], names=["location", "year"]
     )
     table = pd.DataFrame({"low": ends[:, 0], "high": ends[:, 1], "share_below": below}, index).sort_index()
-    extras = {name: extra[rows] if "sample" in extra.dims else extra for name, extra in free.extras.items()}
     notes = [*_notes(conditions, below, effective, count), *free.notes]
     scenario = Scenario(table, min(effective, count), rows, _parameters(fit, values, rows))
     return replace(free, values=occurring, notes=notes, extras=extras), scenario

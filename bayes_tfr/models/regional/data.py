@@ -12,7 +12,7 @@ from bayes_tfr.data.series import location_of
 from bayes_tfr.data.text import listing, shown
 from bayes_tfr.data_error.prepare import with_errors
 from bayes_tfr.errors import DataError, InputError
-from bayes_tfr.models.requests import match_locations
+from bayes_tfr.models.requests import find_locations, match_locations
 
 WINDOW = 40
 """The model sees so many of the last steps."""
@@ -30,10 +30,9 @@ def regions_of(panel: pd.DataFrame, total: str) -> pd.DataFrame:
         raise InputError(
             f"No region names {shown(total)} as its total. They name {listing(named)}."
         ) from None
-    try:
-        rows = rows[rows["location"] != match_locations(total, rows["location"].unique())[0]]
-    except InputError:
-        rows = rows[rows["location"] != total]
+    # The total's own rows are sought among all, since a region may be its namesake, as México is Mexico's.
+    own = find_locations([total], panel["location"].unique()).get(total, total)
+    rows = rows[rows["location"] != own]
     if rows.empty:
         raise DataError(f"The data have no region of {shown(total)}. Give a table of its regions.")
     return rows
