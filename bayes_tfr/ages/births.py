@@ -11,9 +11,10 @@ import xarray as xr
 from bayes_tfr.ages.forecast import AgeForecast, forecast_by_age
 from bayes_tfr.ages.tables import ages_of, widths_of
 from bayes_tfr.ages.women import check_women, read_people, rows_of, single_years
-from bayes_tfr.data.ages import split_groups
+from bayes_tfr.data.ages import FERTILE_AGES, split_groups
 from bayes_tfr.errors import DataError
 from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.models.requests import MAX_HORIZON, whole_number
 from bayes_tfr.summaries import QUANTILES, summary_table
 
 if TYPE_CHECKING:
@@ -70,6 +71,7 @@ def sums_over_years(
     births: xr.DataArray, years: int = 5, quantiles: Sequence[float] = QUANTILES
 ) -> pd.DataFrame:
     """By ``kind`` (``"running"`` or such as ``"5-year"``), ``first`` and ``last`` year."""
+    years = whole_number("years", years, 1, MAX_HORIZON)
     running, first = births.copy(data=births.values.cumsum(axis=-1)), int(births["year"][0])
     ends = running.isel(year=slice(years - 1, None, years))
     tables = [summary_table(running, quantiles).assign(kind="running", first=first)]
@@ -168,7 +170,7 @@ def forecast_births(
 
     rates = by_age.draws.values.reshape(-1, len(years), observed.shape[1])
     births, mothers, ages = np.zeros(rates.shape[:2]), np.ones(rates.shape[:2]), table.columns.to_numpy()
-    scale, fertile = np.ones(rates.shape[:2]), (ages >= 15) & (ages <= 49)
+    scale, fertile = np.ones(rates.shape[:2]), (ages >= FERTILE_AGES[0]) & (ages <= FERTILE_AGES[1])
     for at, year in enumerate(years):
         born = at - ages  # the number of the forecast year in which each age was born
         own = table.loc[year].to_numpy() * np.where(born >= 0, scale[:, np.maximum(born, 0)], 1.0)

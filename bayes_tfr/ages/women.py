@@ -26,6 +26,7 @@ def read_people(source: Any, what: str) -> pd.DataFrame:
         raise DataError(f"The women in {name} have no ages. Give them by year and age, single or in groups.")
     for row in table[table["value"] < 0].head(1).itertuples():
         raise DataError(f"{name} has {row.value:g} {what} for {row.location} in {row.year}. Correct it.")
+    read = [f"{name}: {note}" for note in attrs["notes"]]
     if attrs["in_thousands"]:
         attrs["notes"] = [f"The {what} in {name} are in thousands, and were multiplied by 1,000."]
     else:
@@ -34,6 +35,7 @@ def read_people(source: Any, what: str) -> pd.DataFrame:
         ]
         if (table["value"] % 1 != 0).mean() > 0.5:
             warn(attrs["notes"][0])
+    attrs["notes"] += read
     if what == "women" and not attrs["female"]:
         warn(f"Nothing in {name} says that it counts women alone. Check that it does not hold both sexes.")
     return table

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_tfr.ages.women import check_women, read_people, rows_of
 from bayes_tfr.batch.job import Job, Regions, file_stems
+from bayes_tfr.data import identify
 from bayes_tfr.data.about import about
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import InputError, warn
@@ -15,13 +16,25 @@ from bayes_tfr.inference.given.conditions import Condition, check_given
 from bayes_tfr.models.regional.data import regions_of
 from bayes_tfr.models.regional.model import Regional
 from bayes_tfr.models.requests import find_locations, match_locations
-from bayes_tfr.regions.forecast import total_series
+from bayes_tfr.regions.forecast import total_series, with_shares
 from bayes_tfr.regions.groups import TOO_NARROW
 from bayes_tfr.regions.weights import own_weights, shares
 
 
+def _warn_of_mismatch(job: Job, total: str, newest: int, codes: pd.Series) -> None:
+    """Say if the regions' newest years go unused, or if a saved fit seems to be of another country."""
+    if newest > (origin := about(job.data).origin):
+        warn(
+            f"The forecast starts from {origin}, where the data of {total} end. The regions' years to {newest} are not "
+            "used. To use them, give the total for those years too."
+        )
+    others = [name for name, code in codes.items() if code and identify(str(name)) == code]
+    if job.saved is not None and identify(total) and others:
+        warn(f"The saved fit is of {total}, so {listing(others)} would be among its regions. Check --total.")
+
+
 def with_regions(
-    job: Job, panel: pd.DataFrame, model: Regional, weights: Any, locations: list[str] | None
+    job: Job, panel: pd.DataFrame, model: Regional, weights: Any, locations: list[str] | None, rates: Any
 ) -> Job:
     """The job of a total, with its regions from `panel`. All are fitted, and the `locations` are written."""
     if len(job.ids) > 1 or job.model.kind != "period":
@@ -32,6 +45,7 @@ def with_regions(
         [str(name) for name in data["location"].values],
     )
     codes = pd.Series(data["code"].values, names)
+    _warn_of_mismatch(job, total, int(regions_of(panel, total)["year"].max()), codes)
     codes = codes.where(
         (codes != "") & ~codes.duplicated(keep=False) & (codes != job.ids[total]), codes.index
     )
@@ -41,11 +55,12 @@ def with_regions(
         else [name for name in match_locations(locations, [total, *names]) if name != total]
     )
     ids = job.ids | codes[shown].to_dict()
-    regions = Regions(model, data, None if weights is None else shares(weights, names, about(data).origin))
+    regions = Regions(model, with_shares(data, weights))
     return replace(
         job,
         regions=regions,
         ids=ids,
+        rates=None if rates is None else rates[rates["location"].isin(list(ids))],
         stems=file_stems(list(ids)),
         plan=replace(job.plan, report_command=None),
     )

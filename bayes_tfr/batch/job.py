@@ -52,11 +52,10 @@ class Plan:
 
 @dataclass(frozen=True)
 class Regions:
-    """The regions of a job's one location: their resolved model, their prepared data, and their shares if known."""
+    """The regions of a job's one location: their resolved model, and their prepared data."""
 
     model: Regional
     data: xr.Dataset
-    weights: pd.Series | None
 
 
 @dataclass(frozen=True)
@@ -120,7 +119,6 @@ class Job:
             self.later,
             self.women,
             self.births,
-            self.regions.weights if self.regions else None,
         ):
             digest.update(
                 b"" if frame is None else pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes()

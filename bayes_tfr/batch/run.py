@@ -205,7 +205,7 @@ def forecast_many(
     units, failed = set_up(data, model, locations, select | {"data_error": data_error})
     work = make_jobs(units, plan, failed, rates=rates, later=later, saved=saved)
     if isinstance(panel, pd.DataFrame) and total is not None:
-        work = [with_regions(work[0], panel, regional or Regional(), weights, shown)]
+        work = [with_regions(work[0], panel, regional or Regional(), weights, shown, rates)]
         failed |= {name: DataError(why) for name, why in about(work[0].regions.data).left_out.items()}  # type: ignore[union-attr]
     work = with_groups(with_given(work, conditions), groups or {}, own_weights(panel, weights))  # type: ignore[arg-type]
     work = with_women(work, women, assumed_births)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayes_tfr.batch import sums
 from bayes_tfr.batch.job import Job, Result
+from bayes_tfr.evaluation.verdict import of_checks
 from bayes_tfr.inference.fit import SAMPLED_BY, Fit
 from bayes_tfr.inference.storage import to_bytes
 from bayes_tfr.models.base import Method
@@ -138,7 +139,7 @@ def run_job(job: Job) -> Result:
     for parts in made if job.regions else ():
         assert job.regions is not None
         ratios = fit_regions(job.regions.model, job.regions.data, parts[0].fit, plan.backend)
-        parts.append(forecast_regions(parts[0], ratios, weights=job.regions.weights))
+        parts.append(forecast_regions(parts[0], ratios))
     main, result = fits[0], Result(record=_record([part.fit for part in made[0]], made))
     result.add(main.location, tables.fit_tables(fits))
     if job.regions:
@@ -151,6 +152,8 @@ def run_job(job: Job) -> Result:
         kept = job.saved if job.saved and job.saved.method == "bayes" else main  # never lose a posterior
         result.files[f"fits/{stem}.nc" if stem else "fit.nc"] = to_bytes(kept)
         check = main.check() if len(job.ids) == 1 or job.regions else None
+        if check is not None:
+            result.record["sampling"].append(" ".join(of_checks(main, check.table)))
         if job.regions:
             result.files["regions.nc"] = to_bytes(ratios := made[0][1].fit)
             verdict = f"The regions' ratios, together: {ratios.check().verdict}"

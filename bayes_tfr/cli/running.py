@@ -53,7 +53,10 @@ def age_rates(
     from bayes_tfr.models.requests import find_locations, match_locations
 
     if file is None and (unknown := [name for name in names if identify(name) is None]):
-        raise InputError(f"There are no built-in age rates for '{unknown[0]}'. Give some with --rates FILE.")
+        raise InputError(
+            f"There are no built-in age rates for '{unknown[0]}'. Give some with --rates FILE, or name the country "
+            "in a column 'location'."
+        )
     rates = read_rates(file, None if file else names, **reading)
     known = rates["location"].unique()
     unnamed = len(names) == len(known) == 1 and (

@@ -6,6 +6,7 @@ import pandas as pd
 from bayes_tfr.data.text import counted
 from bayes_tfr.errors import DataError
 
+FERTILE_AGES = (15, 49)
 CORE_AGES = (15, 44)
 """Rates must cover these ages to add up to a TFR. Other ages hold a few per cent of births at most."""
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data.builtin import newer_data, read_builtin, unlike_the_uns
+from bayes_tfr.data.jumps import jumps
 from bayes_tfr.data.named import read_named, split_named, without_projections
 from bayes_tfr.data.places import identify, nearest_country
 from bayes_tfr.data.series import period_doubts
@@ -55,7 +56,7 @@ def _read(source: Any, request: Request) -> Table:
     from bayes_tfr.data.files import read_file
 
     table = read_file(source, request)
-    table.doubts += unlike_the_uns(table)
+    table.doubts += [*unlike_the_uns(table), *jumps(table, request)]
     runs_on = table.frame["time"].max() > max(datetime.date.today().year, table.un_estimates_to or math.inf)
     return without_projections(table, table.un_estimates_to) if runs_on and table.un_estimates_to else table
 

@@ -100,7 +100,8 @@ def _estimate(
     if choice.kind == "un":
         filled = Smoothed(np.log(tfr), np.zeros((len(tfr),) * 2), 0 * tfr)
         filled = smooth(tfr, step, np.zeros((1, len(tfr))), 0) if np.isnan(tfr).any() else filled
-        group = group_of(series.attrs.get("code", identify(name) if name else None), tfr[-1])
+        country = identify(name) if name else None  # a region's own code may be a country's too
+        group = group_of(country if series.attrs.get("code", country) == country else None, tfr[-1])
         mean = filled.mean + choice.size.expected(group, filled.mean, step)
         true = replace(
             filled, mean=mean, covariance=filled.covariance + choice.size.covariance(group, len(tfr), step)

@@ -13,6 +13,7 @@ from pytensor.graph import Variable
 
 from bayes_tfr.density import arma
 from bayes_tfr.distributions.process import current
+from bayes_tfr.errors import InputError
 from bayes_tfr.priors import Belief, Between, Prior
 from bayes_tfr.priors.distributions import LogitNormal, Normal, TruncatedNormal, Uniform
 
@@ -78,6 +79,8 @@ def _reach(other: Any, lower: float, upper: float) -> tuple[float, float]:
     """The lowest and the highest value that a limit can have."""
     other = other.prior(lower, upper) if isinstance(other, Between) else other
     if isinstance(other, Variable):
+        if not hasattr(other.tag, "prior"):
+            raise InputError(f"A limit must be a number or a variable from prior(), and {other} is neither.")
         return other.tag.prior[1:]
     if other is None or isinstance(other, Prior):
         return (-math.inf, math.inf) if other is None else other.support

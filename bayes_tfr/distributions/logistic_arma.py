@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph.basic import Constant
 from pytensor.tensor import TensorVariable
 
 from bayes_tfr.density import arma, kalman
@@ -18,6 +20,7 @@ from bayes_tfr.distributions.process import (
     ProcessRV,
     Tensors,
     as_float,
+    current,
     length,
     split_shape,
 )
@@ -29,7 +32,7 @@ from bayes_tfr.distributions.series import (
     timeline,
     with_gaps_filled,
 )
-from bayes_tfr.errors import InputError
+from bayes_tfr.errors import DataError, InputError
 from bayes_tfr.fast.op import accelerated, in_batches, join
 
 
@@ -162,8 +165,13 @@ class _ARMA(SeriesForm):
                     "The equilibrium varies by year. Give its future values too, as equilibrium=."
                 )
             return self, following
+        ahead, steps = as_float(ahead), current(pt.as_tensor(shape))
+        if ahead.ndim and steps is not None and (count := length(ahead, -1)) not in (None, 1, steps):
+            raise InputError(
+                f"The future's equilibrium has {count} values. Give one for each of its {steps} years."
+            )
         before = inputs["equilibrium"] if self.yearly else inputs["equilibrium"][..., None]
-        parts = [before + pt.zeros(following["past"].shape[-1:]), as_float(ahead) + pt.zeros((shape,))]
+        parts = [before + pt.zeros(following["past"].shape[-1:]), ahead + pt.zeros((shape,))]
         return replace(self, yearly=True), following | {"equilibrium": join(parts)}
 
 
@@ -250,6 +258,8 @@ class LogisticARMA(Process):
         if equilibrium is None and not differences:
             raise InputError("A LogisticARMA needs an equilibrium. Give a number or a variable.")
         size, template = split_shape(1, shape, size, None if steps is None else (steps,), template)
+        if error is None:
+            _check_inside(template, lower, upper)
         series = count_series(size)
         ar, ma = (lags(coefficients, series) for coefficients in (ar, ma))
         parameters = {"lower": lower, "upper": upper, "equilibrium": None if equilibrium is None else 0.0}
@@ -278,6 +288,16 @@ class LogisticARMA(Process):
         form = _ARMA(len(ar), len(ma), differences, yearly)
         ndims = {"past": 1, "template": 1, "error": 1, "near": 1, "equilibrium": int(yearly)}
         return LogisticARMARV.make(form, inputs, ndims, size)
+
+
+def _check_inside(observed: TensorVariable, lower: Any, upper: Any) -> None:
+    """Refuse observations beyond a bound that is a plain number, where no sampler could start."""
+    values: Any = observed.data if isinstance(observed, Constant) else np.empty(0)
+    for name, bound, side in (("lower", lower, -1), ("upper", upper, 1)):
+        if isinstance(bound, Real) and (outside := values[side * (values - bound) >= 0]).size:
+            raise DataError(
+                f"The data reach {side * (side * outside).max():g}, but the {name} bound is {bound}. Move it past them."
+            )
 
 
 def lags(coefficients: Any, series: int | None = None) -> list[Any]:

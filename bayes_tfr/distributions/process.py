@@ -23,6 +23,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.type import RandomType
 
+from bayes_tfr.data.limits import FIRST_YEAR
 from bayes_tfr.errors import DataError, InputError
 from bayes_tfr.priors.foreign import uncompiled
 
@@ -162,6 +163,19 @@ def _check_spacing(name: str, labels: Any) -> None:
         )
 
 
+def _check_follows(name: str, past: Any, ahead: Any) -> None:
+    """Calendar years that label a future must go on from the past's, in its steps."""
+    past, ahead = (np.asarray([] if labels is None else labels) for labels in (past, ahead))
+    if not all(labels.dtype.kind in "iu" and labels.min() >= FIRST_YEAR for labels in (past, ahead)):
+        return
+    step = past[-1] - past[-2] if len(past) > 1 else ahead[0] - past[-1]
+    if (np.diff(ahead, prepend=past[-1]) != step).any():
+        raise InputError(
+            f"The years of '{name}' must follow {past[-1]} in steps of {step}, but they begin "
+            f"{', '.join(map(str, ahead[:3]))}. Start them at {past[-1] + step}."
+        )
+
+
 def as_data(name: str, values: Any) -> TensorVariable:
     """Observations as a tensor, with NaN where they are missing."""
     if isinstance(values, Variable):
@@ -233,7 +247,8 @@ def future(name: str, process: TensorVariable, *, dims: Any = None, steps: Any =
         The dimensions of the future, or its number of years. The future of cohorts is their whole table,
         which keeps what was observed, so it needs neither.
     **changes
-        ``equilibrium`` in the future years, if it varies by year.
+        ``equilibrium`` in the future years, if it varies by year. The TFR moves with it at once, since only the
+        deviation from it persists. For a gradual change, give a gradual path.
 
     Examples
     --------
@@ -253,6 +268,8 @@ def future(name: str, process: TensorVariable, *, dims: Any = None, steps: Any =
     past = model.rvs_to_values[process] if process in model.observed_RVs else process
     dims = convert_dims(dims)
     steps = model.dim_lengths[dims[-1]] if steps is None and dims and dims[-1] in model.dim_lengths else steps
+    if dims and (earlier := model.named_vars_to_dims.get(process.name)) and earlier[-1] != dims[-1]:
+        _check_follows(name, model.coords.get(earlier[-1]), model.coords.get(dims[-1]))
     form, inputs = op.form.continued(op.named(process.owner.inputs), past, steps, **changes)
     ndims = dict(zip(op.names, op.ndims_params, strict=True)) | {"past": op.ndim_supp}
     ndims |= dict.fromkeys(changes, 1)

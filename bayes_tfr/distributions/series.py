@@ -84,7 +84,11 @@ def by_series(name: str, value: Any, series: int | None) -> TensorVariable:
     tensor = as_float(value)
     tensor = tensor[..., 0] if tensor.ndim > 1 and tensor.type.broadcastable[-1] else tensor
     if series is not None and tensor.ndim and length(tensor, -1) not in (None, 1, series):
-        lags = " For several lags, give a list: [first, second]." if name in ("ar", "ma") else ""
+        lags = (
+            " For several lags, give a list: [first, second]."
+            if name.rstrip("0123456789") in ("ar", "ma")
+            else ""
+        )
         raise InputError(f"{name} has {length(tensor, -1)} values, but there are {series} series.{lags}")
     return tensor
 

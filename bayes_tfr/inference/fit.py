@@ -239,10 +239,8 @@ class Fit:
         values, count = self.values(), self.shape[0] * self.shape[1]
         check_paths(count, *map(len, target.values()))
         seed = check_seed(seed, random_seed, self.seed)
-        values, rng = (
-            with_past(self.model, values, self.data, target, count, seed),
-            stream(seed, self.data, "forecast"),
-        )
+        values = with_past(self.model, values, self.data, target, count, seed)
+        rng = stream(seed, self.data, "forecast", target.get("location"))
         paths = simulate(self.model, values, self.data, target, count, rng, self.method)
         for reason in self.model.unmet(self.data, **request):
             warn(reason)

@@ -46,7 +46,7 @@ class PeriodForecast(Forecast):
             names = None if not fit.model.pools else [self.location] if places is None else places.values
             count = fit.shape[0] * fit.shape[1]
             true = draw_past(fit.model, fit.values(), fit.data, names, count, self.seed)
-            drawn = (true if self.scenario is None else true[self.scenario.rows]).reshape(drawn.shape)
+            drawn = (true if self.scenario is None else self.scenario._past(true)).reshape(drawn.shape)
         coords = {dim: (template if dim == "year" else self.draws)[dim].values for dim in self.draws.dims}
         return xr.DataArray(drawn, coords, self.draws.dims, "tfr")
 

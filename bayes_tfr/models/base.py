@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from bayes_tfr.inference.fit import Fit
 
 Law = ClosedForm
-"""The name that the released recipe for a model uses."""
+"""Another name for it, which models outside the package may import."""
 
 _DEFINING = {"parameters", "observed", "log_likelihood", "likelihood", "derived", "link", "system", "trend"}
 
@@ -242,7 +242,7 @@ class Model(Specification, ABC):
         target_accept: float | None = None,
         **select: Any,
     ) -> "Fit":
-        """Draw from the posterior with NUTS.
+        """Draw from the posterior.
 
         Parameters
         ----------

@@ -94,7 +94,7 @@ class PeriodModel(Model, ABC):
         return prior_forecast(*self.setup(data, **select), check_seed(seed), shape, until, None)
 
     def exhibits(self, fit: "Fit", location: str, until: int | None) -> dict[str, Exhibit]:
-        return dict(hidden_series(fit, until))
+        return {} if type(self).hidden is Model.hidden else dict(hidden_series(fit, until))
 
     def true_past(
         self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator, steps: int

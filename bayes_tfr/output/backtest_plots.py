@@ -6,6 +6,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayes_tfr.errors import InputError, suggest
 from bayes_tfr.evaluation.backtest_result import Backtest
+from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.output import style
 
 SCORE_LABELS = {
@@ -34,7 +35,7 @@ def plot_backtest(result: Backtest, ax: Axes | None = None, score: str = "crps")
     models = list(table["model"].unique())
     for (model, method), rows in table.groupby(["model", "method"], sort=False):
         number, is_baseline = models.index(model), model == result.baseline
-        label = f"{model}, {style.METHOD_LABEL[str(method)]}"
+        label = f"{model}, {METHOD_LABEL[str(method)]}"
         label += " (baseline)" if is_baseline and method == "plugin" else ""
         label += f": {failed:,} cases failed" if (failed := rows["failed"].sum()) else ""
         ax.plot(

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from bayes_tfr.data import check_cohorts
 from bayes_tfr.errors import InputError
 from bayes_tfr.inference.cohort_forecast import CohortForecast
-from bayes_tfr.models.requests import match_locations
+from bayes_tfr.models.requests import METHOD_LABEL, match_locations
 from bayes_tfr.output import style
 
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ def plot_process(forecast: CohortForecast, ax: Axes | None = None) -> Axes:
         ax.plot(known.to_series(), "o-", color=colour, markersize=2.5, linewidth=1.2, label=f"Born {cohort}")
         table = process.sel(cohort=cohort, quantile=list(_LEVELS.values())).to_pandas().T
         _band(ax, table.set_axis(list(_LEVELS), axis=1), known, colour, 0)
-    _band_key(ax, style.METHOD_LABEL[forecast.method], 0)
+    _band_key(ax, METHOD_LABEL[forecast.method], 0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     title = _title("Underlying process", forecast)
     return style.finish(ax, "Age", "Underlying process g", title, loc="lower left")
@@ -222,7 +222,7 @@ def _after_origin(forecast: CohortForecast, later: pd.DataFrame | None) -> pd.Da
 
 
 def _label(forecast: CohortForecast, among: Sequence[CohortForecast]) -> str:
-    method = style.METHOD_LABEL[forecast.method]
+    method = METHOD_LABEL[forecast.method]
     return method if len({other.model for other in among}) == 1 else f"{forecast.model}, {method}"
 
 

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_tfr.data.about import about
 from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.output import style
 
 if TYPE_CHECKING:
@@ -130,7 +131,7 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
     for i, forecast in enumerate(forecasts):
         table = _from_history(forecast)
         colour = style.PALETTE[i % len(style.PALETTE)]
-        name = style.METHOD_LABEL[forecast.method] + ("" if one_model else f" {forecast.model}")
+        name = METHOD_LABEL[forecast.method] + ("" if one_model else f" {forecast.model}")
         line: dict[str, Any] = {"color": colour, "linestyle": style.DASHES[i % len(style.DASHES)]}
         ax.plot(table.index, table["q50"], linewidth=2, label=f"{name} median", zorder=4, **line)
         if i == 0:

@@ -15,6 +15,7 @@ from bayes_tfr.evaluation.backtest_result import HINDSIGHT, Backtest
 from bayes_tfr.evaluation.check import LEVEL, Check
 from bayes_tfr.evaluation.verdict import joined, of_checks
 from bayes_tfr.inference.forecast import Forecast
+from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.output import backtest_plots, report_sections, style, svg
 from bayes_tfr.output import digest as words
 from bayes_tfr.output.digest import digest
@@ -41,7 +42,7 @@ def _environment() -> Environment:
         "percent": words.percent,
         "figure": report_sections.figure,
         "png": lambda content: f"data:image/png;base64,{base64.b64encode(content).decode()}",
-        "method": style.METHOD_LABEL.get,
+        "method": METHOD_LABEL.get,
     }
     return environment
 
@@ -244,7 +245,7 @@ def _backtest_lead(overall: pd.DataFrame, baseline: str) -> list[str]:
         return ["No model was scored beside the baseline."]
     whole = rivals[rivals["failed"] == rivals["failed"].min()]  # one that skipped the hard cases does not win
     best = whole.sort_values("crps_ratio").iloc[0]
-    name, gain = f"{best['model']} ({style.METHOD_LABEL[best['method']]})", 1 - best["crps_ratio"]
+    name, gain = f"{best['model']} ({METHOD_LABEL[best['method']]})", 1 - best["crps_ratio"]
     if len(rivals) > 1:
         among = "" if len(whole) == len(rivals) else " of those with the fewest failures"
         name = f"The best model{among}, {name},"

@@ -40,10 +40,12 @@ class RegionForecast(PeriodForecast):
     def past(self) -> xr.DataArray:
         assert self.total is not None and isinstance(self.fit.model, Regional)
         whole = self.total.past.sel(year=self.data["year"].values)
-        if not self.has_errors:
+        if not self.has_errors and not self.total.has_errors:
             return whole.copy(data=np.broadcast_to(self.data["tfr"].values, whole.shape))
         own, count = self.fit.data.sel(location=[self.location]), whole[..., 0].size
-        ratios = self.fit.model.smoothed(self.fit.values(), own, count, stream(self.seed, self.data, "past"))
+        if not self.has_errors:  # the region is revised with its total
+            return whole * own["tfr"].values[0]
+        ratios = self.fit.model.smoothed(self.fit.values(), own, count, stream(self.seed, self.data, "ratio"))
         return whole * ratios.reshape(whole.shape)
 
 
@@ -72,7 +74,15 @@ class RegionalForecast:
     @property
     def regions(self) -> list[str]:
         """The regions' names."""
-        return [str(name) for name in self.fit.data["location"].values]
+        return list(self._places)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {str(name): at for at, name in enumerate(self.fit.data["location"].values)}
+
+    def _own(self, name: str) -> xr.Dataset:
+        """A region's data, by position: a search by name would grow with the number of regions."""
+        return self.fit.data.isel(location=[self._places[name]])
 
     @property
     def gap(self) -> float:
@@ -87,8 +97,8 @@ class RegionalForecast:
 
     def _ratios(self, name: str) -> np.ndarray:
         assert isinstance(self.fit.model, Regional)
-        draws, rng = self.total.draws, stream(self.total.seed, at_location(self.fit.data, name), "ratio")
-        own, count = self.fit.data.sel(location=[name]), draws[..., 0].size
+        draws, own = self.total.draws, self._own(name)
+        count, rng = draws[..., 0].size, stream(self.total.seed, at_location(own, name), "ratio")
         return self.fit.model.ratios(self._values, own, draws.sizes["year"], count, rng)[:, 0]
 
     @cached_property
@@ -108,12 +118,12 @@ class RegionalForecast:
         """The forecast of the total, or of one region."""
         (name,) = (
             [location]
-            if location == self.total.location
+            if location == self.total.location or location in self._places
             else match_locations(location, [*self.regions, self.total.location])
         )
         if name == self.total.location:
             return self.total
-        ratios, own, whole = self._ratios(name), at_location(self.fit.data, name), self.total.draws
+        ratios, own, whole = self._ratios(name), at_location(self._own(name), name), self.total.draws
         errors = own.attrs["noise"]
         data = xr.Dataset({"tfr": own["own"], "reported": own["own"]}, attrs=own.attrs | {"errors": errors})
         exact = errors == "none" and own["own"][-1].notnull()
@@ -171,6 +181,15 @@ def total_series(data: xr.Dataset) -> pd.Series:
     )
 
 
+def with_shares(data: xr.Dataset, weights: Any) -> xr.Dataset:
+    """Prepared regions with their shares of the `weights`, if there are any, so that their fit keeps them."""
+    if weights is None:
+        return data
+    return data.assign(
+        share=("location", shares(weights, data["location"].values, about(data).origin).to_numpy())
+    )
+
+
 def fit_regions(model: Regional, data: xr.Dataset, like: Fit, backend: str = "auto") -> Fit:
     """Fit prepared regions by the method of the total's fit, with as many draws."""
     if like.method == "plugin":
@@ -195,7 +214,8 @@ def forecast_regions(
         Of the total, by any period model and either method.
     regions
         A panel from `read_panel`. Its locations are the regions, or those that name the total in a column
-        ``total``. Years after the forecast's origin are not used. An earlier result's ``fit`` will do too.
+        ``total``. Years after the forecast's origin are not used. An earlier result's ``fit`` will do too, and
+        brings its weights.
     weights
         Each region's women: a mapping, a series or a file. By default the panel's column ``women``. With weights,
         the regions' weighted mean follows the total on every path, at the distance last observed.
@@ -211,6 +231,10 @@ def forecast_regions(
         raise InputError("Forecast the regions in the data's own steps, and then take annual() of each.")
     total = total_series(forecast.data)
     if isinstance(regions, Fit):
+        if model is not None:
+            raise InputError(
+                "model= has no effect on regions that are already fitted. Give the panel, or leave it out."
+            )
         fit = regions
         same = "total" in fit.data and np.allclose(
             fit.data["total"], total.reindex(fit.data["year"]), equal_nan=True
@@ -225,11 +249,10 @@ def forecast_regions(
                 "forecast_regions takes a table from read_panel, with the columns location, year and tfr."
             )
         model, data = (model or Regional()).setup(regions, total=total)
-        weights = own_weights(regions_of(regions, forecast.location), weights)
-        weights = None if weights is None else shares(weights, data["location"].values, forecast.origin)
-        fit = fit_regions(model, data, forecast.fit)
-    weights = None if weights is None else shares(weights, fit.data["location"].values, forecast.origin)
-    result = RegionalForecast(forecast, fit, weights)
+        data = with_shares(data, own_weights(regions_of(regions, forecast.location), weights))
+        fit, weights = fit_regions(model, data, forecast.fit), None
+    kept = with_shares(fit.data, weights).get("share")
+    result = RegionalForecast(forecast, fit, None if kept is None else kept.to_series())
     result.notes.extend(_notes(result))
     return result
 

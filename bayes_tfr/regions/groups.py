@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.data.about import about
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.models.requests import match_locations
@@ -99,6 +100,10 @@ def forecast_group(
         list(weights.keys()) if locations is None and isinstance(weights, Mapping | pd.Series) else locations
     )
     members = [select(name) for name in (known if asked is None else match_locations(asked, known))]
+    if len({about(one.data).step for one in members}) > 1:
+        raise InputError(
+            "Some of the forecasts are annual, and some in five-year steps. Take annual() of those."
+        )
     own = shares(
         default if weights is None else weights, [one.location for one in members], members[0].origin
     )

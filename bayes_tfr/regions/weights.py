@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.data.ages import FERTILE_AGES
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import DataError, InputError
 from bayes_tfr.models.requests import find_locations
-
-FERTILE_AGES = (15, 49)
 
 
 def _from_file(source: Any) -> pd.DataFrame:
@@ -29,7 +28,10 @@ def _from_file(source: Any) -> pd.DataFrame:
         values = read_numbers(cells, np.arange(len(rows)), [], counts=True)[0]
         return pd.DataFrame({"location": [row[0] for row in rows], "year": 0, "value": values[:, 0]})
     if "age" in table:
-        table = table[table["age"].between(*FERTILE_AGES)]
+        table = table[table["age"].between(*FERTILE_AGES)].dropna(subset="value")
+        ages = np.minimum(table["width"], FERTILE_AGES[1] + 1 - table["age"])
+        held = ages.groupby([table["location"], table["year"]]).transform("sum")
+        table = table[held == held.max()]  # a year that lacks some ages has no weight
     return table.groupby(["location", "year"], as_index=False, sort=False)["value"].sum()
 
 
@@ -54,7 +56,8 @@ def weights_by_year(weights: Any, locations: Iterable[str], years: Any) -> pd.Da
     found = find_locations(names, table["location"].unique())
     if missing := [name for name in names if name not in found]:
         raise DataError(
-            f"The weights miss {listing(missing)}. Give one for each location; 0 leaves it out of the mean."
+            f"The weights miss {listing(missing)}. Give one for each location, with no age left blank; "
+            "0 leaves it out of the mean."
         )
     table = table[table["location"].isin(found.values())]
     for row in table[(table["value"] < 0) | np.isinf(table["value"])].head(1).itertuples():

@@ -134,3 +134,9 @@ def test_the_sum_of_births_names_a_location_that_it_lacks(tmp_path):
     with pytest.warns(bt.BayesTFRWarning) as caught:
         bt.forecast_many(panel, "naive", women=people, out=tmp_path, **keywords)
     assert any("births of all locations leave out 'Japan'" in str(w.message) for w in caught)
+
+
+@pytest.mark.parametrize("years", [-1, 0, 2.5])
+def test_sums_need_a_whole_number_of_years(flat, years):
+    with pytest.raises(bt.InputError, match="whole number"):
+        bt.forecast_births(flat, women()).sums(years)

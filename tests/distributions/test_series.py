@@ -10,7 +10,7 @@ from scipy import integrate, linalg, special, stats
 from statsmodels.tsa.arima_process import arma_acovf
 
 import bayes_tfr as bt
-from bayes_tfr.distributions import BoundedRandomWalk, LogisticARMA, future
+from bayes_tfr.distributions import BoundedRandomWalk, LogisticARMA, future, prior
 
 FAST = {"mode": "FAST_COMPILE"}
 LEE = {"lower": 0.5, "upper": 4.0, "ar": [0.9, -0.2], "ma": 0.3, "sigma": 0.1}
@@ -161,3 +161,32 @@ def test_the_walks_future_keeps_under_a_ceiling_that_the_past_did_not():
         tfr = BoundedRandomWalk("tfr", ceiling=1.75, sigma=0.05, since=-1, observed=TFR)
         drawn = pm.draw(future("forecast", tfr, steps=20), 200, random_seed=1, **FAST)
     assert drawn.shape == (200, 20) and 1.7 < drawn.max() < 1.75
+
+
+@pytest.mark.parametrize(
+    ("years", "changes", "message"),
+    [
+        (range(2020, 2030), {}, "Start them at 2022"),
+        (range(2022, 2050, 5), {}, "steps of 1"),
+        (range(2022, 2030), {"equilibrium": np.full(30, 1.7)}, "each of its 8 years"),
+    ],
+)
+def test_a_future_that_does_not_follow_the_past_is_refused(years, changes, message):
+    tfr = bt.read_tfr("Norway", since=2000)
+    with pm.Model(coords={"year": tfr.index, "ahead": years}):
+        past = LogisticARMA("tfr", 0, 4, 1.7, 0.9, observed=tfr, dims="year")
+        with pytest.raises(bt.InputError, match=message):
+            future("forecast", past, dims="ahead", **changes)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "message"), [((0, 4), "reach 8.0.*upper"), ((3.5, 9), "reach 3.3.*lower")]
+)
+def test_data_beyond_a_fixed_bound_are_refused(bounds, message):
+    with pm.Model(), pytest.raises(bt.DataError, match=message):
+        LogisticARMA("tfr", *bounds, 3.8, 0.9, observed=bt.read_tfr("Kenya"))
+
+
+def test_a_limit_must_come_from_prior():
+    with pm.Model(), pytest.raises(bt.InputError, match="variable from prior"):
+        prior("b", bt.Normal(2, 1), above=[pm.Normal("a", 1, 1)])

@@ -208,3 +208,30 @@ def test_a_model_without_memory_starts_a_scenario_from_the_true_past():
     middle = fit.forecast(2060).summary()["q50"][2060]
     scenario = fit.forecast(2060, given={2060: bt.between(0.85 * middle, 1.15 * middle)})
     assert np.corrcoef(scenario.start.values.ravel(), paths(scenario)[:, 0])[0, 1] > 0.9
+
+
+@pytest.fixture(scope="module")
+def un_norway():
+    return bt.UNModel().fit_plugin("Norway", seed=1, draws=250)
+
+
+def test_selection_says_when_a_range_lies_beyond_its_paths(un_norway):
+    with pytest.raises(bt.InputError, match="all but impossible"):
+        un_norway.forecast(2028, given="2024=2.5..4")
+    with pytest.warns(bt.BayesTFRWarning, match="extrapolated"):
+        un_norway.forecast(2028, given="2024=1.3..2.8")
+
+
+@pytest.mark.filterwarnings("ignore::bayes_tfr.BayesTFRWarning")
+def test_a_selected_scenarios_past_moves_with_its_paths(un_norway):
+    forecast = un_norway.forecast(2028, given="2024=1.3..2.8")
+    assert_allclose(forecast.past.isel(year=-1), forecast.extras["start"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "rows", ["Source: a panel,\n", ",1.3\n", "2025,1.4\n2030,\n", "2025,1.4\n,1.2..1.4\n"]
+)
+def test_an_incomplete_row_of_a_file_is_refused(tmp_path, rows):
+    (tmp_path / "given.csv").write_text(f"year,tfr\n{rows}")
+    with pytest.raises(bt.DataError, match=r"needs a year|no condition"):
+        bt.Naive().fit_plugin("Norway", draws=10).forecast(2040, given=tmp_path / "given.csv")

@@ -238,3 +238,58 @@ def test_a_group_of_separate_forecasts_from_one_pooled_fit_is_warned_of():
 def test_a_backtest_refuses_weights_without_a_total(panel):
     with pytest.raises(bt.InputError, match="no effect without --total"):
         bt.backtest(panel, "naive", methods="plugin", weights=WOMEN)
+
+
+def test_regions_keep_their_own_age_pattern(tmp_path):
+    names = ["Bulgaria", "Spain", "Italy"]
+    rates = bt.read_rates(None, names)
+    keywords = {"method": "plugin", "draws": 10, "until": 2023, "data_error": "none", "rates": rates}
+    bt.forecast_many(bt.read_panel(locations=names), "naive", total="Italy", out=tmp_path, **keywords)
+    forecast = pd.read_csv(tmp_path / "mean_age.csv").query("year == 2022").set_index("location")["q50"]
+    for name, last in rates.query("year == 2021").groupby("location"):
+        observed = np.average(last["age"] + last["width"] / 2, weights=last["rate"])
+        assert forecast[name] == pytest.approx(observed, abs=0.4)
+
+
+@pytest.mark.filterwarnings("ignore:The regions average")
+def test_a_weight_is_not_taken_from_a_year_that_lacks_ages(total, panel):
+    cells = pd.MultiIndex.from_product([WOMEN, [2019, 2020], range(15, 50)], names=["region", "year", "age"])
+    women = pd.DataFrame({"women": 100.0}, cells).reset_index()
+    older = (women["region"] == "Coast") & (women["age"] >= 25)
+    gappy = women.assign(women=women["women"].mask(older & (women["year"] == 2020)))
+    assert_allclose(bt.forecast_regions(plug_in(panel).total, panel, weights=gappy).weights, 0.2)
+    with pytest.raises(bt.DataError, match="miss 'Coast'"):
+        bt.forecast_regions(total, panel, weights=women[~older])
+
+
+def test_a_fit_of_regions_brings_its_weights_and_refuses_another_model(regions, total):
+    assert bt.forecast_regions(total, regions.fit).draws.equals(regions.draws)
+    with pytest.raises(bt.InputError, match="already fitted"):
+        bt.forecast_regions(total, regions.fit, model=bt.Regional(noise=1))
+
+
+@pytest.mark.parametrize("se", [None, 0.05])
+def test_a_regions_past_leads_into_its_paths(panel, se):
+    whole = bt.Naive().fit_plugin(bt.read_tfr(panel, "Northland"), data_error="3%", seed=1, draws=20)
+    table = panel if se is None else bt.read_panel(panel.drop(columns="code").assign(se=se))
+    coast = bt.forecast_regions(whole.forecast(2025), table).select("Coast")
+    assert coast.start.std() > 0.01
+    assert_allclose(coast.past.isel(year=-1), coast.start, rtol=1e-6)
+
+
+def test_a_group_refuses_forecasts_in_different_steps():
+    yearly, slow = bt.read_tfr("Norway"), bt.read_tfr("Spain").iloc[1::5]
+    forecasts = [bt.Naive().fit_plugin(tfr, seed=1, draws=10).forecast(2041) for tfr in (yearly, slow)]
+    with pytest.raises(bt.InputError, match="five-year steps"):
+        bt.forecast_group(forecasts, weights={"Norway": 1, "Spain": 1})
+
+
+def test_a_saved_total_that_is_older_or_another_countrys_is_warned_of():
+    saved = bt.Naive().fit_plugin(bt.read_tfr("Norway", origin=2018), seed=1, draws=10)
+    with pytest.warns(bt.BayesTFRWarning) as caught:
+        bt.forecast_many(
+            bt.read_panel(locations=["Finland", "Sweden"]), total=saved, method="plugin", until=2025
+        )
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "starts from 2018, where the data of Norway end. The regions' years to 2021" in said
+    assert "'Finland', 'Sweden' would be among its regions" in said

@@ -100,7 +100,7 @@ def find_locations(layout: Layout) -> Layout:
     code = max(codes, key=lambda pair: len(pair[1]))[0] if codes else None
     layout, code = _with_region_codes(layout, code)
     wider = [d for d, _ in in_words if d is not location and d.axis == location.axis]
-    dimensions = [_with_wider_areas(layout, location, code, wider)]
+    dimensions = [_with_wider_areas(location, code, wider)]
     dimensions += [replace(code, role="code")] if code else []
     for d in layout.dimensions:
         if d is not location and d is not code:
@@ -128,9 +128,7 @@ def _with_region_codes(layout: Layout, code: Dimension | None) -> tuple[Layout, 
     return layout.swap(region, code), code
 
 
-def _with_wider_areas(
-    layout: Layout, location: Dimension, code: Dimension | None, wider: list[Dimension]
-) -> Dimension:
+def _with_wider_areas(location: Dimension, code: Dimension | None, wider: list[Dimension]) -> Dimension:
     """The locations, with the wider area added to names that are blank or that occur in several areas."""
     for area in wider if code is None else []:
         codes, pairs = pd.factorize(location.codes.astype(np.int64) * len(area.labels) + area.codes)

@@ -36,7 +36,7 @@ def years_of(layout: Layout) -> np.ndarray:
     return layout.spread(time, time.numbers(lambda when: when.year))
 
 
-def _what(layout: Layout, axis: int, mask: np.ndarray) -> str:
+def _what(axis: int, mask: np.ndarray) -> str:
     return counted(int(mask.sum()), "row" if axis == ROWS else "column")
 
 
@@ -59,7 +59,7 @@ def keep_years(layout: Layout, notes: list[str]) -> tuple[Layout, int]:
                 f"but its year is {shown(label) if label else 'blank'}. "
                 "Write the year in four digits, or delete the row."
             )
-        notes.append(f"Left out {_what(layout, time.axis, undated)} without a year: {listing(labels, 3)}.")
+        notes.append(f"Left out {_what(time.axis, undated)} without a year: {listing(labels, 3)}.")
         layout = layout.keep(time.axis, ~undated)
         time = time_of(layout)
     spans = np.bincount([time.meanings[code].span for code in time.used()], minlength=6)
@@ -147,7 +147,7 @@ def drop_projections(layout: Layout, chosen: str | None, notes: list[str]) -> La
     flagged = time.where(lambda label: re.search(FLAGGED_FORECAST, label))
     marked |= flagged & (years > years[~flagged].max(initial=0))  # an earlier f is a footnote
     if marked.any() and not marked.all():
-        notes.append(f"Left out {_what(layout, time.axis, marked)} whose year is marked as a projection.")
+        notes.append(f"Left out {_what(time.axis, marked)} whose year is marked as a projection.")
         layout = layout.keep(time.axis, ~marked)
     for at in range(len(layout.dimensions)):
         dimension = layout.dimensions[at]
@@ -159,9 +159,7 @@ def drop_projections(layout: Layout, chosen: str | None, notes: list[str]) -> La
             raise _refuse_projection(layout, projected[0])
         if marked.any():
             labels = replace(dimension, codes=dimension.codes[marked]).used_labels()
-            notes.append(
-                f"Left out {_what(layout, dimension.axis, marked)} of projections: {listing(labels, 3)}."
-            )
+            notes.append(f"Left out {_what(dimension.axis, marked)} of projections: {listing(labels, 3)}.")
         central = [label for label in named if label not in projected and means(label, "central_variant")]
         if len(central) == 1 and len(named) - len(projected) > 1 and chosen is None:
             notes.append(f"Of several variants that all cover past years, {shown(central[0])} is read.")

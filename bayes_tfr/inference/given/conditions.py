@@ -99,7 +99,9 @@ def _from_file(path: Any) -> list[Condition]:
             f"{shown(path)} needs the columns year and tfr, or year, low and high; and location for several."
         )
     found = []
-    for row in (row for row in rows[start + 1 :] if sum(map(bool, row)) > 1):
+    for row in rows[start + 1 :]:
+        if sum(map(bool, row)) < 2 and not any(parse_number(cell.partition("..")[0]) for cell in row):
+            continue  # a footnote
         cell = {key: row[at[key]] if key in at else "" for key in kinds}
         year, low, high, value = (parse_number(cell[key]) for key in ("year", "low", "high", "value"))
         if year is None or year.value % 1 or bool(low) != bool(high) or not (low or cell["value"]):
@@ -108,6 +110,8 @@ def _from_file(path: Any) -> list[Condition]:
             )
         given = f"{low.value}..{high.value}" if low and high else value.value if value else cell["value"]
         found.append(_condition(cell["where"], int(year.value), given))
+    if not found:
+        raise DataError(f"{shown(path)} holds no condition. Add a row under its header.")
     return found
 
 

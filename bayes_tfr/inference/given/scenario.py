@@ -12,7 +12,7 @@ from bayes_tfr.density.parameters import Values
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.given.conditions import Condition, bounds_of
 from bayes_tfr.inference.given.gaussian import condition_exactly
-from bayes_tfr.inference.given.selection import condition_by_selection
+from bayes_tfr.inference.given.selection import Regression, Selection, condition_by_selection
 from bayes_tfr.inference.paths import bounds_by_draw, underlying_paths, with_future_chance
 from bayes_tfr.models.base import Paths, Target
 from bayes_tfr.models.seeds import stream
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 FEWEST, FEW = 0.005, 0.05
 """With an effective share of the paths below these, a scenario is refused, or warned of."""
+FAR_BEYOND, BEYOND = 0.5, 0.05
+"""The same, for the share of a range that lies outside all the paths that a selection drew."""
 _MOST_NOTED = 4
 
 
@@ -47,6 +49,14 @@ class Scenario:
     effective_paths: float
     rows: np.ndarray
     parameters: pd.DataFrame
+    _regression: Regression | None = None
+
+    def _past(self, free: np.ndarray) -> np.ndarray:
+        """The true past of the scenario's paths, from that of the fit's draws."""
+        past = free[self.rows]
+        if self._regression is None:
+            return past
+        return self._regression.move(past.reshape(len(past), -1)).reshape(past.shape)
 
 
 def _parameters(fit: "Fit", values: Values, rows: np.ndarray) -> pd.DataFrame:
@@ -55,7 +65,9 @@ def _parameters(fit: "Fit", values: Values, rows: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(summarise(drawn.T) if names else {}, pd.Index(names, name="parameter"))
 
 
-def _notes(conditions: list[Condition], below: np.ndarray, effective: float, count: int) -> list[str]:
+def _notes(
+    conditions: list[Condition], below: np.ndarray, effective: float, beyond: float, count: int
+) -> list[str]:
     def place(share: float) -> str:
         return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
@@ -76,6 +88,13 @@ def _notes(conditions: list[Condition], below: np.ndarray, effective: float, cou
             := f"The model finds the scenario unlikely, and only {effective:.0f} draws support it. Raise --draws."
         )
         notes.append(f"Warning: {doubt}")
+    if beyond > BEYOND:
+        doubt = (
+            f"{beyond:.0%} of a given range lies beyond every path that the model drew, so those paths are "
+            "extrapolated. Narrow the range, or choose priors or a model that allow it."
+        )
+        warn(doubt)
+        notes.append(f"Warning: {doubt}")
     return notes
 
 
@@ -91,14 +110,14 @@ def given_paths(
 ) -> tuple[Paths, Scenario]:
     """The paths under the `conditions`. `free` are those of the same `values` without them."""
     model: Any = fit.model
-    data, count, rng = fit.data, len(free.values), stream(seed, fit.data, "given")
+    data, count, rng = fit.data, len(free.values), stream(seed, fit.data, "given", target.get("location"))
     at = (np.searchsorted(target["year"], [condition.year for condition in conditions]),)
     if "location" in target:
         at = (pd.Index(target["location"]).get_indexer([condition.location for condition in conditions]), *at)  # type: ignore[assignment, arg-type]
     limits, bounds = bounds_of(model, data), bounds_by_draw(model.parameters(data), values)
     if model.is_gaussian(values):
-        paths, rows, effective = condition_exactly(
-            model, values, data, target["year"], conditions, limits, count, rng
+        met = Selection(
+            *condition_exactly(model, values, data, target["year"], conditions, limits, count, rng)
         )
     else:
 
@@ -106,10 +125,11 @@ def given_paths(
             return _with_start(underlying_paths(model, values, data, target, count, rng, fit.method))
 
         first = again() if about(data).errors == "counts" else _with_start(free)
-        paths, rows, effective = condition_by_selection(first, again, at, conditions, limits, bounds, rng)
+        met = condition_by_selection(first, again, at, conditions, limits, bounds, rng)
+    paths, rows, effective, beyond, regression = met
     ends = np.array([condition.ends for condition in conditions])
     below = (free.values[:, *at] < ends.mean(axis=1)).mean(axis=0)
-    if effective < max(FEWEST * count, 2):
+    if effective < max(FEWEST * count, 2) or beyond > FAR_BEYOND:
         raise InputError(
             f"The model finds {listing(conditions, _MOST_NOTED)} all but impossible: hardly any of its {count:,} draws "
             "comes near. Give fewer or wider conditions, more --draws, or priors or a model that allow it."
@@ -124,6 +144,6 @@ def given_paths(
         [names, [condition.year for condition in conditions]], names=["location", "year"]
     )
     table = pd.DataFrame({"low": ends[:, 0], "high": ends[:, 1], "share_below": below}, index).sort_index()
-    notes = [*_notes(conditions, below, effective, count), *free.notes]
-    scenario = Scenario(table, min(effective, count), rows, _parameters(fit, values, rows))
+    notes = [*_notes(conditions, below, effective, beyond, count), *free.notes]
+    scenario = Scenario(table, min(effective, count), rows, _parameters(fit, values, rows), regression)
     return replace(free, values=occurring, notes=notes, extras=extras), scenario

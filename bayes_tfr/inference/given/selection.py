@@ -5,7 +5,7 @@ The gap that is left is closed by a local regression (Beaumont, Zhang and Baldin
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,6 +21,30 @@ _NODES = 200
 
 def _log(paths: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(np.nan_to_num(paths, posinf=1e6), 1e-6))
+
+
+class Regression(NamedTuple):
+    """What closes the gaps between the kept paths' log TFRs in the given years and the conditions."""
+
+    gaps: np.ndarray
+    slopes: np.ndarray
+
+    def move(self, values: np.ndarray) -> np.ndarray:
+        """TFRs of the kept paths in any years, shaped (path, year), moved as the gaps imply."""
+        return values * np.exp(np.clip(self.gaps @ (self.slopes @ _log(values)), -1, 1))
+
+
+class Selection(NamedTuple):
+    """The paths, the draw that each comes from, and the effective number of paths that met the conditions.
+
+    `beyond` is the largest share of a range that lies outside all the paths that were drawn.
+    """
+
+    paths: np.ndarray
+    rows: np.ndarray
+    effective: float
+    beyond: float = 0.0
+    regression: Regression | None = None
 
 
 def _weigher(
@@ -59,11 +83,8 @@ def condition_by_selection(
     limits: tuple[float, float],
     bounds: Link,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The paths, the draw that each comes from, and the effective number of paths that met the conditions.
-
-    `first` is one run of paths, `again` draws another, and `at` indexes the given years in a path.
-    """
+) -> Selection:
+    """`first` is one run of paths, `again` draws another, and `at` indexes the given years in a path."""
     count, seen = len(first), _log(first[:, *at])
     below = (first[:, *at] < [np.mean(condition.ends) for condition in conditions]).mean(axis=0)
     needed = np.clip(0.1 / np.maximum(np.minimum(below, 1 - below), 1e-3), 1, 3)
@@ -73,39 +94,44 @@ def condition_by_selection(
     possible = np.ones(count, bool) if bounds.lower is None else bounds.lower[:, 0] < ends.min()
     possible &= True if bounds.upper is None else bounds.upper[:, 0] > ends.max()
     if not possible.any():
-        return first, rows, 0.0
+        return Selection(first, rows, 0.0)
 
     def weigh(found: np.ndarray) -> np.ndarray:
         return np.where(possible, by_path(found), -np.inf)
 
-    weights = [weigh(seen)]
+    weights, lowest, highest = [weigh(seen)], seen.min(axis=0), seen.max(axis=0)
     keys = weights[0] + rng.gumbel(size=count)  # the largest are a weighted sample without replacement
     for _ in range(runs):
         paths = again()
-        weights.append(weigh(_log(paths[:, *at])))
+        weights.append(weigh(found := _log(paths[:, *at])))
+        lowest, highest = np.minimum(lowest, found.min(axis=0)), np.maximum(highest, found.max(axis=0))
         fresh = weights[-1] + rng.gumbel(size=count)
         best = np.argsort(-np.r_[keys, fresh])
         new, old = best[:count][best[:count] >= count] - count, best[count:][best[count:] < count]
         kept[old], rows[old], keys[old] = paths[new], new, fresh[new]
 
     if np.isinf(keys).any():  # too few draws have bounds that allow the conditions
-        return first, rows, 0.0
+        return Selection(first, rows, 0.0)
+    order = rng.permutation(count)
+    kept, rows = kept[order], rows[order]
     found = _log(kept[:, *at])
     shares = (found.argsort(axis=0).argsort(axis=0) + 0.5) / count
     targets = np.column_stack(
         [own.quantile(share, *limits) for own, share in zip(conditions, shares.T, strict=True)]
     )
-    slopes, gaps = np.linalg.pinv(found - found.mean(axis=0)), _log(targets) - found
+    regression = Regression(_log(targets) - found, np.linalg.pinv(found - found.mean(axis=0)))
+    is_range = [not condition.is_point for condition in conditions]
+    beyond = (((_log(targets) < lowest) | (_log(targets) > highest)) & is_range).mean(axis=0).max()
     lower, upper = (None if end is None else end[rows] for end in (bounds.lower, bounds.upper))
     targets = np.clip(
         targets, None if lower is None else lower + 1e-9, None if upper is None else upper - 1e-9
     )
     for own in kept.reshape(count, -1, kept.shape[-1]).swapaxes(0, 1):  # one location at a time
-        moved = own * np.exp(np.clip(gaps @ (slopes @ _log(own)), -1, 1))
+        moved = regression.move(own)
         for end, crossed in ((lower, np.less_equal), (upper, np.greater_equal)):
             if end is not None:  # a value that would cross a bound goes half of the way
                 moved = np.where(crossed(moved, end), (own + end) / 2, moved)
         own[:] = moved
     kept[:, *at] = targets
-    order = rng.permutation(count)
-    return kept[order], rows[order], float(1 / (special.softmax(np.concatenate(weights)) ** 2).sum())
+    effective = 1 / (special.softmax(np.concatenate(weights)) ** 2).sum()
+    return Selection(kept, rows, float(effective), float(beyond), regression)

@@ -170,10 +170,15 @@ class Regional(PeriodModel):
     ) -> np.ndarray:
         """By draw and location, the ratio at the origin and `steps` steps on.
 
-        Later years have their noise, unless that is an error of reporting.
+        Later years have their noise, unless that is an error of reporting. Where the data have errors, the paths go
+        on from the past that `smoothed` draws with the same generator.
         """
         system, series, variances = _all_at_once(values, data, count)
-        last = kalman.last_state(system, series, variances)
+        if data.attrs["noise"] == "none":
+            last = kalman.last_state(system, series, variances)
+        else:
+            drawn = kalman.draw_history(system, series, len(series[0]), rng, variances)[:, -1]
+            last = State(list(drawn.T), [[0.0] * 3] * 3)
         paths = kalman.simulate(system, last, steps, len(series[0]), rng).reshape(count, -1, steps + 1)
         if data.attrs["noise"] != "stated":
             sd = values["noise"][:, None] * data["noise"].values[:, -1]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.data import identify
 from bayes_tfr.data.about import about
 from bayes_tfr.data.text import listing
 from bayes_tfr.models.un.phases import decline_end, decline_start
@@ -67,9 +68,11 @@ def countries(data: xr.Dataset) -> pd.DataFrame:
 
 def small(data: xr.Dataset) -> np.ndarray:
     """Which of the `countries` are very small."""
-    return np.isin(
-        [*data["code"].values, *data.coords.get("support_country", xr.DataArray([])).values], list(SMALL)
-    )
+    if "small" in data.coords:  # a world without names
+        return data["small"].values
+    pairs = zip(data["location"].values, data["code"].values, strict=True)
+    own = [code if identify(str(name)) == code else "" for name, code in pairs]  # not a region's own code
+    return np.isin([*own, *data.coords.get("support_country", xr.DataArray([])).values], list(SMALL))
 
 
 def teaching(data: xr.Dataset) -> tuple[pd.DataFrame, np.ndarray]:

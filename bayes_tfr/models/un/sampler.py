@@ -1,8 +1,8 @@
 """The fast path for a whole world under the UN's model.
 
 The decline and the recovery share no parameter, so they are sampled apart. NUTS serves the recovery. It does not
-serve the decline: some countries' curves have several modes, and after 17 CPU minutes on the UN's 236 countries
-it had an R-hat of 1.2. Given the world's parameters the countries are independent, so Metropolis-within-Gibbs
+serve the decline: some countries' curves have several modes, between which it hardly
+moves. Given the world's parameters the countries are independent, so Metropolis-within-Gibbs
 can spend its steps on the slow ones. Its proposals are differences of states that were visited while tuning
 (ter Braak and Vrugt 2008), and stay fixed afterwards.
 """

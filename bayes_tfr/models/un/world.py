@@ -60,7 +60,7 @@ def _world_data(table: pd.DataFrame, small: np.ndarray, step: int) -> xr.Dataset
     coords = {
         "location": names,
         "year": table.index.to_numpy(int),
-        "code": ("location", np.where(small[order], min(SMALL), "")),
+        "small": ("location", small[order]),
     }
     facts = About(origin=int(table.index[-1]), step=step, locations=names)
     return xr.Dataset({"tfr": (("location", "year"), table.to_numpy().T[order])}, coords, facts.attrs)
@@ -68,7 +68,7 @@ def _world_data(table: pd.DataFrame, small: np.ndarray, step: int) -> xr.Dataset
 
 def _file_name(model: "UNModel", data: xr.Dataset) -> str:
     beliefs = {name: value for name, value in model.to_data()["settings"].items() if name in model.beliefs}
-    described = [VERSION, beliefs, data["year"].values.tolist(), data["code"].values.tolist()]
+    described = [VERSION, beliefs, data["year"].values.tolist(), data["small"].values.tolist()]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
     digest.update(np.rint(data["tfr"].fillna(0).values * 1e6).astype("<i8").tobytes())
     return f"{data.attrs['origin']}-{digest.hexdigest()[:16]}.json"

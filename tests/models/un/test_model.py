@@ -10,6 +10,7 @@ import bayes_tfr as bt
 from bayes_tfr.density import ops
 from bayes_tfr.fast.tape import record
 from bayes_tfr.models.un import process
+from bayes_tfr.models.un.data import small
 from bayes_tfr.models.un.phases import decline_end, decline_start
 from tests.inference.test_backends import assert_same_density
 
@@ -156,3 +157,22 @@ def test_a_true_level_above_the_reported_peak_still_falls(known_world):
     high = paths[paths[:, 0] > 8]
     assert len(high) > 20
     assert (high[:, -1] < 7).mean() > 0.9
+
+
+@pytest.mark.parametrize("model", [bt.UNModel(), bt.Pooled(world_share=0.01, region_share=0.01, tide=0)])
+def test_separate_forecasts_from_one_fit_do_not_share_their_shocks(model):
+    names = ["Kenya", "Peru"]
+    fit = model.fit_plugin(bt.read_panel(locations=names), data_error="none", seed=1, draws=250)
+    first, second = (fit.forecast(2022, locations=name).draws.values.ravel() for name in names)
+    assert abs(np.corrcoef(first, second)[0, 1]) < 0.15
+
+
+def test_a_regions_own_code_is_not_taken_for_a_countrys():
+    tfr = bt.read_tfr("Denmark")
+    tables = [
+        pd.DataFrame({"region": "Upland", "code": code, "year": tfr.index, "tfr": tfr.values * 1.1})
+        for code in (20, 21)
+    ]
+    andorras, other = (bt.UNModel().prepare(bt.read_tfr(table), data_error="un") for table in tables)
+    assert not small(andorras)[0]
+    assert_allclose(andorras["root"], other["root"])
