@@ -240,7 +240,7 @@ class Fit:
         check_paths(count, *map(len, target.values()))
         seed = check_seed(seed, random_seed, self.seed)
         values = with_past(self.model, values, self.data, target, count, seed)
-        rng = stream(seed, self.data, "forecast", target.get("location"))
+        rng = stream(seed, self.data, "forecast", None if self.model.joint else target.get("location"))
         paths = simulate(self.model, values, self.data, target, count, rng, self.method)
         for reason in self.model.unmet(self.data, **request):
             warn(reason)

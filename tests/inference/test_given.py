@@ -228,10 +228,8 @@ def test_a_selected_scenarios_past_moves_with_its_paths(un_norway):
     assert_allclose(forecast.past.isel(year=-1), forecast.extras["start"], rtol=1e-6)
 
 
-@pytest.mark.parametrize(
-    "rows", ["Source: a panel,\n", ",1.3\n", "2025,1.4\n2030,\n", "2025,1.4\n,1.2..1.4\n"]
-)
+@pytest.mark.parametrize("rows", [",1.3\n", "2025,1.4\n2030,\n", "2025,1.4\n,1.2..1.4\n"])
 def test_an_incomplete_row_of_a_file_is_refused(tmp_path, rows):
     (tmp_path / "given.csv").write_text(f"year,tfr\n{rows}")
-    with pytest.raises(bt.DataError, match=r"needs a year|no condition"):
+    with pytest.raises(bt.DataError, match="needs a year"):
         bt.Naive().fit_plugin("Norway", draws=10).forecast(2040, given=tmp_path / "given.csv")

@@ -110,7 +110,11 @@ def given_paths(
 ) -> tuple[Paths, Scenario]:
     """The paths under the `conditions`. `free` are those of the same `values` without them."""
     model: Any = fit.model
-    data, count, rng = fit.data, len(free.values), stream(seed, fit.data, "given", target.get("location"))
+    data, count, rng = (
+        fit.data,
+        len(free.values),
+        stream(seed, fit.data, "given", None if model.joint else target.get("location")),
+    )
     at = (np.searchsorted(target["year"], [condition.year for condition in conditions]),)
     if "location" in target:
         at = (pd.Index(target["location"]).get_indexer([condition.location for condition in conditions]), *at)  # type: ignore[assignment, arg-type]

@@ -159,10 +159,9 @@ def test_a_true_level_above_the_reported_peak_still_falls(known_world):
     assert (high[:, -1] < 7).mean() > 0.9
 
 
-@pytest.mark.parametrize("model", [bt.UNModel(), bt.Pooled(world_share=0.01, region_share=0.01, tide=0)])
-def test_separate_forecasts_from_one_fit_do_not_share_their_shocks(model):
+def test_separate_forecasts_from_one_fit_do_not_share_their_shocks():
     names = ["Kenya", "Peru"]
-    fit = model.fit_plugin(bt.read_panel(locations=names), data_error="none", seed=1, draws=250)
+    fit = bt.UNModel().fit_plugin(bt.read_panel(locations=names), data_error="none", seed=1, draws=250)
     first, second = (fit.forecast(2022, locations=name).draws.values.ravel() for name in names)
     assert abs(np.corrcoef(first, second)[0, 1]) < 0.15
 
