@@ -107,6 +107,7 @@ class Pooled(PeriodModel):
     title = "Pooled model"
     pools = True
     joint = True
+    sampling: ClassVar[dict[str, Any]] = {"target_accept": 0.96}  # `rebound` lies close to its limit of 0
     min_years = 1
     memory = 20
     added: ClassVar[dict[str, Any]] = dict.fromkeys(
