@@ -26,3 +26,8 @@ def test_a_typing_error_is_named(year, typed):
 def test_a_villages_noise_is_no_jump():
     with warnings.catch_warnings(action="error"):
         bt.read_tfr(table(np.random.default_rng(1).poisson(10, 30) / 6))
+
+
+def test_a_jump_that_lasts_is_believed():
+    with warnings.catch_warnings(action="error"):
+        bt.read_tfr(table(np.r_[np.linspace(2.1, 1.9, 15), np.linspace(3.66, 3.0, 15)]))

@@ -160,7 +160,7 @@ def by_age(rng):
     return "\n".join(gap.join(map(str, row)) for row in rows).encode()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:The TFR of .* jumps")  # independent random values do jump
 def test_a_random_panel_reads_back(write, seeds=range(250)):
     for seed in seeds:
         rng = random.Random(seed)

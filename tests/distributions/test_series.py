@@ -94,7 +94,9 @@ def test_new_data_change_the_density():
     assert logp({}) == pytest.approx(dense(np.linspace(2, 1.5, 8), 1.7))
 
 
-@pytest.mark.parametrize("wrong", [{"sigma": -1}, {"ar": 1.01}, {"equilibrium": 4.5}, {"upper": 1.8}])
+@pytest.mark.parametrize(
+    "wrong", [{"sigma": -1}, {"ar": 1.01}, {"equilibrium": 4.5}, {"upper": pt.as_tensor(1.8)}]
+)
 def test_a_parameter_out_of_range_is_impossible(wrong):
     with pm.Model() as model:
         LogisticARMA("tfr", observed=TFR, **(LEE | {"equilibrium": 1.7} | wrong))
