@@ -40,12 +40,9 @@ def with_regions(
     if len(job.ids) > 1 or job.model.kind != "period":
         raise InputError("The total must be one location's TFR. Give its name, or a saved fit of it alone.")
     (total,), (model, data) = job.ids, model.setup(panel, total=total_series(job.data))
-    weights, names = (
-        own_weights(regions_of(panel, total), weights),
-        [str(name) for name in data["location"].values],
-    )
+    rows, names = regions_of(panel, total), [str(name) for name in data["location"].values]
     codes = pd.Series(data["code"].values, names)
-    _warn_of_mismatch(job, total, int(regions_of(panel, total)["year"].max()), codes)
+    _warn_of_mismatch(job, total, int(rows["year"].max()), codes)
     codes = codes.where(
         (codes != "") & ~codes.duplicated(keep=False) & (codes != job.ids[total]), codes.index
     )
@@ -55,7 +52,7 @@ def with_regions(
         else [name for name in match_locations(locations, [total, *names]) if name != total]
     )
     ids = job.ids | codes[shown].to_dict()
-    regions = Regions(model, with_shares(data, weights))
+    regions = Regions(model, with_shares(data, own_weights(rows, weights)))
     return replace(
         job,
         regions=regions,

@@ -18,7 +18,7 @@ from bayes_tfr.inference.cohort_forecast import CohortForecast
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.given.conditions import check_given, parse_given, with_given_locations
 from bayes_tfr.inference.groups import label_values, observed_group, predictive_groups
-from bayes_tfr.inference.paths import simulate, with_past
+from bayes_tfr.inference.paths import paths_stream, simulate, with_past
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.base import ClosedForm, Method, Model, Target
@@ -240,7 +240,7 @@ class Fit:
         check_paths(count, *map(len, target.values()))
         seed = check_seed(seed, random_seed, self.seed)
         values = with_past(self.model, values, self.data, target, count, seed)
-        rng = stream(seed, self.data, "forecast", None if self.model.joint else target.get("location"))
+        rng = paths_stream(self.model, self.data, target, seed, "forecast")
         paths = simulate(self.model, values, self.data, target, count, rng, self.method)
         for reason in self.model.unmet(self.data, **request):
             warn(reason)

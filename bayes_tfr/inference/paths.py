@@ -69,6 +69,16 @@ def with_past(model: Any, values: Values, data: xr.Dataset, target: Target, coun
     }
 
 
+def paths_stream(
+    model: Model, data: xr.Dataset, target: Target, seed: int, purpose: str
+) -> np.random.Generator:
+    """The generator of a forecast. Where one fit's locations are independent, each choice of them has its own."""
+    part = None if model.joint else target.get("location")
+    if part is not None and set(part) != set(data["location"].values):
+        purpose = "\n".join([purpose, *sorted(part)])
+    return stream(seed, data, purpose)
+
+
 def underlying_paths(
     model: Model,
     values: Values,

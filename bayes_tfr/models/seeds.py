@@ -2,7 +2,6 @@
 
 import secrets
 import zlib
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -31,14 +30,9 @@ def check_seed(seed: Seed, random_seed: Seed = None, default: int | None = None)
     return given if given is not None else secrets.randbits(31) if default is None else default
 
 
-def stream(seed: int, data: xr.Dataset, purpose: str, part: Any = None) -> np.random.Generator:
-    """A generator for one purpose. Locations that share a seed still get independent paths.
-
-    So do separate forecasts from one pooled fit, each of which names its `part` of the locations.
-    """
+def stream(seed: int, data: xr.Dataset, purpose: str) -> np.random.Generator:
+    """A generator for one purpose. Locations that share a seed still get independent paths."""
     facts = about(data)
-    if part is not None and set(part) != set(data["location"].values):
-        purpose = "\n".join([purpose, *sorted(part)])
     location = facts.location if facts.named else ""  # a file's name plays no part
     return np.random.default_rng(
         [seed, zlib.crc32(location.encode(), facts.stream), zlib.crc32(purpose.encode())]

@@ -13,9 +13,8 @@ from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.given.conditions import Condition, bounds_of
 from bayes_tfr.inference.given.gaussian import condition_exactly
 from bayes_tfr.inference.given.selection import Regression, Selection, condition_by_selection
-from bayes_tfr.inference.paths import bounds_by_draw, underlying_paths, with_future_chance
+from bayes_tfr.inference.paths import bounds_by_draw, paths_stream, underlying_paths, with_future_chance
 from bayes_tfr.models.base import Paths, Target
-from bayes_tfr.models.seeds import stream
 from bayes_tfr.summaries import summarise
 
 if TYPE_CHECKING:
@@ -82,20 +81,19 @@ def _notes(
         f"This is a scenario, given {', '.join(shown)}{more}. Of the paths without it, "
         f"{lower}. It rests on {min(effective, count):,.0f} effective draws."
     ]
+    doubts = []
     if effective < FEW * count:
-        warn(
-            doubt
-            := f"The model finds the scenario unlikely, and only {effective:.0f} draws support it. Raise --draws."
+        doubts.append(
+            f"The model finds the scenario unlikely, and only {effective:.0f} draws support it. Raise --draws."
         )
-        notes.append(f"Warning: {doubt}")
     if beyond > BEYOND:
-        doubt = (
+        doubts.append(
             f"{beyond:.0%} of a given range lies beyond every path that the model drew, so those paths are "
             "extrapolated. Narrow the range, or choose priors or a model that allow it."
         )
+    for doubt in doubts:
         warn(doubt)
-        notes.append(f"Warning: {doubt}")
-    return notes
+    return [*notes, *(f"Warning: {doubt}" for doubt in doubts)]
 
 
 def _with_start(paths: Paths) -> np.ndarray:
@@ -110,11 +108,7 @@ def given_paths(
 ) -> tuple[Paths, Scenario]:
     """The paths under the `conditions`. `free` are those of the same `values` without them."""
     model: Any = fit.model
-    data, count, rng = (
-        fit.data,
-        len(free.values),
-        stream(seed, fit.data, "given", None if model.joint else target.get("location")),
-    )
+    data, count, rng = fit.data, len(free.values), paths_stream(model, fit.data, target, seed, "given")
     at = (np.searchsorted(target["year"], [condition.year for condition in conditions]),)
     if "location" in target:
         at = (pd.Index(target["location"]).get_indexer([condition.location for condition in conditions]), *at)  # type: ignore[assignment, arg-type]
