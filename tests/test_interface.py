@@ -19,7 +19,20 @@ from bayes_tfr.cli.app import app
 
 RECORD = Path(__file__).with_name("interface.json")
 MODEL_VERBS = {"fit", "fit_plugin", "build", "adopt"}  # a model's other methods are for its authors
-INTERNAL = {"from_paths", "all_groups", "groups", "space", "law", "variable"}
+INTERNAL = {
+    "from_paths",
+    "all_groups",
+    "groups",
+    "space",
+    "law",
+    "variable",
+    "block",
+    "simulate",
+    "target",
+    "fits",
+    "overview",
+    "_simulated",
+}
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_tfr.errors.BayesTFRWarning")
 
 
@@ -41,7 +54,7 @@ def library():
             found[name] = arguments(thing)
         elif inspect.isclass(thing) and issubclass(thing, Exception):
             found[name] = [base.__name__ for base in thing.__mro__[1:-1]]
-        elif inspect.isclass(thing) and issubclass(thing, bt.Model | bt.Prior):
+        elif inspect.isclass(thing) and issubclass(thing, bt.Model | bt.Prior | bt.Process):
             found[name] = arguments(thing.__init__)[1:]
         elif inspect.isclass(thing):
             members = {key for key in dir(thing) if key[0] != "_"} - INTERNAL

@@ -14,10 +14,13 @@ import xarray as xr
 
 import bayes_tfr as bt
 from bayes_tfr.inference.storage import FORMAT
+from tests import own_models
 from tests.cases import case, surveys, village
 
 SAVED = Path(__file__).with_name("saved")
 FILES = sorted(SAVED.glob("format-*/*.nc"))
+OUTSIDE = {"trend": own_models.trend, "falling": own_models.Falling(), "block": bt.from_pymc(own_models.lee)}
+"""Format 3 is for these. The package's own models are saved in format 2."""
 
 
 def record(fit):
@@ -35,14 +38,14 @@ def record(fit):
 
 
 def test_every_model_has_a_fit_in_the_current_format():
-    assert {*bt.model_names(), "regional"} <= {
-        path.stem for path in FILES if path.parent.name == f"format-{FORMAT}"
-    }
+    assert {*bt.model_names(), "regional"} <= {path.stem for path in SAVED.glob("format-2/*.nc")}
+    assert OUTSIDE.keys() <= {path.stem for path in SAVED.glob(f"format-{FORMAT}/*.nc")}
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_an_old_fit_opens_whole_and_forecasts(path):
-    fit, then = bt.load(path), json.loads(path.with_suffix(".json").read_text())
+    fit, then = bt.load(path, OUTSIDE.get(path.stem)), json.loads(path.with_suffix(".json").read_text())
+    assert bt.load(path).summary().equals(fit.summary())
     with xr.open_datatree(path, engine="h5netcdf") as stored:
         for name, group in stored.children.items():
             xr.testing.assert_equal(
@@ -68,13 +71,14 @@ if __name__ == "__main__":
 
     warnings.simplefilter("ignore", bt.BayesTFRWarning)
     groups.PRIOR_DRAWS = 10  # keeps the files tiny
-    folder = SAVED / f"format-{FORMAT}"
-    folder.mkdir(parents=True, exist_ok=True)
     plugins = ["lee.plugin", "gompertz.plugin", "pooled.plugin", "surface.plugin"]
     errors = {"lee.estimate": "estimate", "walk.counts": None, "naive.sources": None}
-    for stem in [*bt.model_names(), "regional", *plugins, *errors]:
+    for stem in [*bt.model_names(), "regional", *plugins, *errors, *OUTSIDE]:
+        (folder := SAVED / f"format-{FORMAT if stem in OUTSIDE else 2}").mkdir(exist_ok=True)
         if not (folder / f"{stem}.nc").exists():
-            model, data = nordic_regions() if stem == "regional" else case(stem.partition(".")[0])
+            name = "lee" if stem in OUTSIDE else stem.partition(".")[0]
+            model, data = nordic_regions() if stem == "regional" else case(name)
+            model = OUTSIDE.get(stem, model)
             data = {"walk.counts": village, "naive.sources": surveys}.get(stem, lambda data=data: data)()
             made = (
                 model.fit_plugin(data, seed=1, draws=10)

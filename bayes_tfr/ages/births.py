@@ -12,6 +12,7 @@ from bayes_tfr.ages.forecast import AgeForecast, forecast_by_age
 from bayes_tfr.ages.tables import ages_of, widths_of
 from bayes_tfr.ages.women import check_women, read_people, rows_of, single_years
 from bayes_tfr.data.ages import FERTILE_AGES, split_groups
+from bayes_tfr.draws import Draws
 from bayes_tfr.errors import DataError
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.models.requests import MAX_HORIZON, whole_number
@@ -19,6 +20,7 @@ from bayes_tfr.summaries import QUANTILES, summary_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 USUAL_GIRLS, HALF_LIFE = 0.488, 30
 """The share of girls among births. Projections let child mortality and migration fade, so the women that a birth
@@ -28,7 +30,7 @@ _COHORTS = 5  # the last ones born, whose sizes show what becomes of a birth
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BirthsForecast:
+class BirthsForecast(Draws):
     """Paths of births. `forecast_births` makes them.
 
     Attributes
@@ -41,6 +43,8 @@ class BirthsForecast:
         The births that the observed rates and the women give.
     mothers
         Each path's women of childbearing age, over those of the file.
+    part_of
+        In a run, the sum over locations that these births enter.
     """
 
     forecast: PeriodForecast
@@ -48,10 +52,17 @@ class BirthsForecast:
     history: pd.Series
     mothers: xr.DataArray
     notes: list[str]
+    part_of: str | None = None
 
-    def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """The mean, standard deviation and quantiles by year."""
-        return summary_table(self.draws, quantiles)
+    _DIGITS = 0
+
+    @property
+    def location(self) -> str:  # type: ignore[override]
+        return self.forecast.location
+
+    @property
+    def caption(self) -> str:
+        return " ".join(self.notes)
 
     def sums(self, years: int = 5, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """The births in each whole period of `years`, and from the first year up to each, summed on every path."""
@@ -59,12 +70,22 @@ class BirthsForecast:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """A fan chart of the births."""
-        from bayes_tfr.output.age_plots import plot_births
+        what = "births" if self.forecast.scenario is None else "births, a scenario"
+        ax = self._fan(ax, self.history, "Births", what, "From the observed rates")
+        ax.set_ylim(bottom=0)
+        ax.yaxis.set_major_formatter("{x:,.0f}")
+        return ax
 
-        return plot_births(self, ax)
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"births": self.summary(), "births_sums": self.sums()}
 
-    def __repr__(self) -> str:
-        return "\n".join([*self.notes, self.summary().round().to_string(max_rows=12)])
+    def figures(self) -> dict[str, "Figure"]:
+        from bayes_tfr.output.style import figure_of
+
+        return {"births": figure_of(self.plot)}
+
+    def summands(self) -> dict[str, xr.DataArray]:
+        return {} if self.part_of is None else {self.part_of: self.draws}
 
 
 def sums_over_years(
@@ -149,7 +170,8 @@ def forecast_births(
     assumed_births
         The births of that projection by year, as a series or a file. By default they follow from the cohorts' sizes.
     """
-    by_age = forecast if isinstance(forecast, AgeForecast) else forecast_by_age(forecast.annual())
+    annual = forecast.annual() if isinstance(forecast, PeriodForecast) else forecast
+    by_age = annual if isinstance(annual, AgeForecast) else forecast_by_age(annual)
     tfr, years, observed = by_age.forecast, by_age.draws["year"].values, by_age.observed
     if len(years) > 1 and years[1] - years[0] > 1:
         raise DataError(

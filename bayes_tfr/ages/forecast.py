@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,17 +10,20 @@ import xarray as xr
 
 from bayes_tfr.ages.pattern import FORMS, AgePattern, decompose_table
 from bayes_tfr.ages.tables import ages_of, check_same_level, rate_table, widths_of
+from bayes_tfr.aliases import Input
 from bayes_tfr.data import identify
 from bayes_tfr.data.about import about
+from bayes_tfr.draws import Draws
 from bayes_tfr.errors import DataError, InputError, suggest
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.settings import check_paths
-from bayes_tfr.models.seeds import Seed, check_seed, stream
+from bayes_tfr.models.seeds import Seed, check_seed, given_seed, stream
 from bayes_tfr.summaries import QUANTILES, summary_table
 from bayes_tfr.theory import age_paths
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 PATTERNS = {
     "trend": "start from the last observed shares, whose five-year trend fades out",
@@ -33,7 +35,7 @@ DEFAULT_PATTERN = "trend"  # the best in benchmarks/age_holdout.py
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AgeForecast:
+class AgeForecast(Draws):
     """Paths of rates by age. `forecast_by_age` makes them.
 
     Attributes
@@ -54,6 +56,12 @@ class AgeForecast:
     pattern: str
     negative_share: float
     notes: list[str]
+
+    _DIGITS = 4
+
+    @property
+    def location(self) -> str:  # type: ignore[override]
+        return self.forecast.location
 
     @property
     def mean_age(self) -> xr.DataArray:
@@ -80,26 +88,37 @@ class AgeForecast:
 
     def plot_mean_age(self, ax: "Axes | None" = None) -> "Axes":
         """A fan chart of the mean age at childbearing."""
-        from bayes_tfr.output.age_plots import plot_mean_age
+        from bayes_tfr.output.fan import plot_series
 
-        return plot_mean_age(self, ax)
+        observed, title = self.observed, [self.location, "mean age at childbearing"]
+        history = pd.Series(
+            age_paths.mean_age(observed.to_numpy(), ages_of(observed), widths_of(observed)), observed.index
+        )
+        return plot_series(ax, history, summary_table(self.mean_age), "Mean age (years)", title, "Observed")
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"by_age": self.summary(), "mean_age": self.mean_age_summary()}
+
+    def figures(self) -> dict[str, "Figure"]:
+        from bayes_tfr.output.age_plots import age_figure
+
+        return {"by_age": age_figure(self)}
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         labels = {name: getattr(self.forecast, name) for name in ("location", "model", "method")}
         return table.assign(**labels)[[*labels, *table]]
 
-    def _heading(self) -> str:
-        where = f" for {self.forecast.location}" if self.forecast.location else ""
+    @property
+    def caption(self) -> str:
+        where = f" for {self.location}" if self.location else ""
         return " ".join([f"Forecast by age{where}.", *self.notes])
 
-    def _medians(self) -> pd.DataFrame:
-        return self.summary([0.5]).pivot(index="year", columns="age", values="q50").round(4)
-
-    def __repr__(self) -> str:
-        return f"{self._heading()}\nMedians:\n{self._medians().to_string(max_rows=10, max_cols=10)}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{escape(self._heading())} Medians:</p>{self._medians().to_html(max_rows=10, max_cols=10)}"
+    def _overview(self) -> pd.DataFrame:
+        return (
+            self.summary([0.5])
+            .pivot(index="year", columns="age", values="q50")
+            .rename_axis(columns="Medians by age")
+        )
 
 
 def forecast_by_age(
@@ -135,15 +154,32 @@ def forecast_by_age(
     seed, random_seed
         By default the fit's own, so that the same call gives the same paths.
     """
-    tfr = _tfr_paths(forecast)
+    _tfr_paths(forecast)
+    pattern, table = choose_pattern(pattern, rates), rates_for(forecast.data, rates, location, since)
+    return spread_over_ages(forecast, table, pattern, pattern_error, given_seed(seed, random_seed))
+
+
+def choose_pattern(pattern: str | None, rates: Input) -> str:
+    """The `pattern` that was named, or else the usual one."""
     pattern = pattern or (rates.form if isinstance(rates, AgePattern) else DEFAULT_PATTERN)
     if pattern not in PATTERNS:
         hint = suggest(str(pattern), PATTERNS)
         raise InputError(f"There is no age pattern {pattern!r}.{hint} The choices are {', '.join(PATTERNS)}.")
-    table = _history(forecast, rates, location, since)
+    return pattern
+
+
+def spread_over_ages(
+    forecast: PeriodForecast,
+    table: pd.DataFrame,
+    pattern: str,
+    pattern_error: bool = True,
+    seed: int | None = None,
+) -> AgeForecast:
+    """`forecast_by_age`, from the table of `rates_for`."""
+    tfr = _tfr_paths(forecast)
     observed, years, widths = table.to_numpy(), table.index.to_numpy(), widths_of(table)
     check_paths(*tfr.shape, len(widths))
-    seed = check_seed(seed, random_seed, forecast.fit.seed)
+    seed = check_seed(seed, default=forecast.fit.seed if forecast.fit else forecast.seed)
     rng, ahead = stream(seed, forecast.data, "ages") if pattern_error else None, forecast.draws["year"].values
     if pattern in FORMS:
         schedules = age_paths.from_index(decompose_table(table, pattern), years, widths, tfr, ahead, rng)
@@ -169,12 +205,13 @@ def _tfr_paths(forecast: PeriodForecast) -> np.ndarray:
     if not isinstance(forecast, PeriodForecast):
         raise InputError(
             f"A forecast by age starts from a forecast of the period TFR, not a {type(forecast).__name__}. "
-            "Pass the result of fit.forecast() of a period model."
+            "Pass the result of fit.forecast() of a period model, or of select(name) on regions."
         )
     forecast._one_location("A forecast by age")
     tfr = forecast.draws.values.reshape(-1, forecast.draws.sizes["year"])
     unusable = ~(np.isfinite(tfr) & (tfr > 0))
-    for year in forecast.draws["year"].values[unusable.any(axis=0)][:1]:
+    if unusable.any():
+        year = forecast.draws["year"].values[unusable.any(axis=0)][0]
         raise InputError(
             f"{unusable.any(axis=1).sum():,} paths have a TFR that is not a positive number, first in "
             f"{year}, and no rates add up to that. Give the model bounds, such as floor=0 or lower=0, or "
@@ -183,29 +220,33 @@ def _tfr_paths(forecast: PeriodForecast) -> np.ndarray:
     return tfr
 
 
-def _history(forecast: PeriodForecast, rates: Any, location: str | None, since: int | None) -> pd.DataFrame:
-    """The rates up to the forecast's origin, checked against its TFR unless they are another place's."""
-    own = identify(forecast.location) if about(forecast.data).named else None
+def rates_for(
+    data: xr.Dataset, rates: Input, location: str | None = None, since: int | None = None
+) -> pd.DataFrame:
+    """The rates up to the origin of one location's `data`, checked against its TFR unless they are another place's."""
+    facts = about(data)
+    history = data["tfr" if facts.errors == "none" else "reported"].to_series()
+    own = identify(facts.location) if facts.named else None
     if isinstance(rates, AgePattern):
         table = rates.rates.loc[since:]
-        if table.index[-1] > forecast.origin:
+        if table.index[-1] > facts.origin:
             raise InputError(
                 f"The age pattern rests on rates to {table.index[-1]}, after the forecast's origin, "
-                f"{forecast.origin}. Fit it with origin={forecast.origin}."
+                f"{facts.origin}. Fit it with origin={facts.origin}."
             )
     elif rates is None and location is None and own is None:
         raise DataError(
-            f"There are no built-in rates by age for '{forecast.location or 'a series without a name'}'. "
+            f"There are no built-in rates by age for '{facts.location or 'a series without a name'}'. "
             "Give your own with --rates, or name a country whose pattern to use (rates= in the library)."
         )
     else:
         named = location or (own if rates is None else None)
-        table = rate_table(rates, named, since, forecast.origin, preferred=forecast.location)
+        table = rate_table(rates, named, since, facts.origin, preferred=facts.location)
     theirs = identify(table.attrs["location"]) if table.attrs["named"] else None
     if None in (own, theirs) or own == theirs:
         check_same_level(
             (table @ widths_of(table)).iloc[-5:],
-            forecast.history[forecast.history > 0],
+            history[history > 0],
             f"The rates of {table.attrs['location']}",
             "the forecast's series has",
             "Give rates per year of age, not per age group, for the same population.",

@@ -9,9 +9,9 @@ import pandas as pd
 
 from bayes_tfr.data import read_rates
 from bayes_tfr.data.ages import CORE_AGES, age_label
+from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import DataError
-from bayes_tfr.models.requests import match_locations
 
 MIN_YEARS = 3
 

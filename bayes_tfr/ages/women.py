@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data.ages import CORE_AGES, age_label, split_groups
+from bayes_tfr.data.matching import find_locations
 from bayes_tfr.data.text import listing, shown
 from bayes_tfr.errors import DataError, warn
-from bayes_tfr.models.requests import find_locations
 
 YOUNGEST, OLDEST = 5, 59
 """Ages beyond these play no part."""

@@ -1,176 +1,186 @@
-"""One unit of work, and what it returns. `bayes_tfr.batch.work` does it."""
+"""One job: fit, forecast, do the steps, and return every output as bytes. It touches no disk."""
 
-import hashlib
-import json
-import os
-import re
 import zlib
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
-import xarray as xr
 
-from bayes_tfr.inference.fit import Fit
-from bayes_tfr.inference.given.conditions import Condition
-from bayes_tfr.inference.storage import library_versions
-from bayes_tfr.models.base import Method, Model
-from bayes_tfr.models.regional.model import Regional
+from bayes_tfr.aliases import Record, Setting
+from bayes_tfr.batch import sums
+from bayes_tfr.batch.sources import Plan, Source, ToFit
+from bayes_tfr.data.about import about
+from bayes_tfr.draws import Output
+from bayes_tfr.evaluation.check import Check
+from bayes_tfr.evaluation.verdict import of_checks
+from bayes_tfr.inference.fit import SAMPLED_BY, Fit
+from bayes_tfr.inference.forecast import Forecast
+from bayes_tfr.inference.saving import to_bytes
+from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.output import tables
-from bayes_tfr.priors import to_data
-from bayes_tfr.version import code_digest
+from bayes_tfr.parallel.folder import Result
+from bayes_tfr.steps.base import Step, run_steps, split_steps
 
 RETURNED = ("forecast", "parameters", "priors")
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What to do for every location.
-
-    Attributes
-    ----------
-    request
-        The keywords of `Fit.forecast`.
-    details
-        Whether to make all that ``--out`` holds, or only the main tables.
-    annual
-        Whether five-year steps are split into years.
-    report_command
-        If set, the run has one location, and its job writes the report with this command in it.
-    """
-
-    methods: tuple[Method, ...]
-    request: dict[str, Any]
-    seed: int | None
-    draws: int | None
-    trajectories: int
-    details: bool
-    report_command: str | None = None
-    backend: str = "auto"
-    annual: bool = False
-
-
-@dataclass(frozen=True)
-class Regions:
-    """The regions of a job's one location: their resolved model, and their prepared data."""
-
-    model: Regional
-    data: xr.Dataset
+"""The tables that a run returns even if it writes them."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """One fit by each method: of one location, or of all for a model that pools.
+    """One source's forecasts: of one location, or of all for a model that pools.
 
     Attributes
     ----------
     ids, stems
         Each location's ``LocID``, and the stem of its own files: "" if the run has only that location.
-    rates, later
-        Age rates, to forecast by age; and cohort data past the origin, to plot.
-    saved
-        A fit to use in place of a new one by its method.
-    given, groups
-        The conditions on these locations; and each group's shares of them.
-    women, births
-        The projected women, to forecast births; and the births that their projection assumed.
+    details
+        Whether to make all that ``--out`` holds, or only tables.
     """
 
-    model: Model
-    data: xr.Dataset
+    source: Source
+    steps: Sequence[Step]
     plan: Plan
     ids: dict[str, str]
     stems: dict[str, str]
-    rates: pd.DataFrame | None = None
-    later: pd.DataFrame | None = None
-    saved: Fit | None = None
-    regions: Regions | None = None
-    given: tuple[Condition, ...] = ()
-    groups: dict[str, dict[str, float]] = field(default_factory=dict)
-    women: pd.DataFrame | None = None
-    births: pd.DataFrame | None = None
+    details: bool
 
-    def key(self) -> str:
-        """A digest of all that the result depends on, this package's code included."""
-        described = [
-            self.model.to_data(),
-            self.data.attrs,
-            vars(self.plan),
-            self.ids,
-            self.stems,
-            [(own.location, own.year, to_data(own.value)) for own in self.given],
-            self.groups,
-            self.regions and [self.regions.model.to_data(), self.regions.data.attrs],
-            code_digest(),
-            library_versions(),
-            self.saved and [self.saved.method, self.saved.seed, self.saved.settings, self.saved.cautions],
-        ]
-        digest = hashlib.sha256(json.dumps(described, default=str, sort_keys=True).encode())
-        for group in (
-            self.data,
-            *(self.saved.groups.values() if self.saved else ()),
-            *([self.regions.data] if self.regions else ()),
-        ):
-            for variable in group.variables.values():
-                values = variable.values
-                digest.update(values.astype(str if values.dtype == object else values.dtype).tobytes())
-        for frame in (
-            self.rates,
-            self.later,
-            self.women,
-            self.births,
-        ):
-            digest.update(
-                b"" if frame is None else pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes()
-            )
-        return digest.hexdigest()
+    def __call__(self) -> Result:
+        return _Work(self).run()
 
 
 @dataclass
-class Result:
-    """What a job made.
+class _Exhibit(Output):
+    """What a model shows beside its forecast, as an output."""
 
-    Attributes
-    ----------
-    tables
-        Compressed CSV, by table and then by location. A pooled fit's own tables are under "". Those that
-        `forecast_many` returns are there as Arrow data too.
-    files
-        Whole files, by their path inside the output folder.
-    record
-        JSON data: ``warnings``, ``notes`` and ``converged`` of the fit, and the report's ``digests``.
-    """
+    name: str
+    shown: Setting
+    notes = ()
 
-    tables: dict[str, dict[str, bytes]] = field(default_factory=dict)
-    files: dict[str, bytes] = field(default_factory=dict)
-    record: dict[str, Any] = field(default_factory=dict)
+    @property
+    def caption(self) -> str:
+        return self.shown.caption
 
-    def add(self, location: str, named: dict[str, Any]) -> None:
-        """Add one location's tables, as frames or as CSV."""
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {self.name: self.shown.summary()}
+
+    def figures(self) -> Record:
+        from bayes_tfr.output.style import figure_of
+
+        return {self.name: figure_of(self.shown.plot)}
+
+
+class _Work:
+    def __init__(self, job: Job) -> None:
+        self.job, self.result = job, Result()
+        self.record: Record = {"warnings": [], "sampling": [], "converged": True, "digests": {}}
+        self.sums: sums.Sums = {}
+        self.notes: dict[str, dict[str, None]] = {}  # the methods whose forecasts have each
+        self.check: Check | None = None
+
+    def run(self) -> Result:
+        job, (first_steps, later_steps) = self.job, split_steps(self.job.steps)
+        firsts = job.source.forecasts(job.plan)
+        wholes = [run_steps(forecast, first_steps) for forecast in firsts]
+        self.add_fits(wholes, checked=len(firsts[0].locations) == 1)
+        for location in job.ids:
+            self.add_location(location, (run_steps(whole.select(location), later_steps) for whole in wholes))
+        if self.sums:
+            self.result.tables[sums.PIECE] = {about(job.source.data).location: sums.pack(self.sums)}
+        self.record["notes"] = [
+            note if len(by) in (0, len(wholes)) else f"{next(iter(by))}: {note}"
+            for note, by in self.notes.items()
+        ]
+        return replace(self.result, record=self.record)
+
+    def add_tables(self, location: str, named: Mapping[str, pd.DataFrame | bytes]) -> None:
+        """As compressed CSV for the folder, and as Arrow data if the run returns them."""
         for name, table in named.items():
-            content = table if isinstance(table, bytes) else tables.csv_text(table).encode()
-            self.tables.setdefault(name, {})[location] = zlib.compress(content, 1)
-            if name in RETURNED:
-                self.tables.setdefault(f"{name}.arrow", {})[location] = tables.to_arrow(table)
+            if self.job.details:
+                content = table if isinstance(table, bytes) else tables.csv_text(table).encode()
+                self.result.tables.setdefault(name, {})[location] = zlib.compress(content, 1)
+            if isinstance(table, pd.DataFrame) and (name in RETURNED or not self.job.details):
+                self.result.tables.setdefault(f"{name}.arrow", {})[location] = tables.to_arrow(table)
 
+    def add_fits(self, wholes: list[Setting], *, checked: bool) -> None:
+        """The tables, files and verdicts of the fits. Those of the first method are the ones that count."""
+        job, record, location = self.job, self.record, about(self.job.source.data).location
+        fits: dict[str, Fit] = wholes[0].fits
+        for name, fit in fits.items():
+            own = tables.fit_tables([whole.fits[name] for whole in wholes], location)
+            self.add_tables(location if name == "fit" else f"{location} ({name})", own)
+            record["warnings"] += [*fit.cautions, *([] if fit.converged else [str(fit.convergence)])]
+            record["converged"] &= fit.converged
+        if (main := fits.get("fit")) is not None:
+            is_sound = record["converged"] and main.method == "bayes"
+            record["sampling"] = [SAMPLED_BY[main.backend], str(main.convergence) if is_sound else ""]
+        if not job.details:
+            return
+        if main is not None and checked:
+            self.check = main.check()
+            record["sampling"].append(" ".join(of_checks(main, self.check.table)))
+        if job.source.saved is not None and job.source.saved.method == "bayes":  # never lose a posterior
+            fits = fits | {"fit": job.source.saved}
+        for name, fit in fits.items():
+            stem = "" if fit.model.pools or len(fits) > 1 else job.stems[location]
+            self.result.files[f"fits/{stem}.nc" if stem else f"{name}.nc"] = to_bytes(fit)
+        record["overview"] = wholes[0].overview()
 
-def _can_be_named(stem: str) -> bool:
-    try:
-        os.fsencode(stem)
-    except UnicodeEncodeError:  # as in an ASCII locale
-        return False
-    return True
+    def _outputs(self, forecast: Forecast) -> list[Output]:
+        outputs, fit = list(forecast.outputs.values()), forecast.fit
+        if not self.job.details or fit is None:
+            return outputs
+        until = self.job.plan.until if isinstance(self.job.source, ToFit) else None
+        return [
+            *outputs,
+            *(_Exhibit(*pair) for pair in fit.model.exhibits(fit, forecast.location, until).items()),
+        ]
 
+    def add_location(self, location: str, forecasts: Iterable[Forecast]) -> None:
+        """One location's forecasts come one at a time, since their outputs may be large."""
+        parts: dict[str, list[pd.DataFrame]] = {}
+        plain, figures = list[Forecast](), dict[str, tuple[str, Setting]]()
+        for forecast in forecasts:
+            named = {"forecast": forecast.summary()} | (forecast.tables() if self.job.details else {})
+            for note in forecast.notes:
+                self.notes.setdefault(note, {})[METHOD_LABEL[forecast.method]] = None
+            for output in self._outputs(forecast):
+                named |= output.tables()
+                self.notes |= {note: {} for note in output.notes if not plain}
+                if self.job.details and not plain:
+                    figures |= {name: (output.caption, figure) for name, figure in output.figures().items()}
+            for step, output in forecast.outputs.items():
+                for name, paths in output.summands().items():
+                    sums.add(self.sums, (step, name, forecast.method), paths)
+            for name, table in named.items():
+                parts.setdefault(name, []).append(
+                    tables.labelled(table, location, forecast.model, forecast.method)
+                )
+            plain.append(replace(forecast, outputs={}) if forecast.outputs else forecast)
+        self.add_tables(location, {name: pd.concat(frames) for name, frames in parts.items()})
+        if self.job.details:
+            self.add_details(location, plain, figures)
 
-def file_stems(locations: list[str]) -> dict[str, str]:
-    """A harmless file name for each location, distinct even where letter case is ignored."""
-    plain = {name: re.sub(r"[^\w-]+", "_", name).strip("_-")[:50] for name in locations}
-    plain = {name: stem if _can_be_named(stem) else "" for name, stem in plain.items()}
-    folded = pd.Series([stem.casefold() for stem in plain.values()]).value_counts()
-    reserved = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)?", re.IGNORECASE)  # on Windows; or empty
-    return {
-        name: f"{stem}_{zlib.crc32(name.encode()):08x}"
-        if folded[stem.casefold()] > 1 or reserved.fullmatch(stem)
-        else stem
-        for name, stem in plain.items()
-    }
+    def add_details(
+        self, location: str, forecasts: list[Setting], figures: dict[str, tuple[str, Setting]]
+    ) -> None:
+        """One location's trajectories, figures and share of the report."""
+        from bayes_tfr.output import fonts, report, style
+
+        job, first, stem = self.job, forecasts[0], self.job.stems[location]
+        self.add_tables(
+            location,
+            {"trajectories": tables.trajectories_csv(first, job.ids[location], job.plan.trajectories)},
+        )
+        if not fonts.is_legible(location) and fonts.NO_FONT not in self.record["warnings"]:
+            self.record["warnings"].append(fonts.NO_FONT)
+        chart = style.to_png(first.chart(*forecasts[1:]))
+        pictures = {name: style.to_png(figure) for name, (_, figure) in figures.items()}
+        for name, png in ({"plots" if stem else "forecast": chart} | pictures).items():
+            self.result.files[f"{name}/{stem}.png" if stem else f"{name}.png"] = png
+        check = self.check if self.check and self.check.fit is first.fit else None
+        if stem:
+            self.record["digests"][location] = report.digest(forecasts, check)
+        else:
+            captioned = [(figures[name][0], png) for name, png in pictures.items()]
+            page = report.location_report(forecasts, check, chart, job.plan.command, captioned)
+            self.result.files["report.html"] = page.encode()

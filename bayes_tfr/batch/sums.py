@@ -1,4 +1,4 @@
-"""Paths that are summed over locations: groups' TFRs, and all births. Each job returns its own locations' part."""
+"""Paths that are summed over locations, such as births. Each job returns its own locations' part."""
 
 import io
 import json
@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_tfr.ages.births import sums_over_years
+from bayes_tfr.output.tables import labelled
 from bayes_tfr.regions.groups import add_up
-from bayes_tfr.summaries import summary_table
+from bayes_tfr.steps.base import Step
 
-PIECE, ALL = "sums.npz", "All locations"
+PIECE = "sums.npz"
 
 type Sums = dict[tuple[str, str, str], xr.DataArray]
-"""By what is summed (``"groups"`` or ``"births"``), the sum's name, and the method."""
+"""By the step's name, the sum's name, and the method."""
 
 
 def add(sums: Sums, key: tuple[str, str, str], paths: xr.DataArray) -> None:
@@ -28,8 +28,8 @@ def pack(sums: Sums) -> bytes:
     return packed.getvalue()
 
 
-def summed_tables(pieces: Iterable[bytes], model: str) -> dict[str, pd.DataFrame]:
-    """The tables ``groups`` and ``births_total`` from every job's part, as far as there are any."""
+def summed_tables(pieces: Iterable[bytes], steps: Iterable[Step], model: str) -> dict[str, pd.DataFrame]:
+    """The steps' tables of the sums, from every job's part."""
     sums: Sums = {}
     for piece in pieces:
         arrays = np.load(io.BytesIO(piece))
@@ -38,15 +38,8 @@ def summed_tables(pieces: Iterable[bytes], model: str) -> dict[str, pd.DataFrame
                 sums, tuple(key), xr.DataArray(arrays[f"arr_{i}"], {"year": years}, ("chain", "draw", "year"))
             )
     parts: dict[str, list[pd.DataFrame]] = {}
-    for (what, name, method), paths in sums.items():
-        table, labels = (
-            summary_table(paths).reset_index(),
-            {"location": name, "model": model, "method": method},
-        )
-        if what == "births":
-            yearly = table.assign(kind="year", first=table["year"]).rename(columns={"year": "last"})
-            table = pd.concat([sums_over_years(paths).reset_index(), yearly])
-        parts.setdefault("groups" if what == "groups" else "births_total", []).append(
-            table.assign(**labels)[[*labels, *table]]
-        )
+    by_name = {step.name: step for step in steps}
+    for (step, name, method), paths in sums.items():
+        for table, rows in by_name[step].summarise(paths).items():
+            parts.setdefault(table, []).append(labelled(rows, name, model, method))
     return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}

@@ -1,6 +1,5 @@
 """The ``backtest`` command."""
 
-import tempfile
 import warnings
 from dataclasses import fields
 from functools import partial
@@ -13,7 +12,7 @@ from bayes_tfr import files
 from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import progress_bar, say
 from bayes_tfr.errors import BayesTFRWarning, InputError
-from bayes_tfr.models import model_class, model_names
+from bayes_tfr.models import model_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,17 +25,21 @@ def _models(names: list[str], priors: str | None, settings: list[str]) -> "list[
     """The models, each with the ``--set`` and ``--priors`` that concern it. What concerns none is refused."""
     from bayes_tfr.priors import load_priors, parse_setting
 
-    known = {name: {field.name for field in fields(model_class(name))} for name in names}
+    found = [o.find_model(name, None) for name in names]
+    known = [{field.name for field in fields(model)} for model in found]
     keys = {text: parse_setting(text)[0] for text in settings}
-    with_table = [name for name in names if priors is not None and name in load_priors(priors).tables]
+    with_table = [model for model in found if priors is not None and model.name in load_priors(priors).tables]
     return [
-        o.build_model(
-            name,
-            None,
-            priors if name in with_table or not with_table else None,
-            [t for t in settings if keys[t] in known[name] or not any(keys[t] in k for k in known.values())],
+        o.with_settings(
+            model,
+            priors if model in with_table or not with_table else None,
+            [
+                text
+                for text in settings
+                if keys[text] in own or not any(keys[text] in other for other in known)
+            ],
         )
-        for name in names
+        for model, own in zip(found, known, strict=True)
     ]
 
 
@@ -65,20 +68,12 @@ def _read(
     )
 
 
-def _make_folder(out: Path) -> None:
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-    except OSError as error:
-        raise files.unwritable(out, error) from None
-
-
 def _write(result: "Backtest", out: Path) -> None:
-    from bayes_tfr.batch.folder import left_over, warn_of_left_over
     from bayes_tfr.output.backtest_plots import backtest_figure
     from bayes_tfr.output.report import backtest_report
     from bayes_tfr.output.style import to_png
     from bayes_tfr.output.tables import csv_text
+    from bayes_tfr.parallel.folder import Folder
 
     contents: dict[str, str | bytes] = {
         "summary.csv": csv_text(result.summary(None).reset_index()),
@@ -91,7 +86,7 @@ def _write(result: "Backtest", out: Path) -> None:
     for name, content in contents.items():
         files.write(out / name, content)
     say(f"Wrote to {out}: {', '.join(contents)}")
-    warn_of_left_over(left_over(out, contents))
+    Folder(out).left_over(contents)
 
 
 def _show(result: "Backtest") -> None:
@@ -120,7 +115,10 @@ def backtest(
     exposure: o.Exposure = None,
     model: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help=f"{', '.join(model_names())}. Repeat for more. Default: lee."),
+        Option(
+            metavar="NAME",
+            help=f"{', '.join(model_names())}, or FILE.py:NAME. Repeat for more. Default: lee.",
+        ),
     ] = None,
     method: o.Method = None,
     since: o.Since = None,
@@ -184,12 +182,6 @@ def backtest(
     data, locations = _read(source, location, everywhere, models, total, **reading)
 
     with progress_bar("Backtesting") as progress, warnings.catch_warnings():
-
-        def on_fits(done: int, total: int) -> None:
-            if out is not None and not done:  # after the input has been checked, and before the work
-                _make_folder(out)
-            progress(done, total)
-
         warnings.filterwarnings("ignore", "(?!The cluster)", BayesTFRWarning)  # each failure is listed below
         result = run(
             data,
@@ -207,7 +199,7 @@ def backtest(
             data_error=o.data_error(data_error, unbiased),
             jobs=jobs,
             scheduler=scheduler,
-            progress=on_fits,
+            progress=progress,
             out=out,
             total=total,
             weights=weights,

@@ -1,6 +1,6 @@
 """The ``cohort`` command."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -8,9 +8,6 @@ from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import say
 from bayes_tfr.cli.running import run_and_show, saved_fit
 from bayes_tfr.models import model_names
-
-if TYPE_CHECKING:
-    pass
 
 
 def cohort(
@@ -23,7 +20,10 @@ def cohort(
     exposure: o.Exposure = None,
     model: Annotated[
         str | None,
-        Option(metavar="NAME", help=f"{', '.join(model_names('cohort'))}. Default: the best for the data."),
+        Option(
+            metavar="NAME",
+            help=f"{', '.join(model_names('cohort'))}, or FILE.py:NAME. Default: the best for the data.",
+        ),
     ] = None,
     method: o.Method = None,
     cohorts: Annotated[

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from bayes_tfr.batch.run import Batch
 
-_METHODS = {"bayes": "Bayesian", "plugin": "Plug-in"}
+_METHODS = {"bayes": "Bayesian", "plugin": "Plug-in", "paths": "Imported"}
 _MAX_ROWS = 12
 _BAYESPOP_END = 2100
 

@@ -1,17 +1,15 @@
 """The ``forecast`` command."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Option
 
 from bayes_tfr.cli import options as o
-from bayes_tfr.cli.running import age_rates, run_and_show, saved_fit
+from bayes_tfr.cli.running import age_rates, refuse_flags, run_and_show, saved_fit
 from bayes_tfr.errors import InputError
 from bayes_tfr.models import model_names
-
-if TYPE_CHECKING:
-    pass
 
 
 def forecast(
@@ -23,7 +21,12 @@ def forecast(
     encoding: o.Encoding = None,
     exposure: o.Exposure = None,
     model: Annotated[
-        str | None, Option(metavar="NAME", help=f"{', '.join(model_names('period'))}. Default: lee.")
+        str | None,
+        Option(metavar="NAME", help=f"{', '.join(model_names('period'))}, or FILE.py:NAME. Default: lee."),
+    ] = None,
+    paths: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Take the paths from a file in bayesPop's layout, in place of a model."),
     ] = None,
     method: o.Method = None,
     since: o.Since = None,
@@ -83,16 +86,29 @@ def forecast(
         "origin": origin,
     }
     fitting = {"priors": priors, "set": settings, "draws": draws, "backend": backend}
-    saved = saved_fit(source, "period", model, **fitting, data_error=data_error, unbiased=unbiased, **reading)
+    if paths is not None:
+        errors = {"data_error": data_error, "unbiased": unbiased}
+        refuse_flags("--paths gives the forecast", model=model, method=method, **fitting, **errors)
+    saved = saved_fit(
+        source, "period", model, paths=paths, **fitting, data_error=data_error, unbiased=unbiased, **reading
+    )
     data: Any = saved
     whole: Any = total
+    chosen: Any
     regions: list[str] = []
     if total is not None and saved is None:
         from bayes_tfr.data import read_panel
         from bayes_tfr.regions.total import total_of
 
         fit = saved_fit(
-            total, "period", model, **fitting, data_error=data_error, unbiased=unbiased, origin=origin
+            total,
+            "period",
+            model,
+            paths=paths,
+            **fitting,
+            data_error=data_error,
+            unbiased=unbiased,
+            origin=origin,
         )
         chosen = fit.model if fit else o.build_model(model or "lee", "period", priors, settings)
         data = o.read_regions(partial(read_panel, **reading), source, fit.location if fit else total)
@@ -115,6 +131,13 @@ def forecast(
         asked = names if data["location"].nunique() > len(names) else None
         if until is not None and origin is not None and until <= origin:
             raise InputError(f"--until {until} is not after the origin, {origin}. Choose a later year.")
+    if paths is not None:
+        from bayes_tfr.inference.imported import as_forecasts
+
+        history = data if total is None else total_of(data, total, weights)
+        made = as_forecasts(paths, history, Path(paths).stem, until, seed)
+        data, whole = (made, None) if total is None else (data, made[0])
+        chosen, names, until, seed = None, [forecast.location for forecast in made], None, None
     by_ages = age_rates(rates, names, regions, since=since, origin=origin) if by_age else None
     run = {
         "backend": backend or "auto",

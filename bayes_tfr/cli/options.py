@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from bayes_tfr.errors import InputError, PriorError
+from bayes_tfr.errors import InputError, PriorError, suggest
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayes_tfr.models.base import Model
+
+COMMANDS = {"period": "forecast", "cohort": "cohort"}
 
 Source = Annotated[
     str | None,
@@ -92,18 +94,68 @@ Scheduler = Annotated[
 Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for the tables, fits, plots and report.")]
 
 
+def _from_file(path: Path, name: str, kind: str | None) -> "Model | type[Model]":
+    """Run a user's Python file, and take from it a model, a model's class or a PyMC block."""
+    import runpy
+
+    from bayes_tfr.models.base import Model
+    from bayes_tfr.models.own.model import from_pymc
+
+    if not path.is_file():
+        raise InputError(f"--model names the file {path}, which does not exist. Check the path.")
+    sys.path.append(str(path.resolve().parent))  # for its own imports
+    try:
+        found = runpy.run_path(
+            str(path), run_name=f"{path.stem}_of_a_user"
+        )  # so that workers get its code by value
+    except Exception as error:
+        raise InputError(f"{path} could not be run: {type(error).__name__}: {error}") from error
+    if name not in found:
+        hint = suggest(name, found) or f" Name one, as in --model {path}:block."
+        raise InputError(f"{path} has no model or block '{name}'.{hint}")
+    given = found[name]
+    if isinstance(given, Model) or (isinstance(given, type) and issubclass(given, Model)):
+        return given
+    return from_pymc(given, name=name, kind=kind)  # type: ignore[arg-type]
+
+
+def find_model(name: str, kind: str | None) -> "Model | type[Model]":
+    """What ``--model`` names: one of the package's, or FILE.py:NAME."""
+    from bayes_tfr.models import model_class
+
+    path, colon, member = name.rpartition(":")
+    if not (name.endswith(".py") or (colon and path.endswith(".py"))):
+        return model_class(name, kind)
+    model = _from_file(Path(name), "", kind) if name.endswith(".py") else _from_file(Path(path), member, kind)
+    if kind not in (None, model.kind):
+        raise InputError(f"{name} is a {model.kind} model. Use `bayes-tfr {COMMANDS[model.kind]}`.")
+    return model
+
+
 def build_model(name: str, kind: str | None, priors: str | None, settings: list[str] | None) -> "Model":
     """The model that ``--model``, ``--priors`` and ``--set`` describe."""
-    from bayes_tfr.models import model_class
+    return with_settings(find_model(name, kind), priors, settings)
+
+
+def with_settings(model: "Model | type[Model]", priors: str | None, settings: list[str] | None) -> "Model":
+    """A model or a model's class, with ``--priors`` and ``--set``."""
     from bayes_tfr.priors import load_priors, parse_setting
 
-    family, file, stated = model_class(name, kind), load_priors(priors or "default"), {}
+    stated = {}
     for text in settings or []:
         key, value = parse_setting(text)
         if key in stated or key == "priors":
             raise PriorError(f"--set {key} is given twice, or has a flag of its own. Give it once.")
         stated[key] = value
-    return family(priors=file, **stated)
+    if priors is not None:
+        stated["priors"] = load_priors(priors)
+    if isinstance(model, type):
+        return model(**stated)
+    return (
+        type(model)(**{name: getattr(model, name) for name in vars(model)["_stated"]} | stated)
+        if stated
+        else model
+    )
 
 
 def regional_model(
@@ -130,9 +182,9 @@ def priors_of_total(total: str | None, priors: str | None) -> str | None:
 
 def read_regions(reader: "Callable[..., pd.DataFrame]", source: str | None, total: str) -> "pd.DataFrame":
     """Every location of `source`, with the `total` even if it is a regional total, which a reader leaves out."""
+    from bayes_tfr.data.matching import find_locations
     from bayes_tfr.data.series import with_others
     from bayes_tfr.errors import DataError
-    from bayes_tfr.models.requests import find_locations
 
     if source is None:
         raise InputError("--total needs a table of regions. Give its file.")

@@ -22,23 +22,27 @@ def saved_fit(source: str | None, kind: str, model: str | None, **unwanted: Any)
 
     if source is None or not is_saved_fit(source):
         return None
-    fit = load(source)
+    is_own = model is not None and ".py" in model
+    fit = load(source, o.find_model(str(model), kind) if is_own else None)
     if fit.model.name == "regional":
         raise InputError(
             f"{source} holds regions' ratios to a total. Give the regions' data, and --total with fit.nc."
         )
     if fit.model.kind != kind:
-        command = "forecast" if fit.model.kind == "period" else "cohort"
         raise InputError(
-            f"{source} is a fit of the {fit.model.kind} model '{fit.model.name}'. Use `bayes-tfr {command}`."
+            f"{source} is a fit of the {fit.model.kind} model '{fit.model.name}'. "
+            f"Use `bayes-tfr {o.COMMANDS[fit.model.kind]}`."
         )
-    for name, value in {"model": None if model == fit.model.name else model, **unwanted}.items():
-        if value is not None:
-            flag = name.replace("_", "-")
-            raise InputError(
-                f"{source} is already fitted, so --{flag} cannot apply. Leave it out, or give the data."
-            )
+    refuse_flags(
+        f"{source} is already fitted", model=None if is_own or model == fit.model.name else model, **unwanted
+    )
     return fit
+
+
+def refuse_flags(reason: str, **flags: Any) -> None:
+    """Refuse those of the `flags` that were given."""
+    if given := [name.replace("_", "-") for name, value in flags.items() if value is not None]:
+        raise InputError(f"{reason}, so --{given[0]} cannot apply. Leave it out, or give the data alone.")
 
 
 def age_rates(
@@ -50,7 +54,7 @@ def age_rates(
     import pandas as pd
 
     from bayes_tfr.data import identify, read_rates
-    from bayes_tfr.models.requests import find_locations, match_locations
+    from bayes_tfr.data.matching import find_locations, match_locations
 
     if file is None and (unknown := [name for name in names if identify(name) is None]):
         raise InputError(
@@ -67,18 +71,21 @@ def age_rates(
     return pd.concat([rates[rates["location"] == own].assign(location=name) for name, own in matched.items()])
 
 
-def run_and_show(data: Any, model: "Model", method: str | None, **keywords: Any) -> None:
-    from bayes_tfr.batch.run import forecast_many
+def run_and_show(data: Any, model: "Model | None", method: str | None, **keywords: Any) -> None:
+    """Without a `model`, the forecasts are already made: they are the data, or the ``total``."""
+    from bayes_tfr.batch.many import forecast_many
     from bayes_tfr.inference.fit import Fit
 
-    attrs = data.data.attrs if isinstance(data, Fit) else data.attrs
-    saved = data if isinstance(data, Fit) else keywords.get("total")
-    method = method or ("plugin" if isinstance(saved, Fit) and saved.method == "plugin" else "both")
+    first: Any = data[0] if isinstance(data, list) else data
+    attrs, made = (first if hasattr(first, "attrs") else first.data).attrs, keywords.get("total") or first
+    method = method or ("plugin" if isinstance(made, Fit) and made.method == "plugin" else "both")
     with progress_bar("Fitting") as progress:
         batch = forecast_many(
-            data, model, method=method, command=o.command_line(), progress=progress, **keywords
+            data, model or "lee", method=method, command=o.command_line(), progress=progress, **keywords
         )
     say(attrs.get("notes", []))
-    show_batch(batch, model.title, attrs.get("source", ""), keywords["out"])
+    show_batch(
+        batch, model.title if model else made.provenance.title, attrs.get("source", ""), keywords["out"]
+    )
     if batch.failures:
         raise Exit(1)

@@ -142,12 +142,3 @@ def coefficients(name: str, values: Values, order: int) -> Vector:
         return ops.unstack(values[name], order)
     partial = ops.unstack(values[f"{name}_partial"], order)
     return from_partial(partial) if name == "ar" else [-c for c in from_partial([-r for r in partial])]
-
-
-def derived_coefficients(values: Values, p: int, q: int) -> dict[str, tuple[dict[str, Any], Any]]:
-    """The coefficients that are functions of partial autocorrelations, in the form of ``Model.derived``."""
-    return {
-        name: ({f"{name}_lag": np.arange(order)}, ops.stack(coefficients(name, values, order)))
-        for name, order in (("ar", p), ("ma", q))
-        if f"{name}_partial" in values
-    }

@@ -53,7 +53,7 @@ def previous_known(g: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Process:
+class StepParameters:
     """The parameters of the steps, as `bayes_tfr.distributions.CohortDiffusion` describes them.
 
     `drift` and `sigma` end in the axes (cohort, age), either of length 1 if they do not vary along it.
@@ -133,7 +133,7 @@ class Learning:
     first_variance: Any
 
     @classmethod
-    def of(cls, process: Process, cohorts: int) -> Self:
+    def of(cls, process: StepParameters, cohorts: int) -> Self:
         places, first_variance = np.arange(cohorts), process.age_spread**2
         kept, first_weight = (
             ops.stack([1 - process.borrowing]),
@@ -146,7 +146,7 @@ class Learning:
         return cls(weight, ops.sqrt(variance), product, first_variance)
 
 
-def age_drifts(process: Process, steps: Cells, observed: Any) -> Any:
+def age_drifts(process: StepParameters, steps: Cells, observed: Any) -> Any:
     """The drift expected at each observed age (rows): at first, and after each cohort that reaches it."""
     ages = Groups.of(steps.column, steps.row)
     cohorts = ages.table.shape[1]
@@ -168,14 +168,14 @@ def _padded(x: Any) -> Any:
     return ops.concatenate([x, np.zeros(1)])
 
 
-def _errors_by_age(process: Process, steps: Cells, observed: Any) -> tuple[Any, Any, Any]:
+def _errors_by_age(process: StepParameters, steps: Cells, observed: Any) -> tuple[Any, Any, Any]:
     ages = Groups.of(steps.column, steps.row)
     error = observed - age_drifts(process, steps, observed)[ages.group, ages.place]
     learning = Learning.of(process, ages.table.shape[1])
     return error, learning.scale[ages.place], learning.first_variance * (ages.place == 0)
 
 
-def _errors_by_cohort(process: Process, steps: Cells, observed: Any) -> tuple[Any, Any, Any]:
+def _errors_by_cohort(process: StepParameters, steps: Cells, observed: Any) -> tuple[Any, Any, Any]:
     if process.drift.shape[-1] == 1:  # far fewer operations
         sums, factor = process.multiplier.cumsum(axis=0)[None], at_cells(process.drift, steps.row, 0)
     else:
@@ -208,7 +208,7 @@ def shock_log_density(error: Any, variance: Any, nu: Any = None) -> Any:
     )
 
 
-def log_densities(process: Process, steps: Cells, observed: Any, push: Any = 0.0) -> Any:
+def log_densities(process: StepParameters, steps: Cells, observed: Any, push: Any = 0.0) -> Any:
     """The log-density of each `observed` step given the earlier ones, at one point. `push` adds to its mean.
 
     A shock is a part that all cohorts share in its calendar year, with the share ``correlation`` of the

@@ -6,8 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from bayes_tfr.density.diffusion import Cells, Learning, Process, arma_mean, at_cells
+from bayes_tfr.density.diffusion import (
+    Cells,
+    Learning,
+    StepParameters,
+    arma_mean,
+    at_cells,
+    shock_log_density,
+)
 from bayes_tfr.theory.diffusion_curves import Array
 from bayes_tfr.theory.diffusion_process import draw_shocks
 
@@ -28,7 +36,7 @@ class Recursion:
     are those of the table, and the `process` may cover more ages than it has.
     """
 
-    def __init__(self, process: Process, steps: Cells, count: int) -> None:
+    def __init__(self, process: StepParameters, steps: Cells, count: int) -> None:
         self.process, self.steps, self.count, self.correlation = process, steps, count, process.correlation
         self.years: dict[int, tuple[Any, Any]] = defaultdict(lambda: (0.0, 0.0))
         if process.borrowing is None:
@@ -103,6 +111,17 @@ class Recursion:
         self.run(outcome, push)
         errors, sds = zip(*(found[i] for i in range(len(observed))), strict=True)
         return np.array(errors), np.array(sds)
+
+    def one_step(self, observed: Array, push: Callable[[int], Any]) -> tuple[Array, Array]:
+        """Each observed step's log-density and PIT value given the earlier ones, by draw, cohort and age."""
+        steps, nu, (error, sd) = self.steps, self.process.nu, self.score(observed, push)
+        log_density, pit = np.full((2, self.count, steps.cohorts.size, steps.ages.size), np.nan)
+        log_density[:, steps.row, steps.column] = shock_log_density(error, sd**2, nu).T
+        share = (
+            special.ndtr(error / sd) if nu is None else special.stdtr(nu, error / sd * np.sqrt(nu / (nu - 2)))
+        )
+        pit[:, steps.row, steps.column] = share.T
+        return log_density, pit
 
     def shocks(self, rng: np.random.Generator) -> Array:
         """One standardised shock for each draw."""

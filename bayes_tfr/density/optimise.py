@@ -11,6 +11,9 @@ from bayes_tfr.errors import SamplingError
 from bayes_tfr.fast.tape import Density, record
 from bayes_tfr.priors.distributions import Normal
 
+type Gradient = Callable[[Values], tuple[float, Values]]
+"""A log-likelihood with its slopes: values to its value and its derivative by each free parameter."""
+
 _EDGE = 12.0  # an estimate stays e**-12 of its range away from a limit, where the likelihood degenerates
 
 
@@ -37,6 +40,44 @@ def with_foreign_priors(density: Density, space: Space, among: Sequence[Paramete
             return value + added[0], gradient + np.subtract(*np.split(added[1:], 2)) / 2e-6
 
     return both if among else density
+
+
+def joined(
+    prior: Callable[[np.ndarray], tuple[Values, Any]],
+    log_likelihood: Callable[[Values], Any],
+    gradient: Gradient | None,
+    space: Space,
+) -> Density:
+    """`prior` maps unconstrained numbers to values and a log-density. The likelihood is added to that: on the same
+    tape, or through its own `gradient`."""
+
+    def whole(z: np.ndarray) -> Any:
+        values, total = prior(z)
+        return total + log_likelihood(values)
+
+    if gradient is None:
+        return record(whole, space.size)
+
+    def linearised(inputs: np.ndarray) -> Any:
+        # With weights w, the derivative by w is the values, and that by z applies the chain rule to w.
+        values, total = prior(inputs[: space.size])
+        return total + np.concatenate([np.ravel(values[p.name]) for p in space.free]) @ inputs[space.size :]
+
+    tape, places = record(linearised, 2 * space.size), space.places
+
+    def density(z: np.ndarray) -> tuple[float, np.ndarray]:
+        inputs = np.concatenate([z, np.zeros(space.size)])
+        log_prior, slopes = tape(inputs)
+        flat = slopes[space.size :]
+        with np.errstate(all="ignore"):
+            value, by = gradient(
+                space.fixed | {name: flat[at].reshape(shape)[()] for name, at, shape in places}
+            )
+        for name, at, _ in places:
+            inputs[space.size :][at] = np.ravel(by[name])
+        return log_prior + value, tape(inputs)[1][: space.size]
+
+    return density
 
 
 def maximise(tape: Density, starts: Sequence[np.ndarray], bounds: Any = None) -> np.ndarray:
@@ -67,6 +108,7 @@ def maximum_likelihood(
     starts: Sequence[Values] = (),
     *,
     penalised: bool = False,
+    gradient_in: Callable[[Space], Gradient | None] | None = None,
 ) -> Estimate:
     """Hold the `held` parameters at their prior medians, and estimate the other free ones.
 
@@ -77,6 +119,8 @@ def maximum_likelihood(
     penalised
         Maximise the posterior density. Otherwise the priors play no part in the estimate: only the
         natural limits and the data's apply. Latent parameters keep their prior either way.
+    gradient_in
+        For a likelihood that no tape can record, its slopes in a given space.
     """
     medians = Space(parameters).quantiles()
 
@@ -91,12 +135,13 @@ def maximum_likelihood(
     if not space.free:
         return Estimate(space.fixed)
 
-    def objective(x: np.ndarray) -> Any:
+    def prior(x: np.ndarray) -> tuple[Values, Any]:
         values = space.constrain(x)[0]
-        return log_likelihood(values) + sum(space.log_prior(values, recordable).values())
+        return values, sum(space.log_prior(values, recordable).values())
 
     recordable = [p for p in space.free if (penalised or p.latent) and p.belief.recordable]
-    tape = with_foreign_priors(record(objective, space.size), space, space.foreign)
+    gradient = gradient_in(space) if gradient_in else None
+    tape = with_foreign_priors(joined(prior, log_likelihood, gradient, space), space, space.foreign)
     bounds = []
     for p in space.free:
         low, high = space.limits(p, medians)

@@ -198,6 +198,17 @@ class Space:
         for smaller, larger in self.ordered * 2:
             self._narrow(self.parameters[str(smaller)], self.parameters[larger])
 
+    @property
+    def has_prior(self) -> bool:
+        """Whether `draw` has anything to draw."""
+        return bool(self.free)
+
+    @property
+    def places(self) -> list[tuple[str, slice, tuple[int, ...]]]:
+        """Each free parameter's name, its place in a flat vector of them all, and its shape."""
+        ends = np.cumsum([parameter.size for parameter in self.free])
+        return [(p.name, slice(end - p.size, end), p.shape) for p, end in zip(self.free, ends, strict=True)]
+
     def _narrow(self, smaller: Parameter, larger: Parameter) -> None:
         (low, high), (next_low, next_high) = self.ranges[smaller.name], self.ranges[larger.name]
         self.ranges[smaller.name] = low, min(high, next_high)

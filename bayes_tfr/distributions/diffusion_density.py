@@ -12,7 +12,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from bayes_tfr.density.diffusion import Cells, Groups, Process
+from bayes_tfr.density.diffusion import Cells, Groups, StepParameters
 from bayes_tfr.distributions.dense import lag_matrix
 
 
@@ -20,7 +20,7 @@ def _arranged(x: Any, groups: Groups, padding: float = 0.0) -> TensorVariable:
     return pt.concatenate([x, [np.float64(padding)]])[groups.table]
 
 
-def _learned(process: Process, cells: Cells, deviations: Any) -> tuple[Any, Any]:
+def _learned(process: StepParameters, cells: Cells, deviations: Any) -> tuple[Any, Any]:
     """Each step's error and its relative variance, when the drift of each age is a local level over cohorts."""
     ages, noise = Groups.of(cells.column, cells.row), 1 - pt.as_tensor(process.borrowing).astype("float64")
     first = pt.as_tensor(process.age_spread**2 / (1 + process.age_spread**2)).astype("float64")
@@ -37,7 +37,7 @@ def _learned(process: Process, cells: Cells, deviations: Any) -> tuple[Any, Any]
     return deviations - is_later * levels[before, ages.group], pt.switch(is_later, variances[before], 1.0)
 
 
-def plain_log_densities(process: Process, cells: Cells, observed: Any, push: Any) -> TensorVariable:
+def plain_log_densities(process: StepParameters, cells: Cells, observed: Any, push: Any) -> TensorVariable:
     """The log-density of each step, given those of earlier years, and of younger ages in its own year."""
     table, columns = np.zeros((cells.cohorts.size, cells.ages.size)), np.arange(cells.ages.size)
     crossed = (cells.start[:, None] < columns) & (columns <= cells.column[:, None])

@@ -11,7 +11,7 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
 from bayes_tfr.density import diffusion
-from bayes_tfr.density.diffusion import Cells, Process, at_cells, previous_known
+from bayes_tfr.density.diffusion import Cells, StepParameters, at_cells, previous_known
 from bayes_tfr.density.diffusion_recursion import Recursion
 from bayes_tfr.distributions.diffusion_density import plain_log_densities
 from bayes_tfr.distributions.process import Arrays, Form, ProcessRV, Tensors, current
@@ -59,7 +59,7 @@ class Diffusion(Form):
                 f"at age {self.ages[column]}. Give cumulative values by cohort and age."
             )
 
-    def _known(self, table: np.ndarray) -> np.ndarray:
+    def known(self, table: np.ndarray) -> np.ndarray:
         """Where g is known, or else the steps, as one pattern for all leading dimensions."""
         known = np.isfinite(table if self.curve is None else self.curve.linearise(table))
         known = known.reshape(-1, *known.shape[-2:])
@@ -67,7 +67,7 @@ class Diffusion(Form):
             raise InputError("The tables differ in their missing cells. Give each a variable of its own.")
         return known[0]
 
-    def _cells(self, known: np.ndarray, inputs: dict[str, Any]) -> Cells:
+    def cells(self, known: np.ndarray, inputs: dict[str, Any]) -> Cells:
         columns = np.arange(self.ages.size)
         start = columns - self.span if self.curve is None else previous_known(np.where(known, 0.0, np.nan))
         row, column = np.nonzero(
@@ -75,7 +75,7 @@ class Diffusion(Form):
         )
         return Cells(self.cohorts, self.ages, row, column, start[row, column], self.rounding[row, column])
 
-    def _process(self, given: dict[str, Any]) -> Process:
+    def parameters(self, given: dict[str, Any]) -> StepParameters:
         multiplier = diffusion.infecundity_multipliers(given.get("infecundity", 1.0), self.ages, self.onset)
         others = {
             name: given[name] for name in ("correlation", "nu", "borrowing", "age_spread") if name in given
@@ -84,7 +84,7 @@ class Diffusion(Form):
             [given[f"{name}{lag}"] for lag in range(order)]
             for name, order in (("ar", self.p), ("ma", self.q))
         )
-        return Process(given["drift"], multiplier, given["sigma"], ar=ar, ma=ma, **others)
+        return StepParameters(given["drift"], multiplier, given["sigma"], ar=ar, ma=ma, **others)
 
     def conditions(self, inputs: dict[str, Any]) -> dict[str, Any]:
         found = {"sigma > 0": (inputs["sigma"] > 0).all(axis=(-2, -1))}
@@ -107,12 +107,12 @@ class Diffusion(Form):
         table, data = self.table(value), current(value)
         observed = current(inputs["template"]) if data is None else data
         if data is not None or (observed is not None and not np.isnan(observed).all()):
-            known = self._known(self.table(observed))
+            known = self.known(self.table(observed))
         else:
             known = np.broadcast_to(np.arange(self.ages.size) > 0, self.span.shape)
             if "past" in inputs:
-                known = self._known(self._past(inputs)) | self.to_come(self._past(inputs))
-        cells = self._cells(known, inputs)
+                known = self.known(self._past(inputs)) | self.to_come(self._past(inputs))
+        cells = self.cells(known, inputs)
         row, column = cells.row, cells.column
         scored = np.isnan(self._past(inputs)[row, column]) if "past" in inputs else np.ones(len(row), bool)
         if data is not None and not isinstance(value, Constant):
@@ -151,7 +151,7 @@ class Diffusion(Form):
 
         def total(densities: Any) -> Any:
             return lambda x: (
-                densities(self._process(x), cells, x["steps"], x.get("push", 0.0)) @ (scored * 1.0)
+                densities(self.parameters(x), cells, x["steps"], x.get("push", 0.0)) @ (scored * 1.0)
             )
 
         return jacobian + accelerated(
@@ -161,14 +161,14 @@ class Diffusion(Form):
     def to_come(self, past: np.ndarray) -> np.ndarray:
         """The cells after each cohort's last value, if it has a g to go on from."""
         later = np.logical_and.accumulate(np.isnan(past)[:, ::-1], axis=1)[:, ::-1]
-        return later & self._known(past).any(axis=1, keepdims=True)
+        return later & self.known(past).any(axis=1, keepdims=True)
 
     def draw(self, inputs: Arrays, count: int, rng: np.random.Generator) -> np.ndarray:
         table = self.table(inputs.get("past", inputs["template"])).copy()
-        known, push = self._known(table), inputs.get("push", np.zeros((1, 1)))
-        process = self._process({"infecundity": np.ones(count)} | inputs)
+        known, push = self.known(table), inputs.get("push", np.zeros((1, 1)))
+        process = self.parameters({"infecundity": np.ones(count)} | inputs)
         if self.curve is None:
-            cells = self._cells(known if known.any() else ~known, inputs)
+            cells = self.cells(known if known.any() else ~known, inputs)
             drawn = Recursion(process, cells, count).redraw(
                 lambda i: at_cells(push, cells.row[i], cells.column[i]), rng
             )
@@ -177,10 +177,10 @@ class Diffusion(Form):
             raise no_start()
         if "past" not in inputs:  # a replicate keeps only what the density is conditional on
             table[:, known.cumsum(axis=1) - known > 0] = np.nan
-            known = self._known(table)
+            known = self.known(table)
         g, to_come = self.curve.linearise(table), self.to_come(table[0])
         recursion, before = (
-            Recursion(process, self._cells(known, inputs), count),
+            Recursion(process, self.cells(known, inputs), count),
             previous_known(np.where(known | to_come, 0.0, np.nan)),
         )
         for column, row in np.argwhere(((known | to_come) & (before >= 0)).T):

@@ -37,7 +37,7 @@ from bayes_tfr.fast.op import accelerated, in_batches, join
 
 
 @dataclass(frozen=True, repr=False)
-class _ARMA(SeriesForm):
+class ARMAForm(SeriesForm):
     p: int
     q: int
     differences: int
@@ -49,11 +49,11 @@ class _ARMA(SeriesForm):
     def needs_start(self) -> bool:
         return self.differences > 0
 
-    def _coefficients(self, inputs: dict[str, Any]) -> tuple[list[Any], list[Any]]:
+    def coefficients(self, inputs: dict[str, Any]) -> tuple[list[Any], list[Any]]:
         return [inputs[f"ar{lag}"] for lag in range(self.p)], [inputs[f"ma{lag}"] for lag in range(self.q)]
 
     def _system(self, inputs: dict[str, Any]) -> kalman.System:
-        system = arma.arma_system(*self._coefficients(inputs), inputs["sigma"], self.differences)
+        system = arma.arma_system(*self.coefficients(inputs), inputs["sigma"], self.differences)
         if "ar_equilibrium" not in inputs:
             return system
         level = (inputs[name] for name in ("ar_equilibrium", "sigma_equilibrium", "start_sigma"))
@@ -61,7 +61,7 @@ class _ARMA(SeriesForm):
 
     def conditions(self, inputs: dict[str, Any]) -> dict[str, Any]:
         found = {"sigma > 0": inputs["sigma"] > 0}
-        for lag, partial_correlation in enumerate(arma.to_partial(self._coefficients(inputs)[0]), 1):
+        for lag, partial_correlation in enumerate(arma.to_partial(self.coefficients(inputs)[0]), 1):
             found[f"ar is stationary at lag {lag}"] = abs(partial_correlation) < 1
         order = [name for name in ("lower", "equilibrium", "upper") if name in inputs]
         for smaller, larger in pairwise(order):
@@ -88,7 +88,7 @@ class _ARMA(SeriesForm):
         )
 
     def _dense(self, given: Tensors) -> TensorVariable:
-        ar, ma = self._coefficients(given)
+        ar, ma = self.coefficients(given)
         others = {
             name: value for name, value in given.items() if name.rstrip("0123456789") not in ("ar", "ma")
         }
@@ -285,7 +285,7 @@ class LogisticARMA(Process):
             )
         if equilibrium is not None:
             inputs["equilibrium"], yearly = _equilibrium(as_float(equilibrium), series, total)
-        form = _ARMA(len(ar), len(ma), differences, yearly)
+        form = ARMAForm(len(ar), len(ma), differences, yearly)
         ndims = {"past": 1, "template": 1, "error": 1, "near": 1, "equilibrium": int(yearly)}
         return LogisticARMARV.make(form, inputs, ndims, size)
 

@@ -30,14 +30,18 @@ def data_with_gaps(name: str, values: Any, dims: Any = None) -> TensorVariable:
     return data
 
 
-def reporting_error(data: xr.Dataset) -> dict[str, Any]:
-    """`LogisticARMA`'s ``error`` and ``near`` for a model's prepared data, if they have errors to filter."""
+def reporting_error(data: xr.Dataset, relative: Any = None) -> dict[str, Any]:
+    """`LogisticARMA`'s ``error`` and ``near`` for a model's prepared data, if they have errors to filter.
+
+    A `relative` error that has a prior is added to the model, unless it is given.
+    """
     if "error_sd" not in data:
         return {}
     near, belief = pm.Data("smooth", data["smooth"].values, dims="year"), from_data(about(data).error_prior)
     if belief is None:
         return {"error": pm.Data("error_sd", data["error_sd"].values, dims="year"), "near": near}
-    return {"error": prior("data_error", belief, lower=0, upper=LARGEST) * near, "near": near}
+    relative = prior("data_error", belief, lower=0, upper=LARGEST) if relative is None else relative
+    return {"error": relative * near, "near": near}
 
 
 class _Joint(Form):

@@ -22,7 +22,7 @@ from bayes_tfr.theory import absorbed
 
 
 @dataclass(frozen=True, repr=False)
-class _Walk(SeriesForm):
+class WalkForm(SeriesForm):
     since: int
 
     bounds = ("floor", "ceiling")
@@ -183,4 +183,4 @@ class BoundedRandomWalk(Process):
             )
         parameters = {"ceiling": ceiling, "floor": 0.0 if floor is None else floor, "sigma": sigma}
         inputs = series_inputs(parameters, count_series(size), past, template)
-        return BoundedRandomWalkRV.make(_Walk(int(since)), inputs, {"past": 1, "template": 1}, size)
+        return BoundedRandomWalkRV.make(WalkForm(int(since)), inputs, {"past": 1, "template": 1}, size)

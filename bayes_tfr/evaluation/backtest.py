@@ -1,7 +1,8 @@
 """Forecast from past origins, and score the forecasts on what happened."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+import io
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
 from bayes_tfr.data.reported import error_columns, evidence_in
 from bayes_tfr.data.series import check_values, period_doubts, step_of
@@ -16,20 +18,21 @@ from bayes_tfr.data_error.choice import choose
 from bayes_tfr.errors import DataError, InputError, warn
 from bayes_tfr.evaluation import backtest_cases
 from bayes_tfr.evaluation.backtest_result import Backtest
-from bayes_tfr.evaluation.backtest_store import Store
 from bayes_tfr.evaluation.scores import SCORES, score_points
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.settings import check_paths, settings_for
-from bayes_tfr.models import make_model
+from bayes_tfr.models import as_model, make_model
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.cohort_base import CohortModel
 from bayes_tfr.models.regional.model import Regional
 from bayes_tfr.models.requests import methods_for, refuse_others
 from bayes_tfr.models.seeds import Seed, check_seed
-from bayes_tfr.parallel import run_tasks
-from bayes_tfr.regions.forecast import forecast_regions
+from bayes_tfr.parallel.folder import Folder, Result
+from bayes_tfr.parallel.runner import Workers, run_all
 from bayes_tfr.regions.total import total_of, with_total
 from bayes_tfr.regions.weights import read_weights
+from bayes_tfr.steps import Outline, Regions, Step
+from bayes_tfr.steps.base import check_steps, run_steps, split_steps
 
 BASELINES = {"period": "naive", "cohort": "freeze"}
 
@@ -38,7 +41,10 @@ type Models = str | Model | Iterable[str | Model] | Mapping[str, str | Model]
 
 @dataclass(frozen=True)
 class _Task:
-    """One fit. `past` is all that the model sees; `cases` are used only to score it."""
+    """One fit. `past` is all that the model sees; `cases` are used only to score it.
+
+    With a `total`, only that location is fitted, and one of the `steps` gives the others.
+    """
 
     label: str
     model: Model
@@ -49,7 +55,12 @@ class _Task:
     draws: int | None
     backend: str
     data_error: Any
-    regions: tuple[str, Regional, Any] | None = None
+    steps: Sequence[Step] = ()
+    total: str | None = None
+
+    def __call__(self) -> Result:
+        _fit_and_score(self).to_feather(scores := io.BytesIO())
+        return Result({"scores": {"": scores.getvalue()}})
 
 
 def backtest(
@@ -75,6 +86,7 @@ def backtest(
     total: str | None = None,
     weights: Any = None,
     regional: Regional | None = None,
+    steps: Iterable[Step] = (),
 ) -> Backtest:
     """Fit at each origin on the data up to it, forecast, and score on the later data.
 
@@ -111,6 +123,8 @@ def backtest(
     total, weights, regional
         As in `forecast_many`. The models then forecast the total, and its regions follow. The baseline takes
         each alone.
+    steps
+        Done on each forecast before it is scored, though not on the baseline's. They must know nothing of later years.
 
     Examples
     --------
@@ -120,8 +134,8 @@ def backtest(
     """
     labelled, chosen = _label(models), _methods(methods)
     kind, seed = next(iter(labelled.values())).kind, check_seed(seed, random_seed)
-    for label, model in labelled.items():
-        settings_for(model, {"draws": draws, "backend": backend})
+    for label in labelled:
+        settings_for({}, {"draws": draws, "backend": backend})
         if kind == "period":
             refuse_others(label, {"until_age": until_age, "ages": ages, "cohorts": cohorts}, "horizon")
         else:
@@ -140,26 +154,24 @@ def backtest(
             raise InputError("--total is for period models. Leave it out.")
         table, total = with_total(table, total, weights)
         names = [name for name in table["location"].unique() if locations is None or name in (total, *names)]
-        regions = total, regional or Regional(), None if weights is None else read_weights(weights)
+        regions = Regions(
+            table, None if weights is None else read_weights(weights), regional, None, backend, data_error
+        )
     if kind == "period":
         choose(
             data_error, evidence_in(error_columns(table)), False
         )  # a wrong one fails here, and not in each fit
     scored = table[table["location"].isin(names)]
     cases = backtest_cases.find_cases(scored, origins, horizon, until_age, ages, cohorts)
-    tasks = list(_tasks(runs, table, cases, seed, draws, backend, data_error, regions=regions))
+    sampling = {"seed": seed, "draws": draws, "backend": backend, "data_error": data_error}
+    tasks = list(_tasks(runs, table, cases, sampling, list(steps), total, regions))
     _check_sizes(tasks)
-    store = Store(out, tasks)
-    parts = store.finished()
-    resumed, todo = len(parts), [index for index in range(len(tasks)) if index not in parts]
-    for outcome in run_tasks(_fit_and_score, [tasks[index] for index in todo], jobs, scheduler, progress):
-        index = todo[outcome.index]
-        parts[index] = (
-            outcome.value if outcome.error is None else _unscored(tasks[index].cases, outcome.error)
-        )
-        if outcome.error is None:
-            store.save(index, outcome.value)
-    store.tidy()
+    folder = None if out is None else Folder(out, ".parts/backtest")
+    done = run_all(tasks, folder, Workers(jobs, scheduler, progress))
+    parts = {i: pd.read_feather(io.BytesIO(read())) for (_, i), read in done.pieces.get("scores", {}).items()}
+    parts |= {i: _unscored(tasks[i].cases, str(error)) for i, error in done.errors.items()}
+    if folder:
+        folder.tidy(done.keys)
 
     rows = pd.concat([parts[i].assign(model=t.label, method=t.method) for i, t in enumerate(tasks)])
     rows = rows.sort_index(kind="stable")
@@ -168,7 +180,9 @@ def backtest(
     front = ["location", "model", "method"]
     scores = scores[[*front, *scores.columns.drop(front)]].reset_index(drop=True)
     notes = _period_notes(table, cases) if kind == "period" else []
-    result = Backtest(scores, kind, baseline, seed, table.attrs.get("source", ""), backends, resumed, notes)
+    result = Backtest(
+        scores, kind, baseline, seed, table.attrs.get("source", ""), backends, done.resumed, notes
+    )
     for note in notes:
         warn(note)
     if len(result.failures):
@@ -183,9 +197,7 @@ def _label(models: Models) -> dict[str, Model]:
         raise InputError("No model was given. Name one or more, as in models=['lee', 'walk'].")
     labelled: dict[str, Model] = {}
     for i, given in enumerate(listed):
-        model = make_model(given) if isinstance(given, str) else given
-        if not isinstance(model, Model):
-            raise InputError(f"{given!r} is not a model. Give a name such as 'lee', or a model: LeeARMA().")
+        model = as_model(given)
         baseline = make_model(BASELINES[model.kind])
         taken = {baseline.name: baseline, **labelled}
         label = stem = str(list(models)[i]) if isinstance(models, Mapping) else model.name
@@ -211,21 +223,34 @@ def _methods(methods: str | Iterable[str]) -> list[str]:
 
 
 def _tasks(
-    runs: dict[tuple[str, str], Model], table: pd.DataFrame, cases: pd.DataFrame, *sampling: Any, regions: Any
+    runs: dict[tuple[str, str], Model],
+    table: pd.DataFrame,
+    cases: pd.DataFrame,
+    sampling: Record,
+    steps: list[Step],
+    total: str | None,
+    regions: Regions | None,
 ) -> Iterator[_Task]:
     for origin, at_origin in cases.groupby("origin"):
         past = backtest_cases.known_at(table, int(origin))  # type: ignore[arg-type]
         own = backtest_cases.by_location(past[past["location"].isin(at_origin["location"])])
         apart = [(own[str(name)], part) for name, part in at_origin.groupby("location", sort=False)]
         for (label, method), model in runs.items():
-            own_regions = None if (label, method) == (BASELINES[model.kind], "plugin") else regions
-            for seen, part in [(past, at_origin)] if model.pools or own_regions else apart:
-                yield _Task(label, model, method, seen, part, *sampling, own_regions)  # type: ignore[call-arg]
+            task: Callable[..., _Task] = partial(_Task, label, model, method, **sampling)
+            if (label, method) == (BASELINES[model.kind], "plugin"):
+                yield from (task(seen, part) for seen, part in apart)
+            elif regions is not None:
+                yield task(past, at_origin, steps=[*steps, replace(regions, panel=past)], total=total)
+            else:
+                yield from (
+                    task(seen, part, steps=steps)
+                    for seen, part in ([(past, at_origin)] if model.pools else apart)
+                )
 
 
 def _check_sizes(tasks: list[_Task]) -> None:
     for task in tasks:
-        settings = settings_for(task.model, {"draws": task.draws})
+        settings = settings_for({}, {"draws": task.draws})
         check_paths(
             settings.chains * settings.draws,
             task.cases["location"].nunique(),
@@ -253,55 +278,41 @@ def _fit_and_score(task: _Task) -> pd.DataFrame:
     fitter = (
         partial(task.model.fit, backend=task.backend) if task.method == "bayes" else task.model.fit_plugin
     )
-    select = {"data_error": task.data_error}
-    if task.regions is not None:
-        return _score_regions(
-            task, fitter(total_of(task.past, task.regions[0]), seed=task.seed, draws=task.draws, **select)
-        )
-    if task.cases["location"].nunique() <= task.model.few:
-        select["locations"] = list(task.cases["location"].unique())
-    fit = fitter(task.past, seed=task.seed, draws=task.draws, **select)
-    reasons = _obstacles(fit, task.cases)
+    select, names = {"data_error": task.data_error}, list(task.cases["location"].unique())
+    if task.total is None and len(names) <= task.model.few:
+        select["locations"] = names
+    past = task.past if task.total is None else total_of(task.past, task.total)
+    fit = fitter(past, seed=task.seed, draws=task.draws, **select)
+    reasons = _obstacles(fit, task.cases, pooled=fit.model.pools and task.total is None)
     cases, result = task.cases[reasons == ""], _unscored(task.cases, reasons).assign(backend=fit.backend)
     if cases.empty:
         return result
-    request: dict[str, Any] = {"locations": list(cases["location"].unique())} if fit.model.pools else {}
+    request: Record = (
+        {"locations": list(cases["location"].unique())} if fit.model.pools and task.total is None else {}
+    )
     if fit.model.kind == "period":
         request["until"] = int(cases["year"].max())
     else:
         request |= {"until_age": int(cases["age"].max()), "cohorts": cases["cohort"].unique()}
-    scores = score_points(fit.forecast(**request), cases, cases["truth"].to_numpy())
-    finite = scores.index[np.isfinite(scores).all(axis=1)]
-    result.loc[cases.index, "reason"] = "The forecast is not finite."
-    result.loc[finite, SCORES] = scores.loc[finite]
-    state = ("ok", "") if fit.converged else ("unconverged", f"{'; '.join(fit.convergence.problems)}.")
-    result.loc[finite, ["status", "reason"]] = state
-    return result
-
-
-def _score_regions(task: _Task, fit: Fit) -> pd.DataFrame:
-    """The scores of a total, which `fit` forecasts, and of its regions."""
-    assert task.regions is not None
-    _, model, weights = task.regions
-    whole = forecast_regions(
-        fit.forecast(int(task.cases["year"].max())), task.past, weights=weights, model=model
-    )
-    result = _unscored(task.cases, "The model left the location out.").assign(backend=fit.backend)
-    problems = "; ".join([*fit.convergence.problems, *whole.fit.convergence.problems])
-    for name, cases in task.cases[task.cases["year"].isin(whole.total.draws["year"].values)].groupby(
-        "location"
-    ):
-        if name in (fit.location, *whole.regions):
-            result.loc[cases.index, SCORES] = score_points(
-                whole.select(str(name)), cases, cases["truth"].to_numpy()
-            )
-            result.loc[cases.index, ["status", "reason"]] = (
+    forecast = fit.forecast(**request)
+    first_steps, later_steps = split_steps(check_steps(task.steps, Outline.of(forecast)))
+    whole = run_steps(forecast, first_steps)
+    problems = "; ".join(problem for own in whole.fits.values() for problem in own.convergence.problems)
+    result.loc[cases.index, "reason"], known = "The model left the location out.", whole.locations
+    for name, own in cases.groupby("location"):
+        if name in known or len(known) == len(names) == 1:
+            part = run_steps(whole.select(name) if name in known else whole, later_steps)
+            scores = score_points(part, own, own["truth"].to_numpy())
+            finite = scores.index[np.isfinite(scores).all(axis=1)]
+            result.loc[own.index, "reason"] = "The forecast is not finite."
+            result.loc[finite, SCORES] = scores.loc[finite]
+            result.loc[finite, ["status", "reason"]] = (
                 ("unconverged", f"{problems}.") if problems else ("ok", "")
             )
     return result
 
 
-def _obstacles(fit: Fit, cases: pd.DataFrame) -> pd.Series:
+def _obstacles(fit: Fit, cases: pd.DataFrame, *, pooled: bool) -> pd.Series:
     """For each case, why this fit cannot be scored on it, or ""."""
     reasons = pd.Series("", cases.index)
     if isinstance(fit.model, CohortModel):
@@ -314,10 +325,17 @@ def _obstacles(fit: Fit, cases: pd.DataFrame) -> pd.Series:
         for name, part in cases.groupby("location"):
             try:
                 years, of = part["year"].to_numpy(), f" of {name}" if name else ""
-                check_values(years, part["truth"].to_numpy(), of, years if "exposure" in fit.data else ())
+                check_values(
+                    years,
+                    part["truth"].to_numpy(),
+                    of,
+                    years
+                    if "exposure" in fit.data or name not in fit.data.get("location", [fit.location])
+                    else (),
+                )
             except DataError as error:
                 reasons[part.index] = str(error)
-    if fit.model.pools:
+    if pooled:
         for name in set(cases["location"]) - set(fit.data["location"].values):
             reason = about(fit.data).left_out.get(name, "The model left the location out.")
             reasons[cases["location"] == name] = reason

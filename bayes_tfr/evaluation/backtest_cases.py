@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data import check_cohorts, check_series, cut_cohorts, read_cohorts, read_panel, split_panel
+from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data.reported import error_columns, reported_rows
 from bayes_tfr.data.series import location_of, with_others
 from bayes_tfr.errors import InputError
-from bayes_tfr.models.requests import MAX_HORIZON, match_locations, whole_number
+from bayes_tfr.models.requests import MAX_HORIZON, whole_number
 
 COMPLETE_AGE = 44
 """The age at which cohorts are scored by default. Few births come later, and waiting for them loses cases."""

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.data.about import about
-from bayes_tfr.density.parameters import Space, Values
+from bayes_tfr.density.parameters import Values
 from bayes_tfr.errors import InputError, PriorError, SamplingError
 from bayes_tfr.inference.paths import simulate, with_past
 from bayes_tfr.models.base import Model
@@ -68,14 +68,15 @@ class Calibration:
 
 def _simulate(model: Model, template: xr.Dataset, rng: np.random.Generator) -> tuple[Values, xr.Dataset, int]:
     """A truth from the prior as stated, data from it, and how many were discarded on the way."""
-    stated = Space(model.parameters(template), with_data=False)
+    block = model.block(template)
+    stated = block.stated_space
     for discarded in range(_MAX_DISCARDS):
         truth = stated.complete(stated.draw(1, rng), 1)
         try:
             with np.errstate(all="ignore"):
-                replicate = model.replicate(truth, template, 1, rng)[0]
-                data = model.with_observed(template, replicate)
-                allowed = Space(model.parameters(data))
+                replicate = block.process(truth).replicate(1, rng)[0]
+                data = block.template.with_observed(replicate)
+                allowed = model.block(data).space
         except InputError:
             continue
         inside = (
@@ -83,7 +84,7 @@ def _simulate(model: Model, template: xr.Dataset, rng: np.random.Generator) -> t
             for p in allowed.free
             for low, high in [allowed.ranges[p.name]]
         )
-        if np.isfinite(replicate[model.observed(template).notnull().values]).all() and all(inside):
+        if np.isfinite(replicate[block.observed.notnull().values]).all() and all(inside):
             return truth, data, discarded
     raise SamplingError(f"The model refused {_MAX_DISCARDS} replications in a row. Choose narrower priors.")
 
@@ -95,24 +96,24 @@ def _replication(
     rng = np.random.default_rng([seed, index])
     truth, data, discarded = _simulate(model, template, rng)
     fit = model.fit(data, seed=int(rng.integers(2**31)), **settings)
-    thinned = np.linspace(0, fit.shape[0] * fit.shape[1] - 1, RANKED_AMONG).astype(int)
+    thinned = np.linspace(0, fit.count - 1, RANKED_AMONG).astype(int)
     drawn = {name: values[thinned] for name, values in fit.values().items()}
     pairs = {p.name: (truth[p.name], drawn[p.name]) for p in fit.space.free}
 
     target = model.target(data, **request)
     if about(data).errors != "none":
         truth, drawn = (
-            with_past(model, values, data, target, count, int(rng.integers(2**31)))
+            with_past(fit.block, values, target, count, int(rng.integers(2**31)))
             for values, count in ((truth, 1), (drawn, RANKED_AMONG))
         )
         pairs["true TFR at the origin"] = truth["past"], drawn["past"]
 
     def forecast(values: Values, count: int) -> np.ndarray:
-        return simulate(model, values, data, target, count, rng, "bayes").values
+        return simulate(fit.block, values, target, count, rng, "bayes").values
 
     pairs["forecast"] = forecast(truth, 1), forecast(drawn, RANKED_AMONG)
     true_series, series = (
-        model.hidden(values, data, np.empty(0), count, rng)
+        fit.block.process(values).hidden(np.empty(0), count, rng)
         for values, count in ((truth, 1), (drawn, RANKED_AMONG))
     )
     pairs |= {f"moving {name}": (true_series[name], series[name]) for name in series}
@@ -157,7 +158,7 @@ def calibrate(
     resolved, template = model.setup(data, data_error=data_error)
     if about(template).errors != "none" and "error_sd" not in template:
         template = template.assign_attrs(errors="none", error_note="")
-    used = {parameter.name for parameter in resolved.parameters(template)}
+    used = resolved.block(template).space.parameters
     for name, belief in model.with_defaults(about(template).step).beliefs.items():
         if isinstance(belief, Scaled) and name in used:
             raise PriorError(

@@ -1,5 +1,7 @@
 """All the checks of one fit, and their verdict."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING
@@ -8,13 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_tfr.density.parameters import Values
 from bayes_tfr.evaluation import learning, predictive, residuals, verdict
-from bayes_tfr.inference.fit import Fit
 from bayes_tfr.models.seeds import stream
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from bayes_tfr.inference.fit import Fit
 
 LEVEL = 0.005
 """A check fails below this p-value. Seven count, so a true model fails at most about 3.5% of the time."""
@@ -64,25 +66,25 @@ class Check:
             [*verdict.of_checks(self.fit, self.table), *verdict.of_parameters(self.fit, self.parameters)]
         )
 
-    def plot(self, ax: "Axes | None" = None, *, prior: bool = False) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, prior: bool = False) -> Axes:
         """The observed series, or the longest of many, among replicates from the posterior or `prior`."""
         from bayes_tfr.output.check_plots import plot_replicates
 
         return plot_replicates(self, ax, prior)
 
-    def plot_statistic(self, name: str, ax: "Axes | None" = None, *, prior: bool = False) -> "Axes":
+    def plot_statistic(self, name: str, ax: Axes | None = None, *, prior: bool = False) -> Axes:
         """One statistic of the data, such as ``"volatility"``, against its replicates."""
         from bayes_tfr.output.check_plots import plot_statistic
 
         return plot_statistic(self, name, ax, prior)
 
-    def plot_pit(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_pit(self, ax: Axes | None = None) -> Axes:
         """The histogram of the PIT values, which is flat if the one-step forecasts are calibrated."""
         from bayes_tfr.output.check_plots import plot_pit
 
         return plot_pit(self, ax)
 
-    def plot_parameter(self, name: str, ax: "Axes | None" = None) -> "Axes":
+    def plot_parameter(self, name: str, ax: Axes | None = None) -> Axes:
         """One parameter's prior, as stated, against its posterior."""
         from bayes_tfr.output.check_plots import plot_parameter
 
@@ -103,31 +105,25 @@ class Check:
         return f"<p>{escape(self.verdict)}</p>{''.join(tables)}"
 
 
-def spread(fit: Fit, count: int) -> Values:
-    """`count` of a fit's draws, evenly spaced over all chains. They repeat if there are fewer."""
-    at = np.arange(count) * (fit.shape[0] * fit.shape[1]) // count
-    return {name: value[at] for name, value in fit.values().items()}
-
-
 def check(fit: Fit) -> Check:
     """Run every check. The replicates come from the fit's seed, so the result is the same each time."""
-    model, data, space, rng = fit.model, fit.data, fit.space, stream(fit.seed, fit.data, "check")
-    observed, has_prior = model.observed(data), fit.method == "bayes" and bool(space.free)
-    levels = predictive.as_levels(model, observed, observed.values[None])
+    block, space, rng = fit.block, fit.space, stream(fit.seed, fit.data, "check")
+    observed, has_prior = block.observed, fit.method == "bayes" and space.has_prior
+    levels = predictive.as_levels(block, observed.values[None])
     actual = predictive.describe(levels, observed)[0]
     tables, statistics, series = {}, {}, {"observed": levels}
 
     count = REPLICATES if observed.size <= _LARGE else FEWER_REPLICATES
     mixed = rng.permutation(count)  # so that the replicates that are plotted come from all chains
-    draws = {"posterior": ({name: value[mixed] for name, value in spread(fit, count).items()}, count)}
+    draws = {"posterior": ({name: value[mixed] for name, value in fit.values(count).items()}, count)}
     if has_prior:
         draws["prior"] = space.complete(space.draw(FEWER_REPLICATES, rng), FEWER_REPLICATES), FEWER_REPLICATES
     for group, (values, size) in draws.items() if not np.isnan(actual).any() else ():
-        statistics[group], series[group] = predictive.replicate(model, data, values, size, rng)
+        statistics[group], series[group] = predictive.replicate(block, values, size, rng)
         tables[group] = predictive.compare(actual, statistics[group])
 
-    count = _PIT_DRAWS if has_prior else 1
-    pit = residuals.pit_values(model, data, spread(fit, count), count)
+    count = _PIT_DRAWS if fit.method == "bayes" and space.free else 1
+    pit = residuals.pit_values(block, fit.values(count), count)
     rows, tests = pit.values.reshape(-1, pit.shape[-1]), {}
     if pit.count() >= residuals.FEWEST_ERRORS:
         tests = {"PIT uniformity": residuals.uniformity(rows), "Ljung-Box": residuals.ljung_box(rows)}

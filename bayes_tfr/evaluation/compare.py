@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.draws import fit_of
 from bayes_tfr.errors import InputError
 from bayes_tfr.evaluation.variance import split_variance
 from bayes_tfr.inference.fit import Fit
@@ -178,11 +179,11 @@ def _without_lone_location(array: xr.DataArray) -> xr.DataArray:
 
 def _log_densities(fit: Fit) -> tuple[dict[Any, int], np.ndarray]:
     """The column of each scored observation, by its labels, and the densities shaped (draw, column)."""
-    observed = fit.model.observed(fit.data)
+    observed = fit.block.observed
     cells = _without_lone_location(observed).to_series().index
     parts, scored = list[np.ndarray](), np.zeros(0, bool)
-    for part, count in in_chunks(fit.values(), fit.shape[0] * fit.shape[1], observed.size):
-        density = fit.model.one_step(part, fit.data, count)[0].reshape(count, -1)
+    for part, count in in_chunks(fit.values(), fit.count, observed.size):
+        density = fit.block.process(part).one_step(count)[0].reshape(count, -1)
         scored = scored if parts else ~np.isnan(density[0])
         parts.append(density[:, scored])
     return {cell: column for column, cell in enumerate(cells[scored])}, np.concatenate(parts)
@@ -201,10 +202,10 @@ def _require_same_data(fits: list[Fit]) -> None:
         return _without_lone_location(fit.data[name]).to_series().dropna().sort_index()
 
     for fit in fits:
-        if not isinstance(fit, Fit):
+        if not isinstance(fit_of(fit, "A comparison"), Fit):
             raise InputError(
                 f"A comparison takes fits, not a {type(fit).__name__}. Pass what model.fit or "
-                "model.fit_plugin returned, or forecast.fit."
+                "model.fit_plugin returned."
             )
     first = values(fits[0])
     for fit in fits[1:]:
@@ -220,7 +221,7 @@ def _require_same_data(fits: list[Fit]) -> None:
 
 def _require_same_scale(first: Fit, other: Fit) -> None:
     """Densities compare if they are of the data's own cells, or else of the very same derived values."""
-    ours, theirs = (fit.model.observed(fit.data) for fit in (first, other))
+    ours, theirs = (fit.block.observed for fit in (first, other))
     of_data = first.model.kind == "period" or all("cohort" in array.dims for array in (ours, theirs))
     if not of_data and not ours.equals(theirs):
         raise InputError(

@@ -1,12 +1,17 @@
 """What did the data teach? Prior against posterior, and sensitivity to the prior by power scaling."""
 
+from __future__ import annotations
+
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayes_tfr.density.parameters import Space, Values
-from bayes_tfr.inference.fit import Fit
+
+if TYPE_CHECKING:
+    from bayes_tfr.inference.fit import Fit
 
 PRIOR_DRAWS = 4000
 WIDE, NEAR = 0.7, 0.5
@@ -36,7 +41,7 @@ def by_element(space: Space, values: Values) -> dict[str, np.ndarray]:
 
 def stated_prior(fit: Fit, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Draws from the prior as it was stated, before the range of the data cuts it."""
-    space = Space(fit.model.parameters(fit.data), with_data=False)
+    space = fit.block.stated_space
     return by_element(space, space.draw(PRIOR_DRAWS, rng))
 
 

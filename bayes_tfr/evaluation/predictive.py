@@ -6,7 +6,7 @@ import xarray as xr
 
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.inference.groups import in_chunks
-from bayes_tfr.models.base import Model
+from bayes_tfr.models.block import Block
 
 STATISTICS = ("range", "largest swing", "volatility", "autocorrelation", "turning points")
 SWING_YEARS = 10
@@ -40,14 +40,14 @@ def describe_series(levels: np.ndarray, times: np.ndarray) -> np.ndarray:
     return np.column_stack([np.ptp(levels, axis=1), swing, volatility, autocorrelation, turns])
 
 
-def as_levels(model: Model, observed: xr.DataArray, values: np.ndarray) -> np.ndarray:
+def as_levels(block: Block, values: np.ndarray) -> np.ndarray:
     """Draws of the observations as series, shaped (draw, series, time), with NaN where none was observed.
 
     A cohort model observes changes, such as the steps of g, so its series are their running totals.
     """
-    seen = observed.notnull().values.reshape(-1, observed.shape[-1])
+    seen = block.observed.notnull().values.reshape(-1, block.observed.shape[-1])
     rows = values.reshape(len(values), *seen.shape)
-    if model.kind == "cohort":
+    if block.model.kind == "cohort":
         rows = np.where(seen, rows, 0.0).cumsum(axis=-1)
     return np.where(seen, rows, np.nan)
 
@@ -63,13 +63,13 @@ def describe(levels: np.ndarray, observed: xr.DataArray) -> np.ndarray:
 
 
 def replicate(
-    model: Model, data: xr.Dataset, values: Values, count: int, rng: np.random.Generator
+    block: Block, values: Values, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The statistics of one replicate for each draw, and the first few replicates themselves."""
-    observed, statistics, shown = model.observed(data), [], np.empty(0)
+    observed, statistics, shown = block.observed, [], np.empty(0)
     with np.errstate(all="ignore"):  # a wide prior can overflow, and that counts as a very large value
         for part, size in in_chunks(values, count, observed.size):
-            levels = as_levels(model, observed, model.replicate(part, data, size, rng))
+            levels = as_levels(block, block.process(part).replicate(size, rng))
             statistics.append(describe(levels, observed))
             shown = shown if shown.size else levels[:SHOWN].copy()
     return np.nan_to_num(np.concatenate(statistics), nan=1e300, posinf=1e300), shown

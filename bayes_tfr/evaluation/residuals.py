@@ -10,17 +10,17 @@ from scipy import special
 
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.inference.groups import in_chunks
-from bayes_tfr.models.base import Model
+from bayes_tfr.models.block import Block
 
 FEWEST_ERRORS = 5
 MOST_LAGS = 10
 
 
-def pit_values(model: Model, data: xr.Dataset, values: Values, count: int) -> xr.DataArray:
+def pit_values(block: Block, values: Values, count: int) -> xr.DataArray:
     """Each observation's probability integral transform given the earlier ones, averaged over the draws."""
-    observed = model.observed(data)
+    observed = block.observed
     chunks = in_chunks(values, count, observed.size)
-    total = sum(model.one_step(part, data, size)[1].sum(axis=0) for part, size in chunks)
+    total = sum(block.process(part).one_step(size)[1].sum(axis=0) for part, size in chunks)
     return observed.copy(data=total / count).rename("pit")
 
 

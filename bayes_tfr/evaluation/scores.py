@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.draws import as_rows
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.summaries import QUANTILES, quantile_names, summarise
 
@@ -32,7 +33,7 @@ def score_points(forecast: Forecast, points: pd.DataFrame, truth: np.ndarray) ->
     draws, law = forecast.draws, forecast.law
     at = tuple(draws.indexes[dim].get_indexer(pd.Index(points[dim])) for dim in draws.dims[2:])
     if law is None:
-        values = draws.values.reshape(-1, *draws.shape[2:])[:, *at]
+        values = as_rows(draws)[:, *at]
         levels = summarise(values)
     else:
         shares = [*QUANTILES, *(np.arange(_LAW_POINTS) + 0.5) / _LAW_POINTS]

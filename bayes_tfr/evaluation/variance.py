@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Values
+from bayes_tfr.draws import fit_of
 from bayes_tfr.errors import InputError
-from bayes_tfr.evaluation.check import spread
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.groups import in_chunks
 from bayes_tfr.inference.paths import simulate, with_past
@@ -42,7 +42,7 @@ def split_variance(
         ``equilibrium``, what knowing F* would remove; ``bounds``, what knowing them as well would remove;
         and ``other``.
     """
-    if not isinstance(fit, Fit) or fit.method != "bayes":
+    if not isinstance(fit_of(fit, "A split of the variance"), Fit) or fit.method != "bayes":
         raise InputError("Only a Bayesian fit has uncertain parameters. Pass the result of model.fit(data).")
     request = {"until": until, "until_age": until_age, "cohorts": cohorts, "locations": locations}
     target = fit.model.target(fit.data, **{key: value for key, value in request.items() if value is not None})
@@ -54,8 +54,8 @@ def split_variance(
 def variance_shares(fit: Fit, target: Target, seed: int, most: int = DRAWS) -> pd.DataFrame:
     """The table of `split_variance` at every point of `target`, with NaN shares where nothing varies."""
     size = int(np.prod([len(coordinate) for coordinate in target.values()]))
-    count = min(most, fit.shape[0] * fit.shape[1], max(_WORK // (REPEATS * size), _FEWEST_DRAWS))
-    values, rng = spread(fit, count), stream(seed, fit.data, "variance")
+    count = min(most, fit.count, max(_WORK // (REPEATS * size), _FEWEST_DRAWS))
+    values, rng = fit.values(count), stream(seed, fit.data, "variance")
     parts, within, shocks = [], np.zeros(size), np.zeros(size)
     uncertain = about(fit.data).errors != "none"
     with np.errstate(all="ignore"):
@@ -63,14 +63,12 @@ def variance_shares(fit: Fit, target: Target, seed: int, most: int = DRAWS) -> p
             repeated = {name: np.repeat(value, REPEATS, axis=0) for name, value in part.items()}
             if uncertain:  # each past is shared by a pair of paths
                 half = {name: value[::2] for name, value in repeated.items()}
-                half = with_past(
-                    fit.model, half, fit.data, target, n * REPEATS // 2, int(rng.integers(2**31))
-                )
+                half = with_past(fit.block, half, target, n * REPEATS // 2, int(rng.integers(2**31)))
                 repeated["past"] = np.repeat(half["past"], 2, axis=0)
             # Some simulators mirror their shocks in pairs. Shuffling keeps a pair from sharing a draw.
             order = rng.permutation(n * REPEATS)
             shuffled = {name: value[order] for name, value in repeated.items()}
-            paths = simulate(fit.model, shuffled, fit.data, target, len(order), rng, "bayes").values
+            paths = simulate(fit.block, shuffled, target, len(order), rng, "bayes").values
             paths = paths[np.argsort(order)].reshape(n, REPEATS, size)
             parts.append(paths.mean(axis=1))
             pairs = (paths - paths[:, :1]).reshape(n, -1, 2 if uncertain else 1, size)
@@ -81,7 +79,7 @@ def variance_shares(fit: Fit, target: Target, seed: int, most: int = DRAWS) -> p
         between = np.maximum(means.var(axis=0, ddof=1) - within / pairs.shape[1], 0) * bool(fit.space.free)
         shocks, past = (shocks, np.maximum(within - shocks / 2, 0)) if uncertain else (within, 0 * within)
         level, both = (
-            _explained(means, values, [p.name for p in fit.space.free if p.role in roles])
+            _explained(means, values, [p.name for p in fit.space.free if p.role in roles and not p.dims])
             for roles in (["equilibrium"], ["equilibrium", "bound"])
         )
         level = np.clip(level, 0, between)

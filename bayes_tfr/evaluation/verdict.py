@@ -1,12 +1,18 @@
 """The outcome of the checks in plain words."""
 
+from __future__ import annotations
+
 import shlex
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from bayes_tfr.data.about import about
-from bayes_tfr.inference.fit import Fit
+from bayes_tfr.models import is_ours
+
+if TYPE_CHECKING:
+    from bayes_tfr.inference.fit import Fit
 
 # What the data do, against the replicates: when the statistic is too low, and when it is too high.
 _MISFITS = {
@@ -50,7 +56,8 @@ def _settled_since(tfr: pd.Series) -> int | None:
 
 def _next_step(fit: Fit) -> tuple[str, str]:
     """What is most likely to help after a failed check, and its command."""
-    facts, name, hindsight = about(fit.data), fit.model.name, "see what held in the past"
+    name = fit.model.name if is_ours(fit.model) else "FILE.py:NAME"
+    facts, hindsight = about(fit.data), "see what held in the past"
     if name == "regional":
         return hindsight, f"backtest FILE --total {shlex.quote(fit.data.attrs['total'])}"
     built_in = facts.source.startswith("UN World Population Prospects 2022")

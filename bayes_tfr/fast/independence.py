@@ -6,12 +6,16 @@ A poor fit makes the chains stick, which the diagnostics show. It does not chang
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy import special
 
+from bayes_tfr.fast.chains import Chains
 from bayes_tfr.fast.tape import Density
+
+if TYPE_CHECKING:
+    from bayes_tfr.inference.settings import Settings
 
 _COMPONENTS, _ROUNDS, _DEGREES = 5, 5, 6
 _DRAWS_PER_TUNE, _STEPS_PER_DRAW = 6, 3
@@ -55,11 +59,10 @@ class Mixture:
         return type(self)((shares + 0.02) / (shares + 0.02).sum(), centres, shapes)
 
 
-def sample(
-    density: Density, size: int, chains: int, draws: int, tune: int, seed: int
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Draws by chain, and their statistics. `density` should be whitened, so that it is near a standard normal."""
-    rng = np.random.default_rng(seed)
+def sample(density: Density, centre: np.ndarray, settings: "Settings", seed: int) -> Chains:
+    """Draws of the vector ``z``. `density` should be whitened, so that it is near a standard normal at `centre`."""
+    rng, size = np.random.default_rng(seed), len(centre)
+    chains, draws, tune = settings.chains, settings.draws * settings.thin, settings.tune
 
     def propose(proposal: Mixture, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         points = proposal.draw(count, rng)
@@ -67,7 +70,7 @@ def sample(
         return points, height, height - special.logsumexp(proposal.log_densities(points), axis=0)
 
     equal, shapes = np.full(_COMPONENTS, 1 / _COMPONENTS), np.tile(np.eye(size), (_COMPONENTS, 1, 1))
-    proposal = Mixture(equal, rng.normal(0, 0.5, (_COMPONENTS, size)), shapes)
+    proposal = Mixture(equal, rng.normal(centre, 0.5, (_COMPONENTS, size)), shapes)
     for _ in range(_ROUNDS):
         points, _, ratios = propose(proposal, _DRAWS_PER_TUNE * tune)
         weights = special.softmax(np.minimum(ratios, np.quantile(ratios, 0.99, method="lower")))
@@ -80,4 +83,4 @@ def sample(
     for step in range(1, steps):
         at[step] = np.where(ratios[at[step]] > ratios[at[step - 1]] + hurdles[step], at[step], at[step - 1])
     kept = at[tune // 4 :: _STEPS_PER_DRAW].T
-    return points[kept], {"diverging": np.zeros(kept.shape, bool), "lp": height[kept]}
+    return Chains({"z": points[kept.ravel()]}, {"diverging": np.zeros(kept.shape, bool), "lp": height[kept]})

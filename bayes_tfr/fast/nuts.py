@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_tfr.errors import SamplingError
+from bayes_tfr.fast.chains import Chains
 from bayes_tfr.fast.tape import Density, Tape
 from bayes_tfr.parallel import PROGRESS, cores
 
@@ -107,18 +108,8 @@ def failure(error: Exception) -> SamplingError:
     return SamplingError(f"The sampler failed: {reason}. Check that the priors suit the data.")
 
 
-def sample(
-    density: Density, centre: np.ndarray, settings: "Settings", seed: int
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Sample `density`, starting each chain at a random point around `centre`.
-
-    Returns
-    -------
-    draws
-        Shaped (chain, draw, parameter), before any thinning.
-    statistics
-        The sampler's, by their names in ArviZ, each shaped (chain, draw).
-    """
+def sample(density: Density, centre: np.ndarray, settings: "Settings", seed: int) -> Chains:
+    """Draws of the vector ``z``. Each chain starts at a random point around `centre`."""
     import pyarrow
 
     def column(batches: list[Any], name: str) -> np.ndarray:
@@ -127,8 +118,8 @@ def sample(
 
     try:
         draws, statistics = _run(density, centre, settings, seed)
-        z = column(draws, "z").reshape(settings.chains, -1, len(centre))
-        return z, {ours: column(statistics, name) for name, ours in STATISTICS.items()}
+        z = column(draws, "z").reshape(-1, len(centre))
+        return Chains({"z": z}, {ours: column(statistics, name) for name, ours in STATISTICS.items()})
     except (SamplingError, MemoryError):
         raise
     except Exception as error:

@@ -1,19 +1,25 @@
 """A forecast of cumulative cohort curves."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from itertools import combinations, pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_tfr.data.about import about
+from bayes_tfr.draws import Probability
 from bayes_tfr.errors import InputError
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.summaries import QUANTILES, summary_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+ALL_PAIRS_UP_TO = 6
+"""With more cohorts than this, the table of cross-overs is between neighbours only."""
 
 
 class CohortForecast(Forecast):
@@ -23,6 +29,7 @@ class CohortForecast(Forecast):
     """
 
     variable = "cumulative"
+    kind = "cohort"
 
     @property
     def history(self) -> xr.DataArray:
@@ -46,17 +53,17 @@ class CohortForecast(Forecast):
             self.draws.copy(data=np.diff(self.draws.values, axis=-1, prepend=0.0)), quantiles
         )
 
-    def probability(
+    def probability(  # type: ignore[override]
         self,
         *,
         below: float | None = None,
         above: float | None = None,
         cohort: int | None = None,
         age: int | None = None,
-    ) -> Any:
+    ) -> Probability:
         """The probability of a value below a level, above one, or both, at `age`: by default the last."""
-        return self._probability(
-            below, above, cohort=cohort, age=self.draws["age"].values[-1] if age is None else age
+        return super().probability(
+            below=below, above=above, cohort=cohort, age=self.draws["age"].values[-1] if age is None else age
         )
 
     def crossover(self, cohort: int, other: int) -> pd.DataFrame:
@@ -90,7 +97,23 @@ class CohortForecast(Forecast):
         from bayes_tfr.output.cohort_plots import plot_curves
 
         self._one_location("A plot")
-        return plot_curves([self, *others], ax=ax, later=later)
+        return plot_curves([self, *others], ax=ax, later=self.later if later is None else later)
 
     def _overview(self) -> pd.DataFrame:
         return self.completed()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        cohorts, tables = self.draws["cohort"].values.tolist(), {"rates": self.rates()}
+        unfinished = self.draws["cohort"].values[np.isnan(self.history.values[:, -1])]
+        pairs = combinations(cohorts, 2) if len(cohorts) <= ALL_PAIRS_UP_TO else pairwise(cohorts)
+        if crossovers := {
+            (young, old): self.crossover(young, old) for old, young in pairs if young in unfinished
+        }:
+            tables["crossover"] = pd.concat(crossovers, names=["cohort", "other"])
+        return tables | super().tables()
+
+    def chart(self, *others: "CohortForecast") -> "Figure":
+        """The curves and the completed values, as a figure of their own."""
+        from bayes_tfr.output.cohort_plots import cohort_figure
+
+        return cohort_figure([self, *others], later=self.later)

@@ -1,7 +1,7 @@
 """The result of fitting any model by either method."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,26 +10,30 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr import files
+from bayes_tfr.aliases import Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Space, Values
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference import diagnostics
 from bayes_tfr.inference.cohort_forecast import CohortForecast
-from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.given.conditions import check_given, parse_given, with_given_locations
+from bayes_tfr.inference.given.scenario import conditioned
 from bayes_tfr.inference.groups import label_values, observed_group, predictive_groups
 from bayes_tfr.inference.paths import paths_stream, simulate, with_past
 from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.inference.saving import to_bytes
 from bayes_tfr.inference.settings import check_paths
-from bayes_tfr.models.base import ClosedForm, Method, Model, Target
-from bayes_tfr.models.cohort_base import cohort_list
-from bayes_tfr.models.requests import METHOD_LABEL
+from bayes_tfr.models.block import Block
+from bayes_tfr.models.requests import METHOD_LABEL, Method, cohort_list
+from bayes_tfr.models.results import ClosedForm, Target
 from bayes_tfr.models.seeds import Seed, check_seed, stream
 from bayes_tfr.priors import describe
 from bayes_tfr.summaries import QUANTILES, summarise
 
 if TYPE_CHECKING:
     from bayes_tfr.evaluation.check import Check
+    from bayes_tfr.models.base import Model
 
 SAMPLED_BY = {
     "fast": "Sampled by the fast backend.",
@@ -57,7 +61,7 @@ class Fit:
         The model's warnings about these data.
     """
 
-    model: Model
+    model: "Model"
     data: xr.Dataset
     method: Method
     seed: int
@@ -96,14 +100,31 @@ class Fit:
         """Which back end ran and whether it converged, in words."""
         return f"{SAMPLED_BY[self.backend]} {self.convergence}".strip() if self.method == "bayes" else ""
 
+    @property
+    def count(self) -> int:
+        """The number of draws in all."""
+        return self.shape[0] * self.shape[1]
+
     @cached_property
+    def block(self) -> Block:
+        """The model on these data."""
+        return self.model.block(self.data)
+
+    @property
     def space(self) -> Space:
         """The model's parameters on these data."""
-        return Space(self.model.parameters(self.data))
+        return self.block.space
 
-    def values(self) -> Values:
-        """Every parameter as an array with one row for each draw; for the plug-in, the same row each time."""
-        count = self.shape[0] * self.shape[1]
+    def values(self, count: int | None = None) -> Values:
+        """Every parameter as an array with one row for each draw; for the plug-in, the same row each time.
+
+        With a `count`, that many draws, evenly spaced over all chains. They repeat if there are fewer.
+        """
+        if count is not None:
+            return {
+                name: rows[np.arange(count) * self.count // count] for name, rows in self.values().items()
+            }
+        count = self.count
         if self.method == "plugin":
             point = self.groups["estimate"].data_vars.items()
             repeated = {str(name): np.broadcast_to(v.values, (count, *v.shape)) for name, v in point}
@@ -115,9 +136,13 @@ class Fit:
     def all_groups(self) -> dict[str, xr.Dataset]:
         """The groups of `idata`. The predictive ones are drawn on first use, from the fit's seed."""
         if self.method == "bayes" and "posterior_predictive" not in self.groups:
-            self.groups |= predictive_groups(self.model, self.data, self.values(), self.shape, self.seed)
-        observed = observed_group(self.model, self.data, self.groups.get("posterior_predictive"))
-        return {"observed_data": observed, **self.groups}
+            self.groups |= predictive_groups(self.block, self.values(), self.shape, self.seed)
+        if "observed_data" in self.groups:
+            return dict(self.groups)
+        return {
+            "observed_data": observed_group(self.block, self.groups.get("posterior_predictive")),
+            **self.groups,
+        }
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -234,30 +259,28 @@ class Fit:
         cohorts = None if cohorts is None else cohort_list(cohorts)
         request = {"until": until, "until_age": until_age, "cohorts": cohorts, "locations": locations}
         target = self.model.target(self.data, **{k: v for k, v in request.items() if v is not None})
-        conditions = check_given(parse_given(given), self.model, self.data, target)
-        target = with_given_locations(target, conditions)
-        values, count = self.values(), self.shape[0] * self.shape[1]
-        check_paths(count, *map(len, target.values()))
-        seed = check_seed(seed, random_seed, self.seed)
-        values = with_past(self.model, values, self.data, target, count, seed)
-        rng = paths_stream(self.model, self.data, target, seed, "forecast")
-        paths = simulate(self.model, values, self.data, target, count, rng, self.method)
+        conditions, seed = parse_given(given), check_seed(seed, random_seed, self.seed)
+        if conditions:
+            conditions = check_given(conditions, self.block, target)
+            target = with_given_locations(target, conditions)
+        forecast = self.simulate(target, seed)
         for reason in self.model.unmet(self.data, **request):
             warn(reason)
-            paths.notes.append(f"Warning: {reason}")
-        kind: type[Forecast] = PeriodForecast if self.model.kind == "period" else CohortForecast
-        forecast = kind.from_paths(self, target, paths, self.closed_form(target), seed)
-        if conditions:
-            from bayes_tfr.inference.given.scenario import given_paths
-
-            paths, scenario = given_paths(self, values, target, paths, conditions, seed)
-            forecast = replace(
-                kind.from_paths(self, target, paths, None, seed), baseline=forecast, scenario=scenario
-            )
+            forecast.notes.append(f"Warning: {reason}")
+        forecast = conditioned(forecast, conditions) if conditions else forecast
         one = "location" in target and len(target["location"]) == 1
         if one and (isinstance(locations, str) or about(self.data).single):
             return forecast.select(str(target["location"][0]))
         return forecast
+
+    def simulate(self, target: Target, seed: int) -> Setting:
+        """The forecast of a `target` that is already checked."""
+        check_paths(self.count, *map(len, target.values()))
+        values = with_past(self.block, self.values(), target, self.count, seed)
+        rng = paths_stream(self.block, target, seed, "forecast")
+        paths = simulate(self.block, values, target, self.count, rng, self.method)
+        kind = PeriodForecast if self.model.kind == "period" else CohortForecast
+        return kind.from_paths(self, target, paths, seed)
 
     def prior_forecast(
         self, until: int | None = None, *, locations: Any = None, draws: int | None = None
@@ -267,14 +290,15 @@ class Fit:
         The data only give the start, and keep the bounds outside the range that was observed.
         """
         return prior_forecast(
-            self.model, self.data, self.seed, (self.shape[0], draws or self.shape[1]), until, locations
+            self.block, self.seed, (self.shape[0], draws or self.shape[1]), until, locations
         )
 
     def closed_form(self, target: Target) -> ClosedForm | None:
         """The plug-in's forecast without simulation, if the model has one and the data are exact."""
         if self.method != "plugin" or about(self.data).errors != "none":
             return None
-        return self.model.law({name: value[:1] for name, value in self.values().items()}, self.data, target)
+        process = self.block.process(self.values(1))
+        return process.closed_form(target) if process.stands_for("closed_form", "simulate") else None
 
     def check(self) -> "Check":
         """Predictive checks, and what the data taught: a table, plots, and a verdict in plain words."""
@@ -284,9 +308,7 @@ class Fit:
 
     def save(self, path: str | Path) -> None:
         """Write the fit to one netCDF file, which `bayes_tfr.load` and ArviZ open."""
-        from bayes_tfr.inference.storage import save
-
-        save(self, path)
+        files.write(path, to_bytes(self))
 
     def _heading(self) -> str:
         where = f" for {self.location}" if self.location else ""
@@ -303,16 +325,17 @@ class Fit:
 
 
 def prior_forecast(
-    model: Model, data: xr.Dataset, seed: int, shape: tuple[int, int], until: int | None, locations: Any
+    block: Block, seed: int, shape: tuple[int, int], until: int | None, locations: Any
 ) -> PeriodForecast:
     """The forecast of a fit whose draws are the prior's."""
+    model, data, space, count = block.model, block.data, block.space, shape[0] * shape[1]
     if model.kind != "period":
         raise InputError(f"A forecast from the priors is for period models, and '{model.name}' is not one.")
-    space, count = Space(model.parameters(data)), shape[0] * shape[1]
+    model.target(data, until, locations=locations)  # a bad request fails before any draw
     drawn = (
         space.draw(count, stream(seed, data, "prior forecast")) if space.free else space.complete({}, count)
     )
-    groups = {"posterior": label_values(model, data, space, drawn, shape, derive=False)}
+    groups = {"posterior": label_values(block, drawn, shape, derive=False)}
     fit = Fit(model, data, "bayes", seed, {"chains": shape[0], "draws": shape[1]}, groups)
     with np.errstate(all="ignore"):  # a wide prior can overflow
         forecast = fit.forecast(until, locations=locations)

@@ -1,34 +1,36 @@
-"""From a resolved model and its prepared data to a `Fit`, by either method."""
+"""From a model's block to a `Fit`, by either method."""
 
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayes_tfr.density.parameters import Space
-from bayes_tfr.density.posterior import log_posterior
-from bayes_tfr.errors import ConvergenceWarning, InputError, PriorError, warn
+from bayes_tfr.aliases import Record
+from bayes_tfr.errors import ConvergenceWarning, PriorError, warn
+from bayes_tfr.fast.chains import Chains
 from bayes_tfr.fast.nuts import FastPathError
 from bayes_tfr.inference import diagnostics
-from bayes_tfr.inference.backends import Chains, fast_sampler, pymc_sampler, read_chains
+from bayes_tfr.inference.backends import fast_sampler, pymc_sampler
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.groups import label_values
 from bayes_tfr.inference.settings import Settings, check_draws, settings_for
-from bayes_tfr.models.base import Model
+from bayes_tfr.models.block import Block
 from bayes_tfr.models.seeds import stream
 
 
-def _cautions(model: Model, data: xr.Dataset, *more: str) -> list[str]:
-    contradictions = (parameter.contradiction() for parameter in model.parameters(data))
-    cautions = [*model.cautions(data), *filter(None, contradictions), *more]
+def _cautions(block: Block, *more: str) -> list[str]:
+    contradictions = (parameter.contradiction() for parameter in block.parameters)
+    cautions = [*block.model.cautions(block.data), *filter(None, contradictions), *more]
     for caution in cautions:
         warn(caution)
     return cautions
 
 
-def _sampled_groups(model: Model, data: xr.Dataset, space: Space, chains: Chains) -> dict[str, xr.Dataset]:
-    posterior = label_values(model, data, space, chains.values, chains.statistics["diverging"].shape)
+def _sampled_groups(block: Block, chains: Chains, added: xr.Dataset | None = None) -> dict[str, xr.Dataset]:
+    posterior = label_values(block, chains.values, chains.statistics["diverging"].shape)
+    if added:
+        added = added.drop_attrs().assign_coords(chain=posterior["chain"], draw=posterior["draw"])
+        posterior = posterior.assign(added.drop_vars(list(posterior), errors="ignore").data_vars)
     stats = {name: (("chain", "draw"), array) for name, array in chains.statistics.items()}
     return {
         "posterior": posterior,
@@ -44,15 +46,13 @@ def _flagged(fit: Fit) -> Fit:
 
 
 def _sample_until_converged(
-    model: Model, data: xr.Dataset, space: Space, settings: Settings, seed: int
+    block: Block, settings: Settings, seed: int
 ) -> tuple[dict[str, xr.Dataset], Settings]:
-    sample = (pymc_sampler if settings.backend == "pymc" else fast_sampler)(
-        model, data, space, settings.whiten
-    )
-    rng, tries = stream(seed, data, "sampler"), []
+    sample = (pymc_sampler if settings.backend == "pymc" else fast_sampler)(block, settings.whiten)
+    rng, tries = stream(seed, block.data, "sampler"), []
     for _ in range(settings.attempts):
         chains = sample(settings, int(rng.integers(2**31))).thinned(settings.thin)
-        groups = _sampled_groups(model, data, space, chains)
+        groups = _sampled_groups(block, chains)
         state = diagnostics.worst(groups["diagnostics"], chains.statistics["diverging"])
         tries.append((state, groups, settings))
         too_short_to_judge = (
@@ -71,69 +71,61 @@ def _sample_until_converged(
     return groups, used
 
 
-def _backend(space: Space, asked: str) -> str:
-    if asked == "fast" and space.foreign:
-        first = space.foreign[0]
-        raise PriorError(
-            f"The fast backend cannot take the prior {first.belief!r} of the {first.label}. "
-            "Use backend auto or pymc, or one of the families that `bayes-tfr priors` lists."
-        )
-    return asked if asked != "auto" else "pymc" if space.foreign else "fast"
+def _backend(block: Block, asked: str) -> str:
+    obstacles = [f"the prior {p.belief!r} of the {p.label}" for p in block.space.foreign]
+    if not block.recordable:
+        obstacles.insert(0, f"the model '{block.model.name}', which is written for PyMC alone")
+    if asked == "fast" and obstacles:
+        families = ", or one of the families that `bayes-tfr priors` lists" if block.recordable else ""
+        raise PriorError(f"The fast backend cannot take {obstacles[0]}. Use backend auto or pymc{families}.")
+    return asked if asked != "auto" else "pymc" if obstacles else "fast"
 
 
-def fit_bayes(model: Model, data: xr.Dataset, seed: int, given: dict[str, Any]) -> Fit:
+def fit_bayes(block: Block, seed: int, given: Record) -> Fit:
     """Sample the posterior. With every parameter fixed there is nothing to sample, and the fit only simulates."""
-    asked, space = settings_for(model, given, data), Space(model.parameters(data))
-    check_draws(asked, space.size)
-    settings, cautions = replace(asked, backend=_backend(space, asked.backend)), _cautions(model, data)
-    if not space.free:
+    model, data, asked = block.model, block.data, settings_for(block.sampling, given)
+    check_draws(asked, block.space.size)
+    settings, cautions = replace(asked, backend=_backend(block, asked.backend)), _cautions(block)
+    if not block.space.free:
         shape = (settings.chains, settings.draws)
-        drawn = label_values(model, data, space, space.complete({}, shape[0] * shape[1]), shape)
+        drawn = label_values(block, block.space.complete({}, shape[0] * shape[1]), shape)
         return Fit(model, data, "bayes", seed, asdict(settings), {"posterior": drawn}, cautions)
     try:
-        groups, settings = _sample_until_converged(model, data, space, settings, seed)
+        groups, settings = _sample_until_converged(block, settings, seed)
     except FastPathError as error:
         if asked.backend == "fast":
             raise FastPathError(f"{error} Use backend auto or pymc.") from error
         cautions.append(f"{error} PyMC sampled in its place, which gives the same posterior more slowly.")
         warn(cautions[-1])
-        groups, settings = _sample_until_converged(model, data, space, replace(asked, backend="pymc"), seed)
+        groups, settings = _sample_until_converged(block, replace(asked, backend="pymc"), seed)
     return _flagged(Fit(model, data, "bayes", seed, asdict(settings), groups, cautions))
 
 
-def adopt(model: Model, data: xr.Dataset, idata: xr.DataTree, name: str, seed: int) -> Fit:
+def adopt(block: Block, idata: xr.DataTree, name: str, seed: int) -> Fit:
     """Wrap a posterior that was sampled elsewhere."""
-    space = Space(model.parameters(data))
-    if "posterior" not in getattr(idata, "children", ()) or not space.free:
-        raise InputError("adopt needs the result of pm.sample, for a model with at least one prior.")
-    from bayes_tfr.models.fingerprint import check_origin
+    from bayes_tfr.inference.adoption import adopted
 
-    unsure = check_origin(model, data, idata, name)
-    chains = read_chains(
-        idata, space, log_posterior(space, model.likelihood(data), model.gradient(data)), name
-    )
+    chains, added, unsure = adopted(block, idata, name)
     count, draws = chains.statistics["diverging"].shape
     settings, groups = (
         {"chains": count, "draws": draws, "backend": "adopted"},
-        _sampled_groups(model, data, space, chains),
+        _sampled_groups(block, chains, added),
     )
-    return _flagged(Fit(model, data, "bayes", seed, settings, groups, _cautions(model, data, *unsure)))
+    return _flagged(Fit(block.model, block.data, "bayes", seed, settings, groups, _cautions(block, *unsure)))
 
 
-def fit_plugin(model: Model, data: xr.Dataset, seed: int, draws: int | None) -> Fit:
+def fit_plugin(block: Block, seed: int, draws: int | None) -> Fit:
     """Estimate one point."""
-    settings = settings_for(model, {"draws": draws})
-    space, cautions = Space(model.parameters(data)), _cautions(model, data)
-    estimate = model.estimate(data)
+    settings, cautions = settings_for(block.sampling, {"draws": draws}), _cautions(block)
+    estimate = block.model.estimate(block.data)
 
-    def label(values: dict[str, Any], *, derive: bool) -> xr.Dataset:
+    def label(values: Record, *, derive: bool) -> xr.Dataset:
         one = {name: np.array(value, float)[None] for name, value in values.items()}
-        labelled = label_values(model, data, space, one, (1, 1), derive=derive)
-        return labelled.isel(chain=0, draw=0, drop=True)
+        return label_values(block, one, (1, 1), derive=derive).isel(chain=0, draw=0, drop=True)
 
     groups = {
-        "estimate": label(space.fixed | estimate.values, derive=True),
+        "estimate": label(block.space.fixed | estimate.values, derive=True),
         "standard_error": label(estimate.errors, derive=False),
     }
     kept = {"draws": settings.draws, "chains": settings.chains, "estimators": estimate.estimators}
-    return Fit(model, data, "plugin", seed, kept, groups, cautions)
+    return Fit(block.model, block.data, "plugin", seed, kept, groups, cautions)

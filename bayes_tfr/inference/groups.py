@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_tfr.density.parameters import Space, Values
-from bayes_tfr.models.base import Model
+from bayes_tfr.density.parameters import Values
+from bayes_tfr.models.block import Block
 from bayes_tfr.models.seeds import stream
 
 PRIOR_DRAWS = 500
@@ -19,22 +19,14 @@ def _draw_coords(shape: tuple[int, int]) -> dict[str, Any]:
     return {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
 
 
-def label_values(
-    model: Model,
-    data: xr.Dataset,
-    space: Space,
-    values: Values,
-    shape: tuple[int, int],
-    *,
-    derive: bool = True,
-) -> xr.Dataset:
+def label_values(block: Block, values: Values, shape: tuple[int, int], *, derive: bool = True) -> xr.Dataset:
     """Draws of parameters, and of the model's functions of them, by chain and draw."""
-    entries = {}
+    space, entries = block.space, {}
     for name, value in values.items():
         unlisted = {f"{name}_dim_{i}": range(size) for i, size in enumerate(value.shape[1:])}
         entries[name] = (space.parameters[name].dims if name in space.parameters else unlisted, value)
     if derive:
-        entries |= model.derived(space.complete(values, shape[0] * shape[1]), data)
+        entries |= block.derived(space.complete(values, shape[0] * shape[1]))
     coords, variables = _draw_coords(shape), {}
     for name, (dims, value) in entries.items():
         coords |= {dim: np.asarray(coordinate) for dim, coordinate in dims.items()}
@@ -72,40 +64,37 @@ def _by_observation(
 
 
 def _replicates(
-    model: Model,
-    data: xr.Dataset,
-    values: Values,
-    shape: tuple[int, int],
-    scored: np.ndarray,
-    rng: np.random.Generator,
+    block: Block, values: Values, shape: tuple[int, int], scored: np.ndarray, rng: np.random.Generator
 ) -> xr.Dataset:
-    observed = model.observed(data)
+    observed = block.observed
     chunks = in_chunks(values, shape[0] * shape[1], observed.size)
     with np.errstate(all="ignore"):  # a wide prior can overflow, which the checks then show
-        parts = [model.replicate(part, data, n, rng)[:, scored].astype(np.float32) for part, n in chunks]
+        parts = [block.process(part).replicate(n, rng)[:, scored].astype(np.float32) for part, n in chunks]
     return _by_observation(observed, scored, parts, shape)
 
 
-def observed_group(model: Model, data: xr.Dataset, replicates: xr.Dataset | None) -> xr.Dataset:
+def observed_group(block: Block, replicates: xr.Dataset | None) -> xr.Dataset:
     """ArviZ's ``observed_data``: the observations that have `replicates`, or all if there are none."""
-    observed = model.observed(data)
+    observed = block.observed
     keep = observed.notnull().values
     if replicates is not None:
         keep = np.zeros(observed.shape, bool)
         keep[tuple(observed.indexes[dim].get_indexer(replicates[dim].values) for dim in observed.dims)] = True
     dim, coords = flatten(observed, keep)
-    return xr.Dataset({str(observed.name): (dim, observed.values[keep])}, coords)
+    return xr.Dataset({str(observed.name): (dim, observed.values[keep])}, coords).assign(
+        block.further_observations()
+    )
 
 
 def predictive_groups(
-    model: Model, data: xr.Dataset, values: Values, shape: tuple[int, int], seed: int
+    block: Block, values: Values, shape: tuple[int, int], seed: int
 ) -> dict[str, xr.Dataset]:
     """The prior, both predictive groups, the pointwise log-likelihood and the log-prior.
 
     Replicates are single precision. The prior is cut to the range that the data allow, as in PyMC's graph.
     An observation that only starts a process is in no group, since ArviZ needs them all to hold the same ones.
     """
-    space, observed, rng = Space(model.parameters(data)), model.observed(data), stream(seed, data, "groups")
+    space, observed, rng = block.space, block.observed, stream(seed, block.data, "groups")
     log_prior = {name: (("chain", "draw"), v.reshape(shape)) for name, v in space.log_prior(values).items()}
     log_prior_group = xr.Dataset(log_prior, _draw_coords(shape))
     kept = np.arange(0, shape[1], -(-shape[0] * shape[1] * observed.size // MOST_VALUES))
@@ -114,16 +103,18 @@ def predictive_groups(
     scored, parts = np.zeros(0, bool), list[np.ndarray]()
     precision = np.float64 if observed.size * shape[0] * shape[1] <= _CHUNK else np.float32
     for part, count in in_chunks(values, shape[0] * shape[1], observed.size):
-        log_density = model.one_step(part, data, count)[0]
+        log_density = block.process(part).one_step(count)[0]
         scored = scored if parts else ~np.isnan(log_density[0])
         parts.append(log_density[:, scored].astype(precision))
-    drawn = space.draw(PRIOR_DRAWS, rng) if space.free else space.complete({}, PRIOR_DRAWS)
-    return {
+    drawn = space.draw(PRIOR_DRAWS, rng) if space.has_prior else space.complete({}, PRIOR_DRAWS)
+    groups = {
         "log_likelihood": _by_observation(observed, scored, parts, shape).assign_coords(draw=kept),
         "log_prior": log_prior_group,
-        "posterior_predictive": _replicates(model, data, values, shape, scored, rng).assign_coords(draw=kept),
-        "prior": label_values(model, data, space, drawn, (1, PRIOR_DRAWS)),
-        "prior_predictive": _replicates(
-            model, data, space.complete(drawn, PRIOR_DRAWS), (1, PRIOR_DRAWS), scored, rng
-        ),
+        "posterior_predictive": _replicates(block, values, shape, scored, rng).assign_coords(draw=kept),
     }
+    if space.has_prior or not space.free:
+        groups["prior"] = label_values(block, drawn, (1, PRIOR_DRAWS))
+        groups["prior_predictive"] = _replicates(
+            block, space.complete(drawn, PRIOR_DRAWS), (1, PRIOR_DRAWS), scored, rng
+        )
+    return groups

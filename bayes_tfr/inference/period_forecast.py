@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -11,20 +11,23 @@ import xarray as xr
 
 from bayes_tfr.data.about import about
 from bayes_tfr.data.ages import split_groups
+from bayes_tfr.draws import Probability, as_result, as_rows, check_event, inside
 from bayes_tfr.errors import InputError
-from bayes_tfr.inference.forecast import Forecast, as_result, check_event, inside
+from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.paths import draw_past
 from bayes_tfr.models.requests import MAX_HORIZON, whole_number
 from bayes_tfr.summaries import QUANTILES, summary_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class PeriodForecast(Forecast):
     """Paths of the TFR, by ``chain``, ``draw`` and ``year``."""
 
     variable = "tfr"
+    kind = "period"
 
     @property
     def history(self) -> pd.Series:
@@ -39,16 +42,23 @@ class PeriodForecast(Forecast):
     @cached_property
     def past(self) -> xr.DataArray:
         """The true TFR up to the origin, by ``chain``, ``draw`` and ``year``. Each draw leads into its path."""
-        fit, places = self.fit, self.draws.coords.get("location")
-        template = self.data["tfr"] if places is None else self.data["tfr"].sel(location=places.values)
-        drawn = np.broadcast_to(template.values, (*fit.shape, *template.shape))
-        if self.has_errors:
-            names = None if not fit.model.pools else [self.location] if places is None else places.values
-            count = fit.shape[0] * fit.shape[1]
-            true = draw_past(fit.model, fit.values(), fit.data, names, count, self.seed)
-            drawn = (true if self.scenario is None else self.scenario._past(true)).reshape(drawn.shape)
-        coords = {dim: (template if dim == "year" else self.draws)[dim].values for dim in self.draws.dims}
-        return xr.DataArray(drawn, coords, self.draws.dims, "tfr")
+        if self.scenario is not None and self.has_errors:
+            past = self.baseline.past
+            return past.copy(data=self.scenario._past(as_rows(past)).reshape(past.shape))
+        return self._free_past()
+
+    def _free_past(self) -> xr.DataArray:
+        fit, several = self.fit, "location" in self.draws.dims
+        known = self.data["tfr"].sel(location=self.locations) if several else self.data["tfr"]
+        coords = {dim: (known if dim == "year" else self.draws)[dim].values for dim in self.draws.dims}
+        shape = (*self.draws.shape[:2], *known.shape)
+        past = xr.DataArray(np.broadcast_to(known.values, shape), coords, self.draws.dims, "tfr")
+        if "past" in self.extras:
+            return self.extras["past"].reindex_like(past).fillna(past).rename("tfr")
+        if fit is None or not self.has_errors:
+            return past
+        names = self.locations if fit.model.pools else None
+        return past.copy(data=draw_past(fit.block, fit.values(), names, fit.count, self.seed).reshape(shape))
 
     @property
     def start(self) -> xr.DataArray:
@@ -64,11 +74,11 @@ class PeriodForecast(Forecast):
     def _past_table(self) -> pd.DataFrame:
         return summary_table(self.past)
 
-    def probability(
+    def probability(  # type: ignore[override]
         self, *, below: float | None = None, above: float | None = None, year: int | None = None
-    ) -> Any:
+    ) -> Probability:
         """The probability that the TFR is below a level, above one, or both, in one `year` or by year."""
-        return self._probability(below, above, year=year)
+        return super().probability(below=below, above=above, year=year)
 
     def probability_ever(
         self,
@@ -77,7 +87,7 @@ class PeriodForecast(Forecast):
         above: float | None = None,
         since: int | None = None,
         until: int | None = None,
-    ) -> Any:
+    ) -> Probability:
         """The probability that the TFR is past a level in at least one year from `since` through `until`."""
         check_event(below, above)
         self._point(year=since), self._point(year=until)
@@ -141,7 +151,6 @@ class PeriodForecast(Forecast):
             draws=draws,
             data=self.data.assign_attrs(step=1),
             notes=[*self.notes, note],
-            law=None,
             baseline=baseline,
         )
 
@@ -166,3 +175,28 @@ class PeriodForecast(Forecast):
 
         self._one_location("A fan chart")
         return plot_fan([self, *others], ax=ax, paths=paths)
+
+    def _averages(self) -> pd.DataFrame:
+        years, step = self.draws["year"].values, about(self.data).step
+        running = (
+            self.running_average().rename_axis("last").reset_index().assign(first=years[0], kind="running")
+        )
+        lengths = [length for length in (5, 10) if step < length <= len(years) * step]
+        periods = [self.averages(length).reset_index().assign(kind=f"{length}-year") for length in lengths]
+        return pd.concat([running, *periods]).set_index(["kind", "first", "last"])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"averages": self._averages()}
+        if self.baseline is not None:
+            tables["baseline"] = self.baseline.summary()
+        if self.scenario is not None:
+            tables |= self.scenario.tables(self.location)
+        if self.has_errors:
+            tables["history"] = self.past_summary()
+        return tables | super().tables()
+
+    def chart(self, *others: "PeriodForecast") -> "Figure":
+        """`plot` as a figure of its own, with the data's source under it."""
+        from bayes_tfr.output.fan import fan_figure
+
+        return fan_figure([self, *others])

@@ -2,12 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
-import xarray as xr
-
+from bayes_tfr.aliases import Record
 from bayes_tfr.errors import InputError, suggest
-from bayes_tfr.models.base import Model
 from bayes_tfr.models.requests import whole_number
 
 MAX_DRAWS = 100_000
@@ -66,9 +63,8 @@ class Settings:
             )
 
 
-def settings_for(model: Model, given: dict[str, Any], data: xr.Dataset | None = None) -> Settings:
-    """The sampler's settings: those `given`, else the model's own, else the defaults."""
-    own = model.sampling | ({} if data is None else model.sampling_for(data))
+def settings_for(own: Record, given: Record) -> Settings:
+    """The sampler's settings: those `given`, else the model's `own`, else the defaults."""
     return Settings(**(own | {key: value for key, value in given.items() if value not in (None, "auto")}))
 
 

@@ -49,3 +49,17 @@ def model_class(name: str, kind: str | None = None) -> "type[Model]":
 def make_model(name: str, **settings: Any) -> "Model":
     """Make a model from its name, as ``--model``, ``--priors`` and ``--set`` do."""
     return model_class(name)(**settings)
+
+
+def as_model(given: "Model | str") -> "Model":
+    """A model that was given by its name, or as itself."""
+    if not isinstance(given, str) and (isinstance(given, type) or not hasattr(given, "fit_plugin")):
+        raise InputError(
+            f"{given!r} is not a model. Give a name such as 'lee', a model such as LeeARMA(), or bt.from_pymc(block)."
+        )
+    return make_model(given) if isinstance(given, str) else given
+
+
+def is_ours(model: "Model") -> bool:
+    """Whether it is one of the package's own models, and not a subclass or another with its name."""
+    return model.name in MODELS | PARTS and type(model) is model_class(model.name)

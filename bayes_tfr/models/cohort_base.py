@@ -11,9 +11,10 @@ import xarray as xr
 
 from bayes_tfr.data import check_cohorts, read_cohorts
 from bayes_tfr.data.about import About, about
+from bayes_tfr.data.matching import match_locations
 from bayes_tfr.errors import DataError, InputError
 from bayes_tfr.models.base import Model, Target
-from bayes_tfr.models.requests import forecast_locations, match_locations, refuse_others, whole_number
+from bayes_tfr.models.requests import cohort_list, forecast_locations, refuse_others, whole_number
 
 MAX_AGE = 110
 COMPLETE_AGE = 49
@@ -115,14 +116,6 @@ class CohortModel(Model, ABC):
         if not usable:
             raise DataError(f"No cohort can be forecast. Cohort {asked[-1]}: {unusable[asked[-1]]}.")
         return {**where, "cohort": np.array(usable), "age": np.arange(first, last + 1)}
-
-
-def cohort_list(cohorts: Any) -> list[int]:
-    """One birth year or several, checked and sorted."""
-    listed = list(cohorts) if isinstance(cohorts, Iterable) and not isinstance(cohorts, str) else [cohorts]
-    if not listed:
-        raise InputError("No cohort was asked for. Give birth years, as in cohorts=range(1960, 1978).")
-    return sorted({whole_number("A cohort's birth year", cohort, 0, 9999) for cohort in listed})
 
 
 def _on_grid(table: pd.DataFrame, names: list[str]) -> xr.Dataset:

@@ -13,8 +13,7 @@ from bayes_tfr.data.about import About, about
 from bayes_tfr.data.series import location_of
 from bayes_tfr.data_error.choice import DataErrorArgument
 from bayes_tfr.data_error.prepare import with_errors
-from bayes_tfr.data_error.revisions import LARGEST_SHIFT, WIDEST_FACTOR
-from bayes_tfr.density.parameters import Limit, Values
+from bayes_tfr.density.parameters import Limit
 from bayes_tfr.models.base import Exhibit, Model, Target
 from bayes_tfr.models.hidden import hidden_series
 from bayes_tfr.models.requests import forecast_locations, forecast_years, refuse_others, whole_number
@@ -37,22 +36,10 @@ class PeriodModel(Model, ABC):
 
     kind = "period"
     min_years: ClassVar[int] = 8
-    memory: ClassVar[int] = 0
-    """Where the data have errors, `simulate` starts from ``values["past"]``: each draw's true TFR in so many
-    last years, by location if the model pools. With 0 it gets none, and its paths are scaled to that start."""
 
     @property
     def filters_errors(self) -> bool:
         """Whether the likelihood takes the data's ``error_sd``. If not, it gets a smoothed series."""
-        return False
-
-    @property
-    def takes_conditions(self) -> bool:
-        """Whether each path is one trajectory, so that it can be conditioned on future values."""
-        return True
-
-    def is_gaussian(self, values: Values) -> bool:
-        """Whether `simulate` gives the free paths of a `StateSpaceModel`, which can be conditioned exactly."""
         return False
 
     def prepare(self, data: Any, data_error: DataErrorArgument = None, **select: Any) -> xr.Dataset:
@@ -71,9 +58,6 @@ class PeriodModel(Model, ABC):
         )
         return with_errors(exact, [series], data_error, filtered=self.filters_errors)
 
-    def observed(self, data: xr.Dataset) -> xr.DataArray:
-        return data["tfr"]
-
     def anchors(self, data: xr.Dataset) -> dict[str, float]:
         tfr = data["smooth" if "error_sd" in data else "tfr"].values
         tfr = tfr[~np.isnan(tfr)]
@@ -91,25 +75,11 @@ class PeriodModel(Model, ABC):
         from bayes_tfr.inference.fit import prior_forecast
 
         shape = (4, whole_number("draws", draws, 10, 100_000))
-        return prior_forecast(*self.setup(data, **select), check_seed(seed), shape, until, None)
+        model, prepared = self.setup(data, **select)
+        return prior_forecast(model.block(prepared), check_seed(seed), shape, until, None)
 
     def exhibits(self, fit: "Fit", location: str, until: int | None) -> dict[str, Exhibit]:
-        return {} if type(self).hidden is Model.hidden else dict(hidden_series(fit, until))
-
-    def true_past(
-        self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator, steps: int
-    ) -> np.ndarray:
-        """Each draw's true TFR in the last `steps` steps, for one location whose data have errors.
-
-        The same generator gives the same last years, however many are asked for.
-        """
-        tails, root = about(data).error_tails, data["root"].values[-steps:, :steps]
-        size = (
-            1.0 if tails is None else np.minimum(np.sqrt(tails / rng.chisquare(tails, count)), WIDEST_FACTOR)
-        )
-        shifts = size * (root @ rng.standard_normal((steps, count), np.float32))
-        shifts = shifts if tails is None else LARGEST_SHIFT * np.tanh(shifts / LARGEST_SHIFT)
-        return data["smooth"].values[-steps:] * np.exp(shifts.T)
+        return dict(hidden_series(fit, until))
 
 
 def proven(data: xr.Dataset, side: str) -> xr.DataArray:
@@ -131,7 +101,8 @@ def extreme(data: xr.Dataset, side: str) -> Limit:
         return f"{move}, or start later with --since {last + 1}." if enough_left else f"{move}."
 
     what = f"the TFR of {data['tfr'].values[at]:.4g} in {years[at]}"
-    what += f", even at {tfr[at]:.4g}, as far as its error allows" * ("error_sd" in data)
+    if "error_sd" in data:
+        what += f", even at {tfr[at]:.4g}, as far as its error allows"
     return Limit(float(tfr[at]), what, f"{move}.", remedy_at, steep=True)
 
 

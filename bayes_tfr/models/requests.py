@@ -7,15 +7,15 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from bayes_tfr.data import identify
 from bayes_tfr.data.about import about
+from bayes_tfr.data.matching import match_locations
 from bayes_tfr.errors import InputError, suggest
 
 DEFAULT_HORIZON = 50
 MAX_HORIZON = 1000
 
 type Method = Literal["bayes", "plugin"]
-METHOD_LABEL: dict[str, str] = {"bayes": "Bayesian", "plugin": "Plug-in"}
+METHOD_LABEL: dict[str, str] = {"bayes": "Bayesian", "plugin": "Plug-in", "paths": "Imported"}
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
@@ -45,29 +45,12 @@ def forecast_years(origin: int, step: int, until: int | None) -> np.ndarray:
     return origin + step * np.arange(1, max(1, (until - origin + step // 2) // step) + 1)
 
 
-def find_locations(asked: Iterable[str], known: Iterable[Any]) -> dict[str, str]:
-    """For each name, alias or code in `asked`, the `known` location that it stands for, if there is one."""
-    names = [str(name) for name in known]
-    spellings, found = {name.casefold(): name for name in reversed(names)}, {}
-    exact = set(names)
-    for name in asked:
-        match = name if name in exact else spellings.get(name.casefold())
-        if match is None and (code := identify(name)):
-            match = next((other for other in names if identify(other) == code), None)
-        if match is not None:
-            found[name] = match
-    return found
-
-
-def match_locations(asked: str | Iterable[str], known: Iterable[Any]) -> list[str]:
-    """The `known` locations that the names, aliases or codes in `asked` stand for."""
-    wanted, names = [asked] if isinstance(asked, str) else list(asked), [str(name) for name in known]
-    found = find_locations(wanted, names)
-    for name in (name for name in wanted if name not in found):
-        raise InputError(f"There is no usable location '{name}' in these data.{suggest(name, names)}")
-    if not found:
-        raise InputError("No location was asked for. Name one, or leave the argument out for all.")
-    return list(dict.fromkeys(found.values()))
+def cohort_list(cohorts: Any) -> list[int]:
+    """One birth year or several, checked and sorted."""
+    listed = list(cohorts) if isinstance(cohorts, Iterable) and not isinstance(cohorts, str) else [cohorts]
+    if not listed:
+        raise InputError("No cohort was asked for. Give birth years, as in cohorts=range(1960, 1978).")
+    return sorted({whole_number("A cohort's birth year", cohort, 0, 9999) for cohort in listed})
 
 
 def forecast_locations(data: xr.Dataset, locations: str | Iterable[str] | None) -> np.ndarray:

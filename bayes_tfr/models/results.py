@@ -1,6 +1,6 @@
 """What a model is asked to forecast, and what it hands back. `bayes_tfr.models.base` offers these names too."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
@@ -42,11 +42,11 @@ class Paths:
     extras: dict[str, xr.DataArray] = field(default_factory=dict)
 
     @classmethod
-    def after_start(cls, paths: np.ndarray, target: Target) -> "Paths":
+    def after_start(cls, paths: np.ndarray, target: Target, notes: Sequence[str] = ()) -> "Paths":
         """From paths by location whose first step is the origin. If a series ends early, only they know that value."""
         where = {"location": target["location"]}
         return cls(
-            paths[..., 1:], extras={"start": xr.DataArray(paths[..., 0], where, ("sample", "location"))}
+            paths[..., 1:], list(notes), {"start": xr.DataArray(paths[..., 0], where, ("sample", "location"))}
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -41,9 +42,9 @@ class Specification:
     @classmethod
     def _check_names(cls, names: Any, where: str) -> None:
         known = cls._settings()
-        for name in sorted(set(names) - set(known)):
+        if unknown := sorted(set(names) - set(known)):
             raise PriorError(
-                f"{where}The model '{cls.name}' has no parameter or option '{name}'.{suggest(name, known)} "
+                f"{where}The model '{cls.name}' has no parameter or option '{unknown[0]}'.{suggest(unknown[0], known)} "
                 f"It has {', '.join(known) or 'none'}."
             )
 
@@ -73,9 +74,9 @@ class Specification:
             self._check_names(entries, f"In the priors '{file.name}': ")
             for name in entries.keys() & beliefs.keys():
                 check_belief(name, entries[name])
-            for name in sorted(entries.keys() - beliefs.keys()) if table != self.name else ():
+            if table != self.name and (options := sorted(entries.keys() - beliefs.keys())):
                 raise PriorError(
-                    f"In the priors '{file.name}', move the option {name} from [{table}] to [{self.name}]."
+                    f"In the priors '{file.name}', move the option {options[0]} from [{table}] to [{self.name}]."
                 )
         for name, value in file.tables.get(self.name, {}).items():
             if name not in beliefs and name not in self.__dict__["_stated"]:
@@ -130,11 +131,16 @@ class Specification:
         return replace(self, **self.filled_in(self.beliefs, step, anchors))
 
     def to_data(self) -> dict[str, Any]:
-        """The model's name and settings as JSON data. Every belief must be filled in."""
-        settings = {name: to_data(getattr(self, name)) for name in self._settings()}
+        """The model's name and those of its settings that are plain data. Every belief must be filled in."""
+        kept = self.beliefs | {name: value for name, value in self.options.items() if _is_plain(value)}
+        settings = {name: to_data(kept[name]) for name in self._settings() if name in kept}
         return {"name": self.name, "priors": load_priors(self.priors).name, "settings": settings}
 
     def _repr_html_(self) -> str:
         rows = {name: describe(belief) for name, belief in self.with_defaults().beliefs.items()}
         rows |= {name: str(value) for name, value in self.options.items()}
         return pd.Series(rows, name=self.name, dtype=object).to_frame().to_html()
+
+
+def _is_plain(value: object) -> bool:
+    return all(map(_is_plain, value)) if isinstance(value, tuple) else isinstance(value, str | Real | None)

@@ -1,16 +1,21 @@
 """Plots of a fit's checks."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayes_tfr.errors import InputError, suggest
-from bayes_tfr.evaluation.check import Check
 from bayes_tfr.evaluation.learning import by_element
 from bayes_tfr.evaluation.predictive import STATISTICS
 from bayes_tfr.output import style
+
+if TYPE_CHECKING:
+    from bayes_tfr.evaluation.check import Check
 
 PIT_BINS = 10
 
@@ -33,7 +38,7 @@ def _group(check: Check, prior: bool) -> str:
 
 def shown_series(check: Check, group: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
     """The times, values and replicates of the last of the longest series, and what that series is."""
-    observed, series = check.fit.model.observed(check.fit.data), check._series["observed"][0]
+    observed, series = check.fit.block.observed, check._series["observed"][0]
     lengths = (~np.isnan(series)).sum(axis=1)
     longest = np.flatnonzero(lengths == lengths.max())
     row = longest[-1] if "cohort" in observed.dims else longest[0]
@@ -48,7 +53,7 @@ def shown_series(check: Check, group: str) -> tuple[np.ndarray, np.ndarray, np.n
 
 def series_labels(check: Check) -> tuple[str, str]:
     """The labels of the two axes of a plot of replicates."""
-    observed = check.fit.model.observed(check.fit.data)
+    observed = check.fit.block.observed
     total = f"Running total of the {observed.name}s"
     return str(observed.dims[-1]).capitalize(), style.TFR_LABEL if check.fit.model.kind == "period" else total
 

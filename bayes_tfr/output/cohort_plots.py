@@ -1,5 +1,7 @@
 """Plots of cohort forecasts: cumulative curves, completed values, and a diffusion model's process g."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayes_tfr.data import check_cohorts
+from bayes_tfr.data.matching import match_locations
 from bayes_tfr.errors import InputError
-from bayes_tfr.inference.cohort_forecast import CohortForecast
-from bayes_tfr.models.requests import METHOD_LABEL, match_locations
+from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.output import style
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from bayes_tfr.inference.cohort_forecast import CohortForecast
 
 type Forecasts = CohortForecast | Sequence[CohortForecast]
 
@@ -147,7 +151,7 @@ def cohort_figure(forecasts: Forecasts, later: pd.DataFrame | None = None) -> Fi
 
 def _listed(forecasts: Forecasts) -> list[CohortForecast]:
     listed = list(forecasts) if isinstance(forecasts, Sequence) else [forecasts]
-    if not listed or not all(isinstance(forecast, CohortForecast) for forecast in listed):
+    if not listed or not all(getattr(forecast, "kind", "") == "cohort" for forecast in listed):
         raise InputError("A cohort plot needs one or more cohort forecasts, as from fit.forecast().")
     if any("location" in forecast.draws.dims for forecast in listed):
         raise InputError("A plot takes one location. Choose it first, with forecast.select(name).")
@@ -176,7 +180,7 @@ def _interval(forecast: CohortForecast, cohort: int) -> pd.DataFrame:
     return pd.DataFrame(ends.T, index=forecast.draws["age"].values, columns=list(_LEVELS))
 
 
-def _band(ax: Axes, table: pd.DataFrame, known: "xr.DataArray", colour: str, number: int) -> None:
+def _band(ax: Axes, table: pd.DataFrame, known: xr.DataArray, colour: str, number: int) -> None:
     """Draw a forecast from the last known value on: shaded if it is the first, else in outline."""
     table = table.iloc[np.flatnonzero(np.isfinite(known.values)).max(initial=0) :]
     dashes = style.DASHES[1 + number % 3]

@@ -126,11 +126,15 @@ def _is_warning(note: str) -> bool:
     return note.startswith("Warning")
 
 
+def _cautions_of(forecast: Forecast, *, pooled: bool) -> list[str]:
+    fit = forecast.fit
+    return fit.cautions if fit and (fit.data.sizes.get("location", 1) > 1) == pooled else []
+
+
 def cautions(forecasts: Sequence[Forecast]) -> list[str]:
     """The model's warnings about these data and forecasts. Those of a pool are about others too."""
     first = forecasts[0]
-    alone = first.fit.data.sizes.get("location", 1) == 1
-    own = [text for text in first.fit.cautions if alone and not text.startswith("Left out")]
+    own = [text for text in _cautions_of(first, pooled=False) if not text.startswith("Left out")]
     warned = [note for forecast in forecasts for note in forecast.notes if _is_warning(note)]
     texts = [text.removeprefix("Warning: ") for text in dict.fromkeys([*own, *warned[:1]])]
     return [text[:1].upper() + text[1:] for text in texts]
@@ -139,7 +143,7 @@ def cautions(forecasts: Sequence[Forecast]) -> list[str]:
 def flags(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, str]:
     """The reasons to doubt a forecast: a label that locations share, and the details for this one."""
     found, fit = {}, forecasts[0].fit
-    if not fit.converged:
+    if fit and not fit.converged:
         found["Not converged"] = f"{'; '.join(fit.convergence.problems)}."
     if check is not None and len(misses := failed(check.table, "posterior", "one step")):
         found["Failed checks"] = f"{joined(misses.index, 7)}."
@@ -178,17 +182,16 @@ def digest(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any]
     history, fan = evenly(observed, _HISTORY_POINTS), evenly(future[LEVELS], _FAN_POINTS)
     if len(history) and len(fan) and history.index[-1] < fan.index[0]:
         fan = pd.concat([pd.DataFrame(history.iloc[-1], history.index[-1:], LEVELS), fan])
-    shared = fit.cautions if fit.data.sizes.get("location", 1) > 1 else []
     return {
         "location": first.location,
-        "kind": fit.model.kind,
-        "model": fit.model.title,
+        "kind": first.kind,
+        "model": first.provenance.title,
         "method": first.method,
         "origin": int(first.origin),
-        "source": about(fit.data).source,
-        "notes": [*about(fit.data).notes, *shared],
+        "source": about(first.data).source,
+        "notes": [*about(first.data).notes, *_cautions_of(first, pooled=True)],
         "scenario": [note for note in first.notes[:1] if first.scenario is not None],
-        "priors": fit.priors["prior"].to_dict(),
+        "priors": fit.priors["prior"].to_dict() if fit else {},
         "measure": measure(first),
         "headline": headline,
         "width_ratio": ratio,

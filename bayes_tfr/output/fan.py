@@ -1,5 +1,7 @@
 """Fan charts of the period TFR."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayes_tfr.data.about import about
-from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.output import style
 
 if TYPE_CHECKING:
+    from bayes_tfr.inference.period_forecast import PeriodForecast
     from bayes_tfr.models.hidden import HiddenSeries
 
 _MARKS = [("o", style.BLACK), ("^", style.GREEN), ("s", style.PURPLE), ("x", style.ORANGE)]
@@ -80,7 +82,7 @@ def _observed(ax: Axes, data: xr.Dataset) -> None:
 
 def _bands(ax: Axes, table: pd.DataFrame, name: str, colour: str) -> None:
     for low, high, alpha, mass in (("q10", "q90", 0.28, 80), ("q2.5", "q97.5", 0.14, 95)):
-        label = f"{name} {mass}% interval"
+        label = f"{name} {mass}% interval".strip()
         ax.fill_between(table.index, table[low], table[high], color=colour, alpha=alpha, lw=0, label=label)
 
 
@@ -148,12 +150,35 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
         ax.plot(
             first.draws["year"], path, color="#555555", linewidth=0.6, label=None if i else "Single paths"
         )
-    title = first.fit.model.title if one_model else ""
+    title = first.provenance.title if one_model else ""
     is_scenario = any(note.startswith("This is a scenario") for note in first.notes)
-    return _finish(ax, limits, first.location, f"{title}{', a scenario' * is_scenario}".removeprefix(", "))
+    return _finish(
+        ax, limits, first.location, f"{title}, a scenario".removeprefix(", ") if is_scenario else title
+    )
 
 
-def plot_hidden(series: "HiddenSeries", ax: Axes | None = None) -> Axes:
+def plot_regions(total: PeriodForecast, medians: Sequence[pd.Series], ax: Axes | None) -> Axes:
+    """A total's fan, over its regions' `medians`."""
+    ax = style.axes(ax)
+    for i, median in enumerate(medians):
+        ax.plot(median, color=style.ORANGE, linewidth=0.8, alpha=0.8, label=None if i else "Regions' medians")
+    return plot_fan([total], ax, paths=0)
+
+
+def plot_series(
+    ax: Axes | None, history: pd.Series, table: pd.DataFrame, label: str, title: list[str], seen: str
+) -> Axes:
+    """Any quantity by year: its `history`, which is called `seen`, and the bands of its summary `table`."""
+    ax = style.axes(ax)
+    if len(history):
+        ax.plot(history, ".-", color=style.BLACK, linewidth=1.3, markersize=3, label=seen)
+    ax.plot(table.index, table["q50"], color=style.BLUE, linewidth=2, label="Median")
+    _bands(ax, table, "", style.BLUE)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    return style.finish(ax, "Year", label, ": ".join(filter(None, title)), loc="best")
+
+
+def plot_hidden(series: HiddenSeries, ax: Axes | None = None) -> Axes:
     """Draw a hidden series, with its bands, under the observed TFR."""
     ax, table, name = style.axes(ax), series.summary(), str(series.draws.name)
     _observed(ax, series.fit.data)

@@ -60,7 +60,7 @@ def location_report(
     check: Check | None,
     figure_png: bytes,
     command: str,
-    exhibits: Mapping[str, bytes] | None = None,
+    outputs: Sequence[tuple[str, bytes]] = (),
 ) -> str:
     """The report of one location.
 
@@ -74,43 +74,42 @@ def location_report(
         The main figure.
     command
         The command that reproduces the run.
-    exhibits
-        The model's own figures, by their captions.
+    outputs
+        Further figures, each after its caption.
     """
     first, fit = forecasts[0], forecasts[0].fit
     observed, future = words.outlook(first)
     points, cautions = report_sections.shown_points(first, future), words.cautions(forecasts)
     point = words.headline_point(first, future) if points else None
-    notes = [*about(fit.data).notes, *fit.cautions, *first.notes]
+    notes = [*about(first.data).notes, *(fit.cautions if fit else []), *first.notes]
     unchecked = [
         "The model was not checked against these data.",
-        *([] if fit.converged else [str(fit.convergence)]),
+        *([] if not fit or fit.converged else [str(fit.convergence)]),
     ]
     return _render(
         "location.html",
         fit=fit,
+        forecast=first,
         location=first.location,
         measure=words.measure(first),
-        unit="Year" if fit.model.kind == "period" else "Cohort",
+        unit="Year" if first.kind == "period" else "Cohort",
         lead=words.lead(first, observed, future),
         flags=words.flags(forecasts, check),
         checked=words.was_checked(check),
-        verdict=unchecked if check is None else of_checks(fit, check.table),
+        verdict=unchecked if check is None else of_checks(check.fit, check.table),
         cautions=cautions,
         figure=figure_png,
-        exhibits=exhibits or {},
+        outputs=outputs,
         rows=future.loc[points].to_dict("index"),
         point=point,
         comparison=point is not None and report_sections.comparison(forecasts, points, point),
-        variance=point is not None
-        and first.scenario is None
-        and report_sections.variance(first, points, point),
+        variance=point is not None and report_sections.variance(first, points, point),
         priors=report_sections.priors(forecasts, check),
         from_priors=point is not None and report_sections.from_priors(first, point),
         scenario=point is not None and report_sections.scenario(first, points),
         checks=check is not None and words.was_checked(check) and report_sections.checks(check),
         level=LEVEL,
-        sources=_distinct([about(fit.data).source]),
+        sources=_distinct([about(first.data).source]),
         notes=[note for note in _distinct(notes) if not any(note.endswith(c[1:]) for c in cautions)],
         command=command,
     )

@@ -59,7 +59,7 @@ def _at(table: pd.DataFrame, forecast: Forecast, points: list[int]) -> pd.DataFr
 
 
 def _when(forecast: Forecast, point: int) -> str:
-    return f"In {point}" if forecast.fit.model.kind == "period" else f"For the cohort of {point}"
+    return f"In {point}" if forecast.kind == "period" else f"For the cohort of {point}"
 
 
 def comparison(forecasts: Sequence[Forecast], points: list[int], point: int) -> dict[str, Any] | None:
@@ -88,7 +88,7 @@ def comparison(forecasts: Sequence[Forecast], points: list[int], point: int) -> 
 def variance(forecast: Forecast, points: list[int], point: int) -> dict[str, Any] | None:
     """Where the uncertainty comes from, if any parameter is uncertain."""
     fit = forecast.fit
-    if fit.method != "bayes" or not fit.space.free:
+    if fit is None or fit.method != "bayes" or not fit.space.free or forecast.target is None:
         return None
     target = {"location": np.array([forecast.location])} if fit.model.pools else {}
     target |= {str(dim): forecast.draws[dim].values for dim in forecast.draws.dims[2:]}
@@ -125,9 +125,11 @@ def figure(value: Any) -> str:
     return number(value, int(np.clip(2 - np.floor(np.log10(abs(value))), 0, 4)))
 
 
-def priors(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any]:
+def priors(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any] | None:
     """Each uncertain parameter's prior and estimates, and the values that were fixed."""
-    fit, estimates = forecasts[0].fit, {forecast.method: forecast.fit.summary() for forecast in forecasts}
+    if (fit := forecasts[0].fit) is None:
+        return None
+    estimates = {own.fit.method: own.fit.summary() for own in forecasts if own.fit}
     learned = pd.DataFrame() if check is None else check.parameters
     stated, rows = fit.priors["prior"], []
     for name in estimates[fit.method].index:
@@ -186,7 +188,7 @@ def checks(check: Check) -> dict[str, Any]:
 def from_priors(forecast: Forecast, point: int) -> dict[str, Any] | None:
     """What the priors alone imply for a period forecast."""
     fit = forecast.fit
-    if fit.method != "bayes" or fit.model.kind != "period" or not fit.space.free:
+    if fit is None or fit.method != "bayes" or forecast.kind != "period" or not fit.space.has_prior:
         return None
     try:
         alone = fit.prior_forecast(
@@ -213,7 +215,7 @@ def scenario(forecast: Forecast, points: list[int]) -> dict[str, Any] | None:
         return None
     tables = [one.summary().loc[points].to_dict("index") for one in (forecast, forecast.baseline)]
     level = ""
-    if "equilibrium" in given.parameters.index and forecast.method == "bayes":
+    if "equilibrium" in given.parameters.index and forecast.fit and forecast.method == "bayes":
         before, after = (t.loc["equilibrium", "q50"] for t in (forecast.fit.summary(), given.parameters))
         level = f"The conditions move the median of the long-run level F* from {number(before)} to {number(after)}."
     return {

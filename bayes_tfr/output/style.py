@@ -1,6 +1,7 @@
 """The look of every plot. Colours are from Okabe and Ito's palette, and never the only difference."""
 
 import io
+from collections.abc import Callable
 from typing import Any
 
 from matplotlib import rc_context
@@ -71,3 +72,10 @@ def to_png(figure: Figure) -> bytes:
             buffer, format="png", dpi=DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
         )
     return buffer.getvalue()
+
+
+def figure_of(plot: Callable[[Axes], object]) -> Figure:
+    """What `plot` draws, as a figure of its own."""
+    figure, (ax,) = new_figure()
+    plot(ax)
+    return figure

@@ -100,3 +100,23 @@ def _shown(value: Any) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(_shown, value))}]" if len(value) < 9 else f"[{len(value)} numbers]"
     return f"{value:.6g}" if isinstance(value, Real) else repr(value)
+
+
+@dataclass(frozen=True, repr=False)
+class Described(Prior):
+    """A prior that is known only in words: one in a user's PyMC block, or in a saved fit of an outside model."""
+
+    recordable = False
+
+    text: str
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def __post_init__(self) -> None:
+        pass
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def mass(self, low: float, high: float) -> float:
+        return 1.0

@@ -1,56 +1,69 @@
 """Paths of each region's TFR: the total's paths, times the region's ratio to it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.aliases import Input, Record, Setting
 from bayes_tfr.data.about import about, at_location
+from bayes_tfr.data.matching import match_locations
+from bayes_tfr.data.series import step_of
+from bayes_tfr.draws import Draws
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.fit import Fit
+from bayes_tfr.inference.forecast import Provenance
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.regional.data import regions_of
-from bayes_tfr.models.regional.model import Regional
-from bayes_tfr.models.requests import match_locations
+from bayes_tfr.models.regional.model import Ratios, Regional
 from bayes_tfr.models.seeds import stream
 from bayes_tfr.regions.weights import own_weights, shares
 from bayes_tfr.summaries import QUANTILES
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+IN_OWN_STEPS = "Forecast the regions in the data's own steps, and then take annual() of each."
 _LARGEST_GAP, _LARGEST_PLAIN_GAP = 0.05, 0.15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RegionForecast(PeriodForecast):
-    """One region's paths. Its ``fit`` is that of the ratios, and ``first`` holds each path's start."""
+    """One region's paths. Its ``fit`` is that of the ratios."""
 
     total: PeriodForecast | None = None
-    first: np.ndarray | None = None
 
     @property
     def start(self) -> xr.DataArray:
-        return self.draws.isel(year=0, drop=True).copy(data=np.reshape(self.first, self.fit.shape))  # type: ignore[arg-type]
+        return self.extras["start"]
 
-    @cached_property
-    def past(self) -> xr.DataArray:
-        assert self.total is not None and isinstance(self.fit.model, Regional)
+    def _free_past(self) -> xr.DataArray:
+        assert self.total is not None and self.fit is not None
         whole = self.total.past.sel(year=self.data["year"].values)
         if not self.has_errors and not self.total.has_errors:
             return whole.copy(data=np.broadcast_to(self.data["tfr"].values, whole.shape))
         own, count = self.fit.data.sel(location=[self.location]), whole[..., 0].size
         if not self.has_errors:  # the region is revised with its total
             return whole * own["tfr"].values[0]
-        ratios = self.fit.model.smoothed(self.fit.values(), own, count, stream(self.seed, self.data, "ratio"))
+        ratios = Ratios(own, self.fit.values(count)).smoothed(count, stream(self.seed, self.data, "ratio"))
         return whole * ratios.reshape(whole.shape)
 
 
+def region_data(regions: xr.Dataset, at: int) -> xr.Dataset:
+    """The past of the region at one position in the prepared `regions`, as its forecast has it."""
+    own = at_location(regions.isel(location=[at]), str(regions["location"].values[at]))
+    return xr.Dataset(
+        {"tfr": own["own"], "reported": own["own"]}, attrs=own.attrs | {"errors": own.attrs["noise"]}
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class RegionalForecast:
+class RegionalForecast(Draws):
     """A total and its regions, on joint paths. `forecast_regions` makes one.
 
     A region's paths are drawn when they are asked for, and are the same each time, so thousands of regions fit
@@ -96,14 +109,13 @@ class RegionalForecast:
         return self.total.baseline and RegionalForecast(self.total.baseline, self.fit, self.weights)
 
     def _ratios(self, name: str) -> np.ndarray:
-        assert isinstance(self.fit.model, Regional)
         draws, own = self.total.draws, self._own(name)
         count, rng = draws[..., 0].size, stream(self.total.seed, at_location(own, name), "ratio")
-        return self.fit.model.ratios(self._values, own, draws.sizes["year"], count, rng)[:, 0]
+        return Ratios(own, self._values).ratios(draws.sizes["year"], count, rng)[:, 0]
 
     @cached_property
     def _values(self) -> dict[str, np.ndarray]:
-        return self.fit.values()
+        return self.fit.values(self.total.draws[..., 0].size)
 
     @cached_property
     def _coherence(self) -> Any:
@@ -114,41 +126,57 @@ class RegionalForecast:
             share * self._ratios(str(name))[:, 1:] for name, share in self.weights.items() if share
         )
 
-    def select(self, location: str) -> PeriodForecast:
+    location = ""
+
+    @property
+    def locations(self) -> list[str]:
+        """The total, and then its regions."""
+        return [self.total.location, *self.regions]
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """The fits behind the paths, by the names of their files."""
+        return self.total.fits | {"regions": self.fit}
+
+    def overview(self) -> Record:
+        """What the report says of the regions together."""
+        verdict = f"The regions' ratios, together: {self.fit.check().verdict}"
+        return {"total": self.total.location, "notes": [*self.notes, verdict]}
+
+    def select(self, location: str) -> PeriodForecast:  # type: ignore[override]
         """The forecast of the total, or of one region."""
-        (name,) = (
-            [location]
-            if location == self.total.location or location in self._places
-            else match_locations(location, [*self.regions, self.total.location])
+        is_exact = location == self.total.location or location in self._places
+        return self._at(
+            location if is_exact else match_locations(location, [*self.regions, self.total.location])[0]
         )
+
+    def _at(self, name: str) -> PeriodForecast:  # type: ignore[override]
         if name == self.total.location:
             return self.total
-        ratios, own, whole = self._ratios(name), at_location(self._own(name), name), self.total.draws
-        errors = own.attrs["noise"]
-        data = xr.Dataset({"tfr": own["own"], "reported": own["own"]}, attrs=own.attrs | {"errors": errors})
-        exact = errors == "none" and own["own"][-1].notnull()
-        first = (float(own["tfr"][-1]) if exact else ratios[:, 0]) * self.total.start.values.ravel()
-        draws = whole * (ratios[:, 1:] * self._coherence).reshape(whole.shape)
+        ratios, data, whole = (
+            self._ratios(name),
+            region_data(self.fit.data, self._places[name]),
+            self.total.draws,
+        )
+        exact = about(data).errors == "none" and data["tfr"][-1].notnull()
+        first = float(self._own(name)["tfr"][0, -1]) if exact else ratios[:, 0].reshape(whole.shape[:2])
         return RegionForecast(
             self.fit,
-            draws,
+            whole * (ratios[:, 1:] * self._coherence).reshape(whole.shape),
             data,
             self.notes,
+            {"start": self.total.start * first},
+            provenance=Provenance(self.fit.model.name, self.fit.model.title, self.total.method),
             seed=self.total.seed,
             baseline=self.baseline and self.baseline.select(name),
             total=self.total,
-            first=first,
         )
 
-    def __iter__(self) -> Iterator[PeriodForecast]:
-        """The total's forecast, and then each region's."""
-        return map(self.select, [self.total.location, *self.regions])
-
     @cached_property
-    def draws(self) -> xr.DataArray:
+    def draws(self) -> xr.DataArray:  # type: ignore[override]
         """By ``chain``, ``draw``, ``location`` and ``year``, with the total first."""
         check_paths(self.total.draws.size, len(self.regions) + 1)
-        names = pd.Index([self.total.location, *self.regions], name="location")
+        names = pd.Index(self.locations, name="location")
         return xr.concat([forecast.draws for forecast in self], names).transpose(
             "chain", "draw", "location", "year"
         )
@@ -159,16 +187,17 @@ class RegionalForecast:
             {forecast.location: forecast.summary(quantiles) for forecast in self}, names=["location"]
         )
 
-    def _heading(self) -> str:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The total's fan, with each region's median."""
+        from bayes_tfr.output.fan import plot_regions
+
+        return plot_regions(self.total, [self._at(name).summary()["q50"] for name in self.regions], ax)
+
+    @property
+    def caption(self) -> str:
         return " ".join(
             [f"Forecast for {self.total.location or 'a total'} and {len(self.regions)} regions.", *self.notes]
         )
-
-    def __repr__(self) -> str:
-        return f"{self._heading()}\n{self.summary().round(3).to_string(max_rows=12)}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{escape(self._heading())}</p>{self.summary().round(3).to_html(max_rows=12)}"
 
 
 def total_series(data: xr.Dataset) -> pd.Series:
@@ -190,8 +219,20 @@ def with_shares(data: xr.Dataset, weights: Any) -> xr.Dataset:
     )
 
 
-def fit_regions(model: Regional, data: xr.Dataset, like: Fit, backend: str = "auto") -> Fit:
-    """Fit prepared regions by the method of the total's fit, with as many draws."""
+def set_up_regions(
+    total: xr.Dataset, panel: Input, weights: Setting, model: Regional | None, data_error: Setting
+) -> tuple[Regional, xr.Dataset]:
+    """The resolved model, and the prepared regions of the `total`'s data."""
+    if not isinstance(panel, pd.DataFrame) or not {"location", "year", "tfr"} <= set(panel):
+        raise InputError("Regions are a table from read_panel, with the columns location, year and tfr.")
+    model, data = (model or Regional()).setup(panel, total=total_series(total), data_error=data_error)
+    return model, with_shares(data, own_weights(regions_of(panel, about(total).location), weights))
+
+
+def fit_regions(model: Regional, data: xr.Dataset, total: PeriodForecast, backend: str = "auto") -> Fit:
+    """Fit prepared regions as the `total` was fitted. If it was not, they are sampled in the usual way."""
+    if (like := total.fit) is None:
+        return model.fit(data, seed=total.seed, backend=backend)
     if like.method == "plugin":
         fit = model.fit_plugin(data, seed=like.seed)
         fit.settings |= {"chains": like.shape[0], "draws": like.shape[1]}
@@ -205,13 +246,14 @@ def forecast_regions(
     *,
     weights: Any = None,
     model: Regional | None = None,
+    data_error: Setting = None,
 ) -> RegionalForecast:
     """Spread each path of a total's forecast over its regions.
 
     Parameters
     ----------
     forecast
-        Of the total, by any period model and either method.
+        Of the total, from any source of paths.
     regions
         A panel from `read_panel`. Its locations are the regions, or those that name the total in a column
         ``total``. Years after the forecast's origin are not used. An earlier result's ``fit`` will do too, and
@@ -221,36 +263,34 @@ def forecast_regions(
         the regions' weighted mean follows the total on every path, at the distance last observed.
     model
         `Regional` with priors of your own.
+    data_error
+        With ``"none"``, the panel's standard errors and counts are set aside.
     """
     if not isinstance(forecast, PeriodForecast):
         raise InputError(
             "forecast_regions starts from a forecast of the total's TFR. Pass the result of fit.forecast()."
         )
     forecast._one_location("A forecast of regions")
-    if about(forecast.data).step != about(forecast.fit.data).step:
-        raise InputError("Forecast the regions in the data's own steps, and then take annual() of each.")
+    if about(forecast.data).step != step_of(forecast.data["year"].values):
+        raise InputError(IN_OWN_STEPS)
     total = total_series(forecast.data)
     if isinstance(regions, Fit):
-        if model is not None:
+        if model is not None or data_error is not None:
             raise InputError(
-                "model= has no effect on regions that are already fitted. Give the panel, or leave it out."
+                f"{'model' if model else 'data_error'}= has no effect on regions that are already fitted. Give the "
+                "panel, or leave it out."
             )
         fit = regions
         same = "total" in fit.data and np.allclose(
             fit.data["total"], total.reindex(fit.data["year"]), equal_nan=True
         )
-        if not same or (fit.origin, fit.shape) != (forecast.origin, forecast.fit.shape):
+        if not same or fit.origin != forecast.origin or fit.shape != (forecast.fit or fit).shape:
             raise InputError(
                 "This fit is not of regions of that total, with its origin and draws. Give the panel."
             )
     else:
-        if not isinstance(regions, pd.DataFrame) or not {"location", "year", "tfr"} <= set(regions):
-            raise InputError(
-                "forecast_regions takes a table from read_panel, with the columns location, year and tfr."
-            )
-        model, data = (model or Regional()).setup(regions, total=total)
-        data = with_shares(data, own_weights(regions_of(regions, forecast.location), weights))
-        fit, weights = fit_regions(model, data, forecast.fit), None
+        prepared = set_up_regions(forecast.data, regions, weights, model, data_error)
+        fit, weights = fit_regions(*prepared, forecast), None
     kept = with_shares(fit.data, weights).get("share")
     result = RegionalForecast(forecast, fit, None if kept is None else kept.to_series())
     result.notes.extend(_notes(result))

@@ -1,19 +1,23 @@
 """The weighted TFR of a group of locations, from their paths."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
 from bayes_tfr.data.about import about
+from bayes_tfr.data.matching import match_locations
+from bayes_tfr.data.text import listing
+from bayes_tfr.draws import Draws
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.period_forecast import PeriodForecast
-from bayes_tfr.models.requests import match_locations
 from bayes_tfr.regions.forecast import RegionalForecast, RegionForecast
 from bayes_tfr.regions.weights import shares
-from bayes_tfr.summaries import QUANTILES, summary_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 TOO_NARROW = (
     "The locations were forecast independently, so the interval for {} is too narrow. The model 'pooled' and --total "
@@ -26,19 +30,23 @@ _DRAWN_APART = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GroupForecast:
+class GroupForecast(Draws):
     """Paths of a group's TFR, by ``chain``, ``draw`` and ``year``, and each member's share in it."""
 
     draws: xr.DataArray
     weights: pd.Series
     notes: list[str]
+    history: pd.Series = field(default_factory=pd.Series)
 
-    def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """The mean, standard deviation and quantiles by year."""
-        return summary_table(self.draws, quantiles)
+    location = ""
 
-    def __repr__(self) -> str:
-        return "\n".join([*self.notes, self.summary().round(3).to_string(max_rows=12)])
+    @property
+    def caption(self) -> str:
+        return " ".join([f"The weighted TFR of {listing(self.weights.index)}.", *self.notes])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """A fan chart, after the members' past under the same weights."""
+        return self._fan(ax, self.history, "Total fertility rate", listing(self.weights.index))
 
 
 def _doubts(members: Sequence[PeriodForecast], *, drawn_together: bool) -> list[str]:
@@ -47,7 +55,7 @@ def _doubts(members: Sequence[PeriodForecast], *, drawn_together: bool) -> list[
     first = wholes[0]
     if all(one is first for one in wholes):
         return []
-    if not all(one.fit is first.fit and one.fit.model.joint for one in wholes):
+    if not all(one.fit and one.fit is first.fit and one.fit.model.joint for one in wholes):
         return [TOO_NARROW.format("their mean")]
     return [] if drawn_together else [_DRAWN_APART]
 
@@ -83,12 +91,7 @@ def forecast_group(
     if isinstance(forecasts, RegionalForecast):
         known, select, default = forecasts.regions, forecasts.select, forecasts.weights
     elif isinstance(forecasts, PeriodForecast):
-        known = (
-            list(forecasts.draws["location"].values)
-            if "location" in forecasts.draws.dims
-            else [forecasts.location]
-        )
-        select, default = forecasts.select, None
+        known, select, default = forecasts.locations, forecasts.select, None
     else:
         by_name = {forecast.location: forecast for forecast in forecasts}
         if len(by_name) < len(forecasts):
@@ -110,4 +113,5 @@ def forecast_group(
     notes = _doubts(members, drawn_together=isinstance(forecasts, PeriodForecast))
     for note in notes:
         warn(note)
-    return GroupForecast(add_up(one.draws * own[one.location] for one in members), own, notes)
+    history = pd.concat([one.history * own[one.location] for one in members], axis=1).dropna().sum(axis=1)
+    return GroupForecast(add_up(one.draws * own[one.location] for one in members), own, notes, history)

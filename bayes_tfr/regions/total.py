@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from bayes_tfr.data import split_panel
+from bayes_tfr.data.matching import find_locations
 from bayes_tfr.data.text import shown
 from bayes_tfr.errors import DataError, InputError, suggest
 from bayes_tfr.models.regional.data import regions_of
-from bayes_tfr.models.requests import find_locations
 from bayes_tfr.regions.weights import own_weights, weights_by_year
 
 _NEARLY = 0.8

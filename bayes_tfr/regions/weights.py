@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data.ages import FERTILE_AGES
+from bayes_tfr.data.matching import find_locations
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import DataError, InputError
-from bayes_tfr.models.requests import find_locations
 
 
 def _from_file(source: Any) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import bayes_tfr as bt
 from tests.cases import village_counts
@@ -22,16 +23,34 @@ def plug_in(panel, until=2030, **keywords):
     )
 
 
-def test_the_filter_has_the_density_of_the_blocks_dense_gaussian(panel):
+def assert_dense_density(data):
+    """A region's series is one multivariate normal."""
+    block = bt.Regional().resolve(data).block(data)
+    v, lag = block.space.quantiles(0.6), np.abs(np.subtract.outer(*[np.arange(data.sizes["year"])] * 2))
+    keep, fade, expected = v["persistence"], v["trend_persistence"], 0.0
+    from_shocks = v["sigma"] ** 2 * keep**lag / (1 - keep**2)
+    from_trend = keep ** (lag + 1) / (1 - keep**2) - fade ** (lag + 1) / (1 - fade**2)
+    from_trend = from_trend * v["sigma_trend"] ** 2 / ((keep - fade) * (1 - keep * fade))
+    for ratio, rough in zip(data["tfr"].values, data["noise"].values, strict=True):
+        size, seen = (rough[-1] / 0.012) ** v["volatility"], ~np.isnan(ratio)
+        covariance = (
+            v["spread"] ** 2 + size**2 * (from_shocks + from_trend) + np.diag((v["noise"] * rough) ** 2)
+        )
+        expected += stats.multivariate_normal(cov=covariance[np.ix_(seen, seen)]).logpdf(np.log(ratio[seen]))
+    assert block.log_likelihood(v) == pytest.approx(expected, rel=1e-7)
+
+
+def test_the_filter_has_the_density_of_a_dense_gaussian(panel):
     gappy = panel.drop(panel.index[[0, 1, 2, 50, 107]])
-    assert_same_density(bt.Regional(), bt.Regional().prepare(gappy, total=bt.read_tfr(panel, "Northland")))
+    assert_dense_density(bt.Regional().prepare(gappy, total=bt.read_tfr(panel, "Northland")))
 
 
 def test_more_regions_than_years_are_summed_up_exactly(panel):
     short = panel.query("year > 2017").assign(se=0.03)
     copies = pd.concat(short.assign(location=short["location"] + suffix) for suffix in ("", " 2"))
     data = bt.Regional().prepare(copies, total=bt.read_tfr(panel, "Northland").loc[2018:])
-    assert_same_density(bt.Regional(), data.assign(noise=0 * data["noise"] + 0.01))
+    assert_dense_density(data := data.assign(noise=0 * data["noise"] + 0.01))
+    assert_same_density(bt.Regional(), data)
 
 
 def test_one_step_densities_add_up_to_the_likelihood(panel):

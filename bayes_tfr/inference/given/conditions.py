@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayes_tfr.data.about import about
-from bayes_tfr.data.limits import HIGHEST_TFR
+from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data.text import shown
-from bayes_tfr.density.parameters import Space
 from bayes_tfr.errors import DataError, InputError, PriorError
-from bayes_tfr.models.base import Model, Target
-from bayes_tfr.models.requests import match_locations
+from bayes_tfr.models.block import Block
+from bayes_tfr.models.results import Target
 from bayes_tfr.priors import Between, Prior, check_belief
 from bayes_tfr.priors.syntax import parse_value
 
@@ -33,15 +31,11 @@ class Condition:
     value: float | Between | Prior
 
     def __str__(self) -> str:
-        value = self.value
-        what = (
-            f"{value.low:g}..{value.high:g}"
-            if isinstance(value, Between)
-            else f"{value:g}"
-            if self.is_point
-            else repr(value)
-        )
-        return f"{self.location}{':' * bool(self.location)}{self.year}={what}"
+        if isinstance(value := self.value, Between):
+            what = f"{value.low:g}..{value.high:g}"
+        else:
+            what = f"{value:g}" if self.is_point else repr(value)
+        return f"{self.location}:{self.year}={what}".removeprefix(":")
 
     @property
     def is_point(self) -> bool:
@@ -141,36 +135,30 @@ def parse_given(given: Any) -> list[Condition]:
     raise InputError(f"given takes a mapping such as {{2030: 1.3}}, not {given!r}.")
 
 
-def bounds_of(model: Model, data: xr.Dataset) -> tuple[float, float]:
-    """The lowest and the highest TFR that any draw of the model's bounds allows."""
-    space = Space(model.parameters(data))
-    bounds = [p for p in space.parameters.values() if p.role == "bound"]
-    low = max([0.0, *(space.ranges[p.name][0] for p in bounds if p.data_high)])
-    return low, min([HIGHEST_TFR, *(space.ranges[p.name][1] for p in bounds if p.data_low)])
+def no_whole_paths(model: str) -> InputError:
+    return InputError(f"The model '{model}' cannot be given future values: it has no whole paths of the TFR.")
 
 
-def check_given(conditions: list[Condition], model: Any, data: xr.Dataset, target: Target) -> list[Condition]:
-    """The `conditions` under the data's own names, once each, with the points first."""
-    if conditions and not getattr(model, "takes_conditions", False):
-        raise InputError(
-            f"The model '{model.name}' cannot be given future values: it has no whole paths of the TFR."
-        )
-    facts, years, checked = about(data), target.get("year", np.empty(0)), dict[tuple[str, int], Condition]()
-    names = list(data["location"].values) if model.pools else [facts.location]
+def placed(conditions: list[Condition], known: list[str], usual: list[str]) -> list[Condition]:
+    """The `conditions` under the `known` names of their locations. One that names none is for the `usual` one."""
+    found = []
     for condition in conditions:
-        if not condition.location and len(target.get("location", [""])) > 1:
+        if not condition.location and len(usual) > 1:
+            raise InputError(f"--given {condition} must name its location, as in {usual[0]}:{condition}.")
+        name = match_locations(condition.location, known)[0] if condition.location else usual[0]
+        found.append(replace(condition, location=str(name)))
+    return found
+
+
+def checked(
+    conditions: list[Condition], origin: int, years: np.ndarray, limits: tuple[float, float]
+) -> list[Condition]:
+    """The `conditions` of a forecast, once each, with the points first."""
+    (low, high), found = limits, dict[tuple[str, int], Condition]()
+    for condition in conditions:
+        if condition.year <= origin:
             raise InputError(
-                f"--given {condition} must name its location, as in {target['location'][0]}:{condition}."
-            )
-        name = (
-            match_locations(condition.location, names)[0]
-            if condition.location
-            else target.get("location", [""])[0]
-        )
-        low, high = bounds_of(model, data)
-        if condition.year <= facts.origin:
-            raise InputError(
-                f"--given {condition} is not after the origin, {facts.origin}. Put a known value in the data."
+                f"--given {condition} is not after the origin, {origin}. Put a known value in the data."
             )
         if condition.year > years[-1]:
             raise InputError(
@@ -184,10 +172,26 @@ def check_given(conditions: list[Condition], model: Any, data: xr.Dataset, targe
             raise InputError(
                 f"--given {condition} is outside the model's bounds, {low:g} and {high:.4g}. Move one of them."
             )
-        own = replace(condition, location=str(name) if model.pools else "")
-        if (other := checked.setdefault((own.location, own.year), own)) != own:
-            raise InputError(f"--given {other} and --given {own} clash. Give one condition for a year.")
-    return sorted(checked.values(), key=lambda condition: (not condition.is_point, condition.year))
+        if (other := found.setdefault((condition.location, condition.year), condition)) != condition:
+            raise InputError(f"--given {other} and --given {condition} clash. Give one condition for a year.")
+    return sorted(found.values(), key=lambda condition: (not condition.is_point, condition.year))
+
+
+def unplaced(conditions: list[Condition]) -> list[Condition]:
+    """The `conditions` as a forecast of one location has them."""
+    return [replace(condition, location="") for condition in conditions]
+
+
+def check_given(conditions: list[Condition], block: Block, target: Target) -> list[Condition]:
+    """The `conditions` of a fit's forecast, `placed` and `checked`."""
+    if block.model.kind != "period" or not block.template.takes_conditions:
+        raise no_whole_paths(block.model.name)
+    facts = about(block.data)
+    if block.model.pools:
+        conditions = placed(conditions, list(block.data["location"].values), list(target["location"]))
+    else:
+        conditions = unplaced(placed(conditions, [facts.location], [facts.location]))
+    return checked(conditions, facts.origin, target["year"], block.limits)
 
 
 def with_given_locations(target: Target, conditions: list[Condition]) -> Target:

@@ -8,14 +8,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
 from bayes_tfr.density import kalman, ops
 from bayes_tfr.density.kalman import State, System
-from bayes_tfr.density.parameters import Values
+from bayes_tfr.density.links import Link
 from bayes_tfr.inference.given.conditions import Condition
-from bayes_tfr.models.state_space import StateSpaceModel
+from bayes_tfr.models.linear import LinearGaussian
 
 _STRATUM = 40  # paths whose values of one belief are so near that they share their weights
 
@@ -72,9 +71,7 @@ def _targets(
 
 
 def condition_exactly(
-    model: StateSpaceModel,
-    values: Values,
-    data: xr.Dataset,
+    process: LinearGaussian,
     years: np.ndarray,
     conditions: list[Condition],
     limits: tuple[float, float],
@@ -82,10 +79,11 @@ def condition_exactly(
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The paths, the draw that each comes from, and the effective number of those draws."""
-    system, state, link = model.system(values, data), model.filtered(values, data), model.link(values)
+    system, state, link = process.system(), process.filtered(), process.link()
     at = [int(np.searchsorted(years, condition.year)) for condition in conditions]
     mean, cross = _moments(system, state, len(years), at, count)
-    trend = kalman.as_array([model.trend(values, data, years[step]) for step in at], count)
+    trends = process.trends(years, count)
+    trend = trends[:, at]
     whitening = np.linalg.inv(np.linalg.cholesky(cross[:, at]))
     constant = np.log(whitening.diagonal(axis1=1, axis2=2)).sum(axis=1)
     targets = _targets(conditions, cross[:, at].mean(axis=0), limits, count, rng)
@@ -106,16 +104,19 @@ def condition_exactly(
     order = rng.permutation(count)
     rows, targets = rows[order], targets[order]
 
-    chosen = {name: value[rows] for name, value in values.items() if name != "past"}
     system = replace(
         system, transition=_rows_of(system.transition, rows), loading=_rows_of(system.loading, rows)
     )
     start_state = State(_rows_of(state.mean, rows), _rows_of(state.covariance, rows))
-    free, link = kalman.simulate(system, start_state, len(years), count, rng)[:, 1:], model.link(chosen)
+    free, link = (
+        kalman.simulate(system, start_state, len(years), count, rng)[:, 1:],
+        Link(*_rows_of([link.lower, link.upper], rows)),
+    )
     ends = (None if end is None else end + side * 1e-9 for end, side in ((link.lower, 1), (link.upper, -1)))
     gaps = link.forward(np.clip(targets.T, *ends)).T - trend[rows] - free[:, at]
     pull = np.matvec(whitening[rows].mT, np.matvec(whitening[rows], gaps))
-    paths = model.to_tfr(chosen, data, years, free + np.einsum("ctk,ck->ct", cross[rows], pull))
+    moved = free + np.einsum("ctk,ck->ct", cross[rows], pull) + trends[rows]
+    paths = np.ascontiguousarray(link.inverse(moved.T).T)
     for step, condition in zip(at, conditions, strict=True):
         paths[:, step] = condition.value if condition.is_point else paths[:, step]
     return paths, rows, float(1 / (weights**2).sum())

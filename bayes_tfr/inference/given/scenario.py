@@ -5,20 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_tfr.data.about import about
+from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.data.text import listing
-from bayes_tfr.density.parameters import Values
+from bayes_tfr.density.links import Link
+from bayes_tfr.draws import as_rows
 from bayes_tfr.errors import InputError, warn
-from bayes_tfr.inference.given.conditions import Condition, bounds_of
+from bayes_tfr.inference.given.conditions import Condition, unplaced
 from bayes_tfr.inference.given.gaussian import condition_exactly
 from bayes_tfr.inference.given.selection import Regression, Selection, condition_by_selection
-from bayes_tfr.inference.paths import bounds_by_draw, paths_stream, underlying_paths, with_future_chance
-from bayes_tfr.models.base import Paths, Target
+from bayes_tfr.inference.paths import paths_stream, underlying_paths, with_future_chance, with_past
+from bayes_tfr.models.seeds import stream
 from bayes_tfr.summaries import summarise
 
 if TYPE_CHECKING:
     from bayes_tfr.inference.fit import Fit
+    from bayes_tfr.inference.period_forecast import PeriodForecast
 
 FEWEST, FEW = 0.005, 0.05
 """With an effective share of the paths below these, a scenario is refused, or warned of."""
@@ -39,7 +43,7 @@ class Scenario:
     effective_paths
         How many independent draws the scenario is worth.
     rows
-        For each path, the number of the fit's draw that it comes from.
+        For each path, the number of the draw that it comes from.
     parameters
         The summary of the model's single parameters under the scenario.
     """
@@ -57,9 +61,17 @@ class Scenario:
             return past
         return self._regression.move(past.reshape(len(past), -1)).reshape(past.shape)
 
+    def tables(self, location: str) -> dict[str, pd.DataFrame]:
+        """What was given for one location, if anything, and the parameters."""
+        if location not in self.table.index:
+            return {}
+        given = {"scenario": self.table.loc[location].assign(effective_paths=self.effective_paths)}
+        return given | ({"scenario_parameters": self.parameters} if len(self.parameters) else {})  # type: ignore[return-value]
 
-def _parameters(fit: "Fit", values: Values, rows: np.ndarray) -> pd.DataFrame:
-    names = [p.name for p in fit.space.free if not p.dims and not p.latent]
+
+def _parameters(fit: "Fit | None", rows: np.ndarray) -> pd.DataFrame:
+    values = fit.values(len(rows)) if fit else {}
+    names = [p.name for p in fit.space.free if not p.dims and not p.latent] if fit else []
     drawn = np.array([values[name][rows] for name in names]).reshape(len(names), len(rows))
     return pd.DataFrame(summarise(drawn.T) if names else {}, pd.Index(names, name="parameter"))
 
@@ -71,7 +83,7 @@ def _notes(
         return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
     shown = [str(condition) for condition in conditions[:_MOST_NOTED]]
-    more = f" and {len(conditions) - _MOST_NOTED} more" * (len(conditions) > _MOST_NOTED)
+    more = f" and {len(conditions) - _MOST_NOTED} more" if len(conditions) > _MOST_NOTED else ""
     lower = "; ".join(
         f"{place(share)} lie below {np.mean(condition.ends):.3g} in {condition.year}"
         + (f" for {condition.location}" if condition.location else "")
@@ -96,52 +108,100 @@ def _notes(
     return [*notes, *(f"Warning: {doubt}" for doubt in doubts)]
 
 
-def _with_start(paths: Paths) -> np.ndarray:
+def _with_start(paths: np.ndarray, start: xr.DataArray | None) -> np.ndarray:
     """The paths, and after their last year any simulated value at the origin, which is selected with them."""
-    if "start" not in paths.extras:
-        return paths.values
-    return np.concatenate([paths.values, paths.extras["start"].values[..., None]], axis=-1)
+    return (
+        paths
+        if start is None
+        else np.concatenate([paths, start.values.reshape(*paths.shape[:-1], 1)], axis=-1)
+    )
 
 
-def given_paths(
-    fit: "Fit", values: Values, target: Target, free: Paths, conditions: list[Condition], seed: int
-) -> tuple[Paths, Scenario]:
-    """The paths under the `conditions`. `free` are those of the same `values` without them."""
-    model: Any = fit.model
-    data, count, rng = fit.data, len(free.values), paths_stream(model, fit.data, target, seed, "given")
-    at = (np.searchsorted(target["year"], [condition.year for condition in conditions]),)
-    if "location" in target:
-        at = (pd.Index(target["location"]).get_indexer([condition.location for condition in conditions]), *at)  # type: ignore[assignment, arg-type]
-    limits, bounds = bounds_of(model, data), bounds_by_draw(model.parameters(data), values)
-    if model.is_gaussian(values):
-        met = Selection(
-            *condition_exactly(model, values, data, target["year"], conditions, limits, count, rng)
-        )
-    else:
+def _by_model(
+    forecast: "PeriodForecast", conditions: list[Condition], at: tuple, rng: np.random.Generator
+) -> Selection:
+    """The fit draws further paths, or conditions its own exactly."""
+    fit, target = forecast.fit, forecast.target
+    assert fit is not None and target is not None
+    block, count = fit.block, fit.count
+    values = with_past(block, fit.values(), target, count, forecast.seed)
+    process: Any = block.process(values)
+    if process.stands_for("is_gaussian", "simulate") and process.is_gaussian():
+        return Selection(*condition_exactly(process, target["year"], conditions, block.limits, count, rng))
 
-        def again() -> np.ndarray:
-            return _with_start(underlying_paths(model, values, data, target, count, rng, fit.method))
+    def again() -> np.ndarray:
+        paths = underlying_paths(block, values, target, count, rng, fit.method)
+        return _with_start(paths.values, paths.extras.get("start"))
 
-        first = again() if about(data).errors == "counts" else _with_start(free)
-        met = condition_by_selection(first, again, at, conditions, limits, bounds, rng)
-    paths, rows, effective, beyond, regression = met
-    ends = np.array([condition.ends for condition in conditions])
-    below = (free.values[:, *at] < ends.mean(axis=1)).mean(axis=0)
+    has_chance = about(fit.data).errors == "counts"
+    first = again() if has_chance else _with_start(as_rows(forecast.draws), forecast.extras.get("start"))
+    bounds = [block.bounds(values, name) for name in forecast.locations]
+    return condition_by_selection(first, again, at, conditions, block.limits, bounds, rng)
+
+
+def _by_resampling(
+    forecast: "PeriodForecast", conditions: list[Condition], at: tuple, rng: np.random.Generator
+) -> Selection:
+    """There are no further paths to draw, so those that pass near the conditions are used several times."""
+    paths, runs = _with_start(as_rows(forecast.draws), forecast.extras.get("start")), [0]
+
+    def again() -> np.ndarray:
+        runs[0] += 1
+        return paths
+
+    met = condition_by_selection(
+        paths, again, at, conditions, (0, HIGHEST_TFR), [Link()] * len(forecast.locations), rng
+    )
+    return met._replace(effective=met.effective / (1 + runs[0]))
+
+
+def conditioned(forecast: "PeriodForecast", conditions: list[Condition]) -> "PeriodForecast":
+    """The forecast under `conditions`, which are `checked`."""
+    fit, target, several = forecast.fit, forecast.target, "location" in forecast.draws.dims
+    if fit and target and "location" in target and not several:  # one location of a fit that pools
+        own = [replace(condition, location=forecast.location) for condition in conditions]
+        return conditioned(fit.simulate(target, forecast.seed), own).select(forecast.location)
+    conditions, free = conditions if several else unplaced(conditions), as_rows(forecast.draws)
+    at: tuple = (
+        np.searchsorted(forecast.draws["year"].values, [condition.year for condition in conditions]),
+    )
+    if several:
+        at = (pd.Index(forecast.locations).get_indexer(pd.Index([own.location for own in conditions])), *at)
+    rng = (
+        paths_stream(fit.block, target, forecast.seed, "given")
+        if fit and target
+        else stream(forecast.seed, forecast.data, "given")
+    )
+    paths, rows, effective, beyond, regression = (_by_model if target else _by_resampling)(
+        forecast, conditions, at, rng
+    )
+    count, ends = len(free), np.array([condition.ends for condition in conditions])
     if effective < max(FEWEST * count, 2) or beyond > FAR_BEYOND:
         raise InputError(
             f"The model finds {listing(conditions, _MOST_NOTED)} all but impossible: hardly any of its {count:,} draws "
             "comes near. Give fewer or wider conditions, more --draws, or priors or a model that allow it."
         )
-    extras = {name: extra[rows] if "sample" in extra.dims else extra for name, extra in free.extras.items()}
+
+    def like(old: xr.DataArray, new: np.ndarray) -> xr.DataArray:
+        return old.copy(data=new.reshape(old.shape))
+
+    extras = {
+        name: like(x, as_rows(x)[rows]) if "draw" in x.dims else x for name, x in forecast.extras.items()
+    }
     if "start" in extras:
-        paths, extras["start"] = paths[..., :-1], extras["start"].copy(data=paths[..., -1])
-    occurring = with_future_chance(paths, data, target, rng)
+        paths, extras["start"] = paths[..., :-1], like(extras["start"], paths[..., -1])
+    occurring = with_future_chance(paths, forecast.data, target, rng) if target else paths
     occurring[:, *at] = paths[:, *at]
-    names = [condition.location or about(data).location for condition in conditions]
-    index = pd.MultiIndex.from_arrays(
-        [names, [condition.year for condition in conditions]], names=["location", "year"]
+    below = (free[:, *at] < ends.mean(axis=1)).mean(axis=0)
+    index = pd.MultiIndex.from_tuples(
+        [(own.location or forecast.location, own.year) for own in conditions], names=["location", "year"]
     )
     table = pd.DataFrame({"low": ends[:, 0], "high": ends[:, 1], "share_below": below}, index).sort_index()
-    notes = [*_notes(conditions, below, effective, beyond, count), *free.notes]
-    scenario = Scenario(table, min(effective, count), rows, _parameters(fit, values, rows), regression)
-    return replace(free, values=occurring, notes=notes, extras=extras), scenario
+    return replace(
+        forecast,
+        draws=like(forecast.draws, occurring),
+        notes=[*_notes(conditions, below, effective, beyond, count), *forecast.notes],
+        extras=extras,
+        baseline=forecast,
+        scenario=Scenario(table, min(effective, count), rows, _parameters(fit, rows), regression),
+    )

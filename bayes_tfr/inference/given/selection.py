@@ -47,6 +47,11 @@ class Selection(NamedTuple):
     regression: Regression | None = None
 
 
+def _ends(bounds: Link, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    lower = np.full((1, 1), -np.inf) if bounds.lower is None else bounds.lower[rows]
+    return lower, np.full((1, 1), np.inf) if bounds.upper is None else bounds.upper[rows]
+
+
 def _weigher(
     seen: np.ndarray, conditions: list[Condition], limits: Any, runs: int
 ) -> Callable[[np.ndarray], np.ndarray]:
@@ -81,18 +86,22 @@ def condition_by_selection(
     at: Any,
     conditions: list[Condition],
     limits: tuple[float, float],
-    bounds: Link,
+    bounds: list[Link],
     rng: np.random.Generator,
 ) -> Selection:
-    """`first` is one run of paths, `again` draws another, and `at` indexes the given years in a path."""
+    """`first` is one run of paths, `again` draws another, and `at` indexes the given years in a path.
+
+    Each location has its `bounds`.
+    """
     count, seen = len(first), _log(first[:, *at])
     below = (first[:, *at] < [np.mean(condition.ends) for condition in conditions]).mean(axis=0)
     needed = np.clip(0.1 / np.maximum(np.minimum(below, 1 - below), 1e-3), 1, 3)
     runs = int(min(RUNS * needed.sum(), MOST_RUNS))
     by_path, kept, rows = _weigher(seen, conditions, limits, runs), first.copy(), np.arange(count)
-    ends = np.array([condition.ends for condition in conditions])
-    possible = np.ones(count, bool) if bounds.lower is None else bounds.lower[:, 0] < ends.min()
-    possible &= True if bounds.upper is None else bounds.upper[:, 0] > ends.max()
+    possible, places = np.ones(count, bool), at[0] if len(at) > 1 else np.zeros(len(conditions), int)
+    for place, condition in zip(places, conditions, strict=True):
+        lower, upper = _ends(bounds[place], np.arange(count))
+        possible &= (lower[:, 0] < condition.ends[0]) & (upper[:, 0] > condition.ends[1])
     if not possible.any():
         return Selection(first, rows, 0.0)
 
@@ -122,16 +131,13 @@ def condition_by_selection(
     regression = Regression(_log(targets) - found, np.linalg.pinv(found - found.mean(axis=0)))
     is_range = [not condition.is_point for condition in conditions]
     beyond = (((_log(targets) < lowest) | (_log(targets) > highest)) & is_range).mean(axis=0).max()
-    lower, upper = (None if end is None else end[rows] for end in (bounds.lower, bounds.upper))
-    targets = np.clip(
-        targets, None if lower is None else lower + 1e-9, None if upper is None else upper - 1e-9
-    )
-    for own in kept.reshape(count, -1, kept.shape[-1]).swapaxes(0, 1):  # one location at a time
-        moved = regression.move(own)
-        for end, crossed in ((lower, np.less_equal), (upper, np.greater_equal)):
-            if end is not None:  # a value that would cross a bound goes half of the way
-                moved = np.where(crossed(moved, end), (own + end) / 2, moved)
-        own[:] = moved
+    for place, own in enumerate(kept.reshape(count, -1, kept.shape[-1]).swapaxes(0, 1)):
+        (lower, upper), moved = _ends(bounds[place], rows), regression.move(own)
+        targets[:, places == place] = np.clip(targets[:, places == place], lower + 1e-9, upper - 1e-9)
+        moved = np.where(
+            moved <= lower, (own + lower) / 2, moved
+        )  # half of the way to a bound that it would cross
+        own[:] = np.where(moved >= upper, (own + upper) / 2, moved)
     kept[:, *at] = targets
     effective = 1 / (special.softmax(np.concatenate(weights)) ** 2).sum()
     return Selection(kept, rows, float(effective), float(beyond), regression)

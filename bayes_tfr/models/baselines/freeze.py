@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density.parameters import Values
 from bayes_tfr.models.baselines.rule import RuleModel
+from bayes_tfr.models.block import Builder
 from bayes_tfr.priors import DEFAULT, Belief
 from bayes_tfr.theory import lexis
 
@@ -42,11 +43,9 @@ class Freeze(RuleModel):
     def rule(self, surface: np.ndarray, horizon: int) -> np.ndarray:
         return lexis.freeze(surface, horizon)
 
-    def parameters(self, data: xr.Dataset) -> list[Parameter]:
-        missed = Parameter("missed_trend", self.missed_trend, low=0, closed=True, held=True)
-        return [*super().parameters(data), missed]
-
-    definition = RuleModel.definition  # which knows of missed_trend
+    def define(self, m: Builder, data: xr.Dataset) -> None:
+        super().define(m, data)
+        m.prior("missed_trend", self.missed_trend, low=0, closed=True, held=True)
 
     def known_error(self, values: Values, surface: np.ndarray) -> np.ndarray:
         """The share that the five-year trend would add to each cohort's remaining births."""

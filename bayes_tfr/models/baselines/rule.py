@@ -2,26 +2,25 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from bayes_tfr.aliases import Number
 from bayes_tfr.density import ops
-from bayes_tfr.density.optimise import Estimate, maximum_likelihood
-from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density.optimise import Estimate
+from bayes_tfr.density.parameters import Values
 from bayes_tfr.errors import DataError
 from bayes_tfr.models import rates
 from bayes_tfr.models.base import Method, Paths, Target
+from bayes_tfr.models.block import Builder
 from bayes_tfr.models.cohort_base import CohortModel
+from bayes_tfr.models.process import Process
 from bayes_tfr.models.rates import rate_surface
 from bayes_tfr.priors import DEFAULT, Belief
 from bayes_tfr.theory import lexis
-
-if TYPE_CHECKING:
-    import pymc as pm
-
 
 SPANS = (1, 3, 6, 12)
 """The lengths, in years, of the past forecasts that are scored."""
@@ -46,7 +45,6 @@ class RuleModel(CohortModel, ABC):
     """
 
     years_needed: ClassVar[int]
-    sampling: ClassVar[dict[str, Any]] = {"whiten": True, "adaptation": "diag"}
 
     sigma: Belief = DEFAULT
     growth: Belief = DEFAULT
@@ -94,55 +92,16 @@ class RuleModel(CohortModel, ABC):
         coords = {"case": [f"{span} years from {start:.0%}" for span, start in cases], "year": years}
         return {"error": xr.DataArray(error, coords), "lead": xr.DataArray(lead, coords)}
 
-    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
-        import pymc as pm
-
-        from bayes_tfr.distributions import prior
-
-        seen = data["error"].notnull().values
-        with pm.Model(name, coords={"observation": range(seen.sum())}) as model:
-            lead = pm.Data("lead", data["lead"].values[seen], dims="observation")
-            error = pm.Data("error_data", data["error"].values[seen], dims="observation")
-            sigma = prior("sigma", self.sigma, lower=0)
-            growth = prior("growth", self.growth, lower=0, upper=2)
-            prior("correlation", self.correlation, lower=0, upper=1)  # only the forecast uses it
-            prior("missed_trend", self.beliefs.get("missed_trend"), lower=0)  # likewise
-            pm.Normal(
-                "error", 0, sigma * (lead / _TYPICAL_LEAD) ** growth, observed=error, dims="observation"
-            )
-        return model
-
-    def parameters(self, data: xr.Dataset) -> list[Parameter]:
-        return [
-            Parameter("sigma", self.sigma, low=0),
-            Parameter("growth", self.growth, low=0, high=2, closed=True),
-            Parameter("correlation", self.correlation, low=0, high=1, closed=True, held=True),
-        ]
-
-    def observed(self, data: xr.Dataset) -> xr.DataArray:
-        return data["error"]
-
-    def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
-        leads = data["lead"].values[data["error"].notnull().values]
-        if not len(leads):
-            return 0.0 * values["sigma"]
-        log_sd = ops.log(values["sigma"]) + values["growth"] * np.log(leads / _TYPICAL_LEAD)
-        return (-0.5 * (observed * observed * ops.exp(-2 * log_sd) + ops.LOG_TWO_PI) - log_sd).sum()
+    def define(self, m: Builder, data: xr.Dataset) -> None:
+        m.prior("sigma", self.sigma, low=0)
+        m.prior("growth", self.growth, low=0, high=2, closed=True)
+        m.prior("correlation", self.correlation, low=0, high=1, closed=True, held=True)
+        m.observe(RuleErrors(data, m.values, self))
+        m.sample_with(whiten=True, adaptation="diag")
 
     def estimate(self, data: xr.Dataset) -> Estimate:
         """The posterior mode, which exists even if the table is too short to hold any past error."""
-        return maximum_likelihood(self.parameters(data), self.likelihood(data), penalised=True)
-
-    def _sd(self, values: Values, leads: np.ndarray) -> np.ndarray:
-        """The sd of the relative error, shaped (draw, *leads) for leads with two axes."""
-        return values["sigma"][:, None, None] * (leads / _TYPICAL_LEAD) ** values["growth"][:, None, None]
-
-    def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
-        error, sd = data["error"].values, self._sd(values, data["lead"].values)
-        return ops.normal_log_density(error, sd * sd), special.ndtr(error / sd)
-
-    def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.normal(0, self._sd(values, data["lead"].fillna(1).values))
+        return self.block(data).maximum(penalised=True)
 
     def unusable(self, data: xr.Dataset) -> dict[int, str]:
         return rates.unusable(data)
@@ -159,24 +118,47 @@ class RuleModel(CohortModel, ABC):
             )
         return cautions
 
-    def simulate(
-        self,
-        values: Values,
-        data: xr.Dataset,
-        target: Target,
-        count: int,
-        rng: np.random.Generator,
-        method: Method,
-    ) -> Paths:
+
+@dataclass(eq=False, repr=False)
+class RuleErrors(Process):
+    """The relative errors of the `model`'s rule: past ones are observed, and future ones make the paths."""
+
+    model: RuleModel
+
+    @property
+    def observed(self) -> xr.DataArray:
+        return self.data["error"]
+
+    def log_density(self, observed: Number) -> Number:
+        leads = self.data["lead"].values[self.observed.notnull().values]
+        if not len(leads):
+            return 0.0 * self.values["sigma"]
+        log_sd = ops.log(self.values["sigma"]) + self.values["growth"] * np.log(leads / _TYPICAL_LEAD)
+        return (-0.5 * (observed * observed * ops.exp(-2 * log_sd) + ops.LOG_TWO_PI) - log_sd).sum()
+
+    def _sd(self, leads: np.ndarray) -> np.ndarray:
+        """The sd of the relative error, shaped (draw, *leads) for leads with two axes."""
+        sigma, growth = (self.values[name][:, None, None] for name in ("sigma", "growth"))
+        return sigma * (leads / _TYPICAL_LEAD) ** growth
+
+    def one_step(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        error, sd = self.observed.values, self._sd(self.data["lead"].values)
+        return ops.normal_log_density(error, sd * sd), special.ndtr(error / sd)
+
+    def replicate(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(0, self._sd(self.data["lead"].fillna(1).values))
+
+    def simulate(self, target: Target, count: int, rng: np.random.Generator, method: Method) -> Paths:
+        data, values = self.data, self.values
         horizon, ages = rates.horizon(data, target), data.sizes["age"]
         surface = lexis.fill_gaps(rate_surface(data).values)
-        point, known = self.rule(surface, horizon), self.known_error(values, surface)
+        point, known = self.model.rule(surface, horizon), self.model.known_error(values, surface)
         # One shock a cohort, oldest first. Mirrored pairs make the rule's value the paths' centre.
         fresh = rng.standard_normal((ages, (count + 1) // 2))
         shocks, rho = np.concatenate([fresh, -fresh], axis=1)[:, :count], values["correlation"]
         for cohort in range(1, ages):
             shocks[cohort] = rho * shocks[cohort - 1] + np.sqrt(1 - rho * rho) * shocks[cohort]
-        sd = self._sd(values, np.arange(1.0, horizon + 1)[:, None])
+        sd = self._sd(np.arange(1.0, horizon + 1)[:, None])
         future = np.zeros((horizon, count, ages))
         for year in range(horizon):  # at each age is the cohort that was year + 1 younger at the origin
             error = np.hypot(sd[:, year], known[:, : ages - year - 1]) * shocks[::-1][: ages - year - 1].T

@@ -4,21 +4,21 @@ import math
 from abc import ABC
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.aliases import Number, Record, Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.density import arma
-from bayes_tfr.density.diffusion import age_drifts
 from bayes_tfr.density.optimise import Estimate
-from bayes_tfr.density.parameters import Parameter, Values
 from bayes_tfr.errors import DataError, PriorError
-from bayes_tfr.models.base import ClosedForm, Method, Paths, Target
+from bayes_tfr.models.block import Builder
 from bayes_tfr.models.cohort_base import MAX_AGE, CohortModel
 from bayes_tfr.models.diffusion import cautions, paths, plugin, screening
-from bayes_tfr.models.diffusion.process import Form, cohort_drifts
+from bayes_tfr.models.diffusion.form import Form, cohort_drifts
+from bayes_tfr.models.diffusion.process import Diffusion
 from bayes_tfr.models.diffusion.steps import SHAPE_DEGREE, Level, Steps, add_process, add_steps, fitted_rows
 from bayes_tfr.models.requests import whole_number
 from bayes_tfr.priors import DEFAULT, Belief
@@ -26,10 +26,6 @@ from bayes_tfr.priors.distributions import Normal
 from bayes_tfr.theory.diffusion_curves import Curve, Linearisation
 from bayes_tfr.theory.diffusion_process import ONSET, Shocks
 from bayes_tfr.theory.diffusion_variance import Approximation
-
-if TYPE_CHECKING:
-    import pymc as pm
-
 
 _LEVEL_NOTES = {
     "separate": "Each cohort has its own drift (level=separate).",
@@ -94,7 +90,6 @@ class DiffusionModel(CohortModel, ABC):
     """
 
     curve: ClassVar[Curve]
-    plugin_options = ("approximation",)
 
     drift: Belief = DEFAULT
     sigma: Belief = DEFAULT
@@ -183,12 +178,6 @@ class DiffusionModel(CohortModel, ABC):
         return "shared" if self._corrected else "age"
 
     @property
-    def sampling(self) -> dict[str, Any]:  # type: ignore[override]
-        # With a drift for each cohort, the joint mode lies far from the bulk of the posterior.
-        whiten = self.with_defaults()._choose_level(2) == "age"
-        return {"whiten": True, "adaptation": "diag"} if whiten else {}
-
-    @property
     def _corrected(self) -> bool:
         return self.infecundity not in (None, 1.0)
 
@@ -198,152 +187,58 @@ class DiffusionModel(CohortModel, ABC):
     def cautions(self, data: xr.Dataset) -> list[str]:
         return [*super().cautions(data), *cautions.poor_fits(self.name, data, corrected=self._corrected)]
 
-    def idle(self, data: xr.Dataset) -> dict[str, str]:
-        return cautions.idle(Steps.of(data).level, self.approximation, corrected=self._corrected)
+    def anchors(self, data: xr.Dataset) -> dict[str, float]:
+        return {"low_fertility": cautions.low_fertility(data)}
 
-    def observed(self, data: xr.Dataset) -> xr.DataArray:
-        return data["step"]
+    def define(self, m: Builder, data: xr.Dataset) -> None:
+        steps = m.once("steps", lambda: Steps.of(data))
+        cohorts, several = {"cohort": steps.cohorts[steps.fitted]}, steps.fitted.size > 1
 
-    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
-        import pymc as pm
+        def each(belief: Belief) -> Record:
+            return cohorts if steps.level == "separate" and several and not isinstance(belief, float) else {}
 
-        from bayes_tfr.distributions import CohortDiffusion, arma_prior, data_with_gaps, prior
+        def optional(name: str, absent: float, **keywords: Setting) -> Number:
+            belief = getattr(self, name)
+            return m.prior(name, absent if belief is None else belief, **keywords)
 
-        steps = Steps.of(data)
-        used = {parameter.name: parameter.belief for parameter in self.parameters(data)}
-        each = "cohort" if steps.level == "separate" and steps.fitted.size > 1 else None
-        with pm.Model(name, coords={"cohort": steps.cohorts[steps.fitted], "age": steps.ages}) as model:
-            step = data_with_gaps("step_data", steps.table(steps.change, np.nan), dims=("cohort", "age"))
-            drift = prior("drift", self.drift, dims=each)
-            sigma = prior("sigma", self.sigma, lower=plugin.MIN_SIGMA, dims=each)
-            spread = prior("drift_spread", used.get("drift_spread"), lower=0)
-            if steps.level == "shared":
-                offset = pm.Normal("drift_offset", dims="cohort")
-                drift = pm.Deterministic("cohort_drift", drift + spread * offset, dims="cohort")
-            drift, scale = (x[:, None] if np.ndim(x) else x for x in (drift, sigma))
-            if "sigma_shape" in used:
-                model.add_coord("degree", np.arange(1, SHAPE_DEGREE + 1))
-                shape = prior("sigma_shape", self.sigma_shape, dims="degree") * np.ones(SHAPE_DEGREE)
-                scale = sigma * pm.math.exp(shape @ steps.shape_basis(steps.ages).T)[None]
-            pushed = None
-            if "reversion" in used:
-                pushed = prior("reversion", used["reversion"]) * steps.table(steps.g_gap)
-                pushed += prior("catch_up", used["catch_up"]) * steps.table(steps.value_gap)
-            CohortDiffusion(
-                "step",
-                curve=None,  # the steps of g are observed, since the options say how the curve becomes g
-                drift=drift,
-                sigma=scale,
-                infecundity=prior("infecundity", used["infecundity"], lower=0),
-                onset=self.onset,
-                correlation=prior("correlation", used.get("correlation"), lower=0, upper=1),
-                nu=prior("nu", used.get("nu"), lower=2),
-                ar=arma_prior("ar", self.ar, self.order[0]),
-                ma=arma_prior("ma", self.ma, self.order[2]),
-                borrowing=prior("borrowing", used.get("borrowing"), lower=0, upper=1),
-                age_spread=spread / sigma if steps.level == "age" else 0.0,
-                push=pushed,
-                span=steps.table(steps.column - steps.start, 1),
-                rounding=steps.table(steps.rounding),
-                observed=step,
-                dims=("cohort", "age"),
-            )
-        return model
+        m.prior("drift", self.drift, dims=each(self.drift))
+        m.prior("sigma", self.sigma, low=plugin.MIN_SIGMA, closed=True, dims=each(self.sigma))
+        optional("infecundity", 1.0, low=0)
+        if several and self.correlation == 1:
+            raise PriorError("A correlation of 1 would give all cohorts the same shocks. Choose one below 1.")
+        if several:
+            optional("correlation", 0.0, low=0, high=1, closed=True)
+        if steps.level != "separate":
+            optional("drift_spread", 0.0, low=0, closed=True)
+        if steps.level == "shared":
+            m.prior("drift_offset", Normal(0, 1), dims=cohorts, latent=True)
+            m.deterministic("cohort_drift", cohort_drifts(m.values), cohorts)
+        if steps.level == "age":
+            optional("borrowing", 0.0, low=0, high=1, closed=True)
+            if steps.catches_up:
+                optional("reversion", 0.0)
+                optional("catch_up", 0.0)
+            if self.sigma_shape is not None and not isinstance(self.sigma, float):
+                m.prior("sigma_shape", self.sigma_shape, dims={"degree": np.arange(1, SHAPE_DEGREE + 1)})
+        if self.shocks == "student":
+            m.prior("nu", self.nu, low=2, held=True, label="degrees of freedom nu")
+        m.coefficients("ar", self.ar, self.order[0])
+        m.coefficients("ma", self.ma, self.order[2])
 
-    # The same model for the fast path, the plug-in and the forecast
+        ceiling = paths.default_ceiling(data) if self.ceiling is None else float(self.ceiling)
+        rules = paths.Rules(self.curve, self.shocks, self.midpoint, min(ceiling, self.curve.limit))
+        m.observe(Diffusion(data, m.values, steps, self._form, rules, self.approximation))
+
+        m.plugin_only("approximation")
+        for name, reason in cautions.idle(steps.level, self.approximation, corrected=self._corrected).items():
+            m.unused([name], reason)
+        if self._choose_level(2) == "age":  # with a drift for each cohort, the mode lies far from the bulk
+            m.sample_with(whiten=True, adaptation="diag")
 
     @property
     def _form(self) -> Form:
         return Form(self.onset, self.order[0], self.order[2])
 
-    def anchors(self, data: xr.Dataset) -> dict[str, float]:
-        return {"low_fertility": cautions.low_fertility(data)}
-
-    def parameters(self, data: xr.Dataset) -> list[Parameter]:
-        steps = Steps.of(data)
-        cohorts = {"cohort": steps.cohorts[steps.fitted]}
-
-        def each(belief: Belief) -> dict[str, Any]:
-            several = steps.level == "separate" and steps.fitted.size > 1
-            return cohorts if several and not isinstance(belief, float) else {}
-
-        def optional(name: str, absent: float, **keywords: Any) -> Parameter:
-            belief = getattr(self, name)
-            return Parameter(name, absent if belief is None else belief, **keywords)
-
-        parameters = [
-            Parameter("drift", self.drift, dims=each(self.drift)),
-            Parameter("sigma", self.sigma, low=plugin.MIN_SIGMA, closed=True, dims=each(self.sigma)),
-            optional("infecundity", 1.0, low=0),
-        ]
-        if steps.fitted.size > 1:
-            if self.correlation == 1:
-                raise PriorError(
-                    "A correlation of 1 would give all cohorts the same shocks. Choose one below 1."
-                )
-            parameters.append(optional("correlation", 0.0, low=0, high=1, closed=True))
-        if steps.level != "separate":
-            parameters.append(optional("drift_spread", 0.0, low=0, closed=True))
-        if steps.level == "shared":
-            parameters.append(Parameter("drift_offset", Normal(0, 1), dims=cohorts, latent=True))
-        if steps.level == "age":
-            parameters.append(optional("borrowing", 0.0, low=0, high=1, closed=True))
-            if steps.catches_up:
-                parameters += [optional("reversion", 0.0), optional("catch_up", 0.0)]
-            if self.sigma_shape is not None and not isinstance(self.sigma, float):
-                degrees = {"degree": np.arange(1, SHAPE_DEGREE + 1)}
-                parameters.append(Parameter("sigma_shape", self.sigma_shape, dims=degrees))
-        if self.shocks == "student":
-            parameters.append(Parameter("nu", self.nu, low=2, held=True, label="degrees of freedom nu"))
-        parameters += arma.coefficient_parameters("ar", self.ar, self.order[0])
-        return parameters + arma.coefficient_parameters("ma", self.ma, self.order[2])
-
-    def derived(self, values: Values, data: xr.Dataset) -> dict[str, tuple[dict[str, Any], Any]]:
-        steps, found = Steps.of(data), arma.derived_coefficients(values, self.order[0], self.order[2])
-        if steps.level == "shared":
-            found["cohort_drift"] = {"cohort": steps.cohorts[steps.fitted]}, cohort_drifts(values)
-        if steps.level == "age":
-            columns, counts = np.unique(steps.column, return_counts=True)
-            drifts = age_drifts(self._form.process(values, steps, steps.ages), steps, steps.change)
-            found["expected_drift"] = (
-                {"age": steps.ages[columns]},
-                drifts[..., np.arange(columns.size), counts],
-            )
-        return found
-
-    def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
-        jacobian = float(data["log_slope"].values[np.isfinite(data["step"].values)].sum())
-        return self._form.log_likelihood(values, Steps.of(data), observed) + jacobian
-
-    def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
-        log_density, pit = self._form.score(values, Steps.of(data), count)
-        log_density += data["log_slope"].values  # so that curves can be compared, on the cumulative scale
-        return log_density, pit
-
-    def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
-        return self._form.redraw(values, Steps.of(data), count, rng)
-
     def estimate(self, data: xr.Dataset) -> Estimate:
-        return plugin.estimate(self.parameters(data), self.likelihood(data), data, self._form)
-
-    # The forecast
-
-    def _rules(self, data: xr.Dataset) -> paths.Rules:
-        ceiling = paths.default_ceiling(data) if self.ceiling is None else float(self.ceiling)
-        return paths.Rules(self.curve, self.shocks, self.midpoint, min(ceiling, self.curve.limit))
-
-    def simulate(
-        self,
-        values: Values,
-        data: xr.Dataset,
-        target: Target,
-        count: int,
-        rng: np.random.Generator,
-        method: Method,
-    ) -> Paths:
-        return paths.Completion(data, target, self._rules(data), count).draw(values, self._form, rng)
-
-    def law(self, values: Values, data: xr.Dataset, target: Target) -> ClosedForm | None:
-        if self.approximation is None:
-            return None
-        return plugin.closed_form(values, data, target, self._form, self._rules(data), self.approximation)
+        block = self.block(data)
+        return plugin.estimate(block.parameters, block.log_likelihood, data, self._form)

@@ -12,7 +12,7 @@ from bayes_tfr.density.diffusion_recursion import Recursion
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.models.base import Paths, Target
 from bayes_tfr.models.cohort_base import name_cohorts
-from bayes_tfr.models.diffusion.process import Form, push
+from bayes_tfr.models.diffusion.form import Form, push
 from bayes_tfr.models.diffusion.screening import last_index
 from bayes_tfr.models.diffusion.steps import Steps, gaps
 from bayes_tfr.summaries import QUANTILES

@@ -11,8 +11,8 @@ from scipy import special
 from bayes_tfr.density.optimise import Estimate, maximum_likelihood
 from bayes_tfr.density.parameters import Parameter, Space, Values
 from bayes_tfr.models.base import ClosedForm, Target
+from bayes_tfr.models.diffusion.form import Form, cohort_drifts
 from bayes_tfr.models.diffusion.paths import Rules, on_ages
-from bayes_tfr.models.diffusion.process import Form, cohort_drifts
 from bayes_tfr.models.diffusion.screening import last_index
 from bayes_tfr.models.diffusion.steps import Steps
 from bayes_tfr.theory import diffusion_process as process

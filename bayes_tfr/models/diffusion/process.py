@@ -1,79 +1,102 @@
-"""From a diffusion model's parameters to the process of its steps, for the fast path and the forecast."""
+"""The process of a diffusion model: the steps of g are observed, and the curves are completed from them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import special
+import xarray as xr
 
-from bayes_tfr.density import arma, ops
-from bayes_tfr.density.diffusion import Process, infecundity_multipliers, log_densities, shock_log_density
+from bayes_tfr.aliases import Number, Tensor
+from bayes_tfr.density import diffusion
 from bayes_tfr.density.diffusion_recursion import Recursion
-from bayes_tfr.density.parameters import Values
+from bayes_tfr.models.diffusion import paths, plugin
+from bayes_tfr.models.diffusion.form import Form, push
 from bayes_tfr.models.diffusion.steps import Steps
+from bayes_tfr.models.process import Derived, Process
+from bayes_tfr.models.requests import Method
+from bayes_tfr.models.results import ClosedForm, Paths, Target
+from bayes_tfr.theory.diffusion_variance import Approximation
 
 
-@dataclass(frozen=True)
-class Form:
-    """The options that shape the process: the onset of infecundity, and the orders of its ARMA steps."""
+@dataclass(eq=False, repr=False)
+class Diffusion(Process):
+    """Its parameters are `DiffusionModel`'s, by name. Densities are on the scale of the cumulative values."""
 
-    onset: int
-    p: int
-    q: int
+    steps: Steps
+    form: Form
+    rules: paths.Rules
+    approximation: Approximation | None
 
-    def process(self, values: Values, steps: Steps, ages: np.ndarray) -> Process:
-        """The process over `ages`, which may run past those of the data."""
-        multiplier = infecundity_multipliers(values["infecundity"], ages, self.onset)
-        shared = {"correlation": values.get("correlation", 0.0), "nu": values.get("nu")}
+    @property
+    def observed(self) -> xr.DataArray:
+        return self.data["step"]
+
+    @property
+    def _parameters(self) -> diffusion.StepParameters:
+        return self.form.process(self.values, self.steps, self.steps.ages)
+
+    def _push(self, at: int | slice) -> Number:
+        return push(self.values, self.steps.g_gap[at], self.steps.value_gap[at])
+
+    def log_density(self, observed: Number) -> Number:
+        jacobian = float(self.data["log_slope"].values[np.isfinite(self.observed.values)].sum())
+        return (
+            diffusion.log_densities(self._parameters, self.steps, observed, self._push(slice(None))).sum()
+            + jacobian
+        )
+
+    def to_pymc(self) -> Tensor | None:
+        import pymc as pm
+
+        from bayes_tfr.distributions import CohortDiffusion, data_with_gaps
+
+        steps, given = self.steps, self._parameters
+        pm.modelcontext(None).add_coords({"cohort": steps.cohorts[steps.fitted], "age": steps.ages})
+        by_cohort = np.ndim(self.values["drift"]) or steps.level == "shared"
+        drift = given.drift[steps.fitted] if by_cohort else given.drift
+        sigma = given.sigma[steps.fitted] if np.ndim(self.values["sigma"]) else given.sigma
+        pushed = push(self.values, steps.table(steps.g_gap), steps.table(steps.value_gap))
+        return CohortDiffusion(
+            "step",
+            curve=None,  # the options say how the curve becomes g
+            drift=drift * given.multiplier,
+            sigma=sigma,
+            correlation=self.values.get("correlation"),
+            nu=given.nu,
+            ar=given.ar,
+            ma=given.ma,
+            borrowing=given.borrowing,
+            age_spread=given.age_spread,
+            push=pushed if "reversion" in self.values else None,
+            span=steps.table(steps.column - steps.start, 1),
+            rounding=steps.table(steps.rounding),
+            observed=data_with_gaps("step_data", steps.table(steps.change, np.nan), dims=("cohort", "age")),
+            dims=("cohort", "age"),
+        )
+
+    def derived(self) -> Derived:
+        steps = self.steps
         if steps.level != "age":
-            drift = cohort_drifts(values) if steps.level == "shared" else values["drift"]
-            members = np.minimum(
-                np.searchsorted(steps.fitted, np.arange(steps.cohorts.size)), steps.fitted.size - 1
-            )
-            drift, sigma = (
-                x[..., members, None] if np.ndim(x) == multiplier.ndim else ops.stack([x])[..., None]
-                for x in (drift, values["sigma"])
-            )
-            ar, ma = arma.coefficients("ar", values, self.p), arma.coefficients("ma", values, self.q)
-            return Process(drift, multiplier, sigma, ar=ar, ma=ma, **shared)
-        tail = np.pad(steps.tail_drift, (0, ages.size - steps.ages.size), constant_values=np.nan)
-        drift = ops.stack([values["drift"]]) * multiplier * np.isnan(tail) + np.nan_to_num(tail)
-        sigma = ops.stack([values["sigma"]])
-        if "sigma_shape" in values:
-            sigma = sigma * ops.exp(values["sigma_shape"] @ steps.shape_basis(ages).T)
-        learning = {"borrowing": values["borrowing"], "age_spread": values["drift_spread"] / values["sigma"]}
-        return Process(
-            drift[..., None, :], np.ones(multiplier.shape), sigma[..., None, :], **learning, **shared
+            return {}
+        columns, counts = np.unique(steps.column, return_counts=True)
+        drifts = diffusion.age_drifts(self._parameters, steps, steps.change)
+        return {
+            "expected_drift": ({"age": steps.ages[columns]}, drifts[..., np.arange(columns.size), counts])
+        }
+
+    def one_step(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        log_density, pit = Recursion(self._parameters, self.steps, count).one_step(
+            self.steps.change, self._push
         )
+        return log_density + self.data["log_slope"].values, pit
 
-    def log_likelihood(self, values: Values, steps: Steps, observed: Any) -> Any:
-        """The log-density of the `observed` steps at one point."""
-        pushed = push(values, steps.g_gap, steps.value_gap)
-        return log_densities(self.process(values, steps, steps.ages), steps, observed, pushed).sum()
+    def replicate(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """The gaps between cohorts stay as observed."""
+        return Recursion(self._parameters, self.steps, count).redraw(self._push, rng)
 
-    def score(self, values: Values, steps: Steps, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each observed step's log-density and PIT value given the earlier ones, on the grid."""
-        recursion, nu = Recursion(self.process(values, steps, steps.ages), steps, count), values.get("nu")
-        error, sd = recursion.score(steps.change, lambda i: push(values, steps.g_gap[i], steps.value_gap[i]))
-        log_density, pit = np.full((2, count, steps.cohorts.size, steps.ages.size), np.nan)
-        log_density[:, steps.row, steps.column] = shock_log_density(error, sd**2, nu).T
-        share = (
-            special.ndtr(error / sd) if nu is None else special.stdtr(nu, error / sd * np.sqrt(nu / (nu - 2)))
-        )
-        pit[:, steps.row, steps.column] = share.T
-        return log_density, pit
+    def simulate(self, target: Target, count: int, rng: np.random.Generator, method: Method) -> Paths:
+        return paths.Completion(self.data, target, self.rules, count).draw(self.values, self.form, rng)
 
-    def redraw(self, values: Values, steps: Steps, count: int, rng: np.random.Generator) -> np.ndarray:
-        """The observed steps drawn afresh, on the grid. The gaps between cohorts stay as observed."""
-        recursion = Recursion(self.process(values, steps, steps.ages), steps, count)
-        return recursion.redraw(lambda i: push(values, steps.g_gap[i], steps.value_gap[i]), rng)
-
-
-def cohort_drifts(values: Values) -> Any:
-    """Each cohort's drift, where they share a distribution."""
-    return ops.stack([values["drift"]]) + ops.stack([values["drift_spread"]]) * values["drift_offset"]
-
-
-def push(values: Values, g_gap: Any, value_gap: Any) -> Any:
-    """What lagging behind the next-older cohort adds to a step."""
-    return values["reversion"] * g_gap + values["catch_up"] * value_gap if "reversion" in values else 0.0
+    def closed_form(self, target: Target) -> ClosedForm | None:
+        if self.approximation is None:
+            return None
+        return plugin.closed_form(self.values, self.data, target, self.form, self.rules, self.approximation)

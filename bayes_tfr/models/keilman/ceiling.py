@@ -4,14 +4,19 @@ The ceiling is a judgement about the future. The history does not inform it, and
 of the parameters yields one surviving path, so survival does not re-weight them.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.aliases import Number
 from bayes_tfr.density import kalman
-from bayes_tfr.density.parameters import Limit, Parameter, Values
-from bayes_tfr.models.base import Paths, Target
+from bayes_tfr.density.parameters import Limit
+from bayes_tfr.models.block import Builder
+from bayes_tfr.models.linear import ARMA
 from bayes_tfr.models.period_base import extreme, proven
-from bayes_tfr.models.state_space import StateSpaceModel, start_of
+from bayes_tfr.models.requests import Method
+from bayes_tfr.models.results import ClosedForm, Paths, Target
 from bayes_tfr.priors import Belief
 from bayes_tfr.theory.bounded_paths import ATTEMPTS, GaussianPaths, keep_inside
 
@@ -19,78 +24,75 @@ from bayes_tfr.theory.bounded_paths import ATTEMPTS, GaussianPaths, keep_inside
 _COLLAPSE = 0.5
 
 
-def floor_parameter(belief: Belief, data: xr.Dataset) -> Parameter:
+def floor_prior(m: Builder, belief: Belief, data: xr.Dataset, *, optional: bool = False) -> Number:
     """The floor, which lies under every observation."""
-    return Parameter("floor", belief, low=0, closed=True, held=True, data_high=extreme(data, "lowest"))
+    lowest = m.once("lowest", lambda: extreme(data, "lowest"))
+    return m.prior("floor", belief, optional=optional, low=0, closed=True, held=True, data_high=lowest)
 
 
-def ceiling_parameters(belief: Belief, limit: Limit) -> list[Parameter]:
+def ceiling_prior(m: Builder, belief: Belief, limit: Limit) -> Number:
     """The ceiling, which lies over `limit`, unless it is left out."""
-    return [] if belief is None else [Parameter("ceiling", belief, low=0, held=True, data_low=limit)]
+    return m.prior("ceiling", belief, optional=True, low=0, held=True, data_low=limit)
 
 
-def ceiling_of(values: Values) -> dict[str, np.ndarray]:
-    """The barriers of a model whose link keeps its floor."""
-    return {"ceiling": values["ceiling"]} if "ceiling" in values else {}
+@dataclass(eq=False, repr=False, kw_only=True)
+class Rejected(ARMA):
+    """An ARMA whose future paths are drawn again until they stay inside the barriers, `floor` and `ceiling`."""
 
+    floor: Number = None
+    ceiling: Number = None
 
-def free_paths(
-    model: StateSpaceModel, values: Values, data: xr.Dataset, years: np.ndarray, count: int
-) -> GaussianPaths:
-    """The law of each draw's free paths, on the link's scale."""
-    system, state = model.system(values, data), model.filtered(values, data)
-    transition = kalman.as_array(system.transition, count)
-    rows = [np.broadcast_to(np.eye(transition.shape[1])[0], transition.shape[:2])]
-    for _ in years:
-        rows.append(np.einsum("si,sij->sj", rows[-1], transition))
-    effects = np.stack(rows, axis=1)  # of the state now, on the series 0, 1, ... steps later
-    variances, directions = np.linalg.eigh(kalman.as_array(state.covariance, count))
-    unknown = (directions * np.sqrt(np.maximum(variances, 0))[:, None])[..., variances.max(axis=0) > 1e-12]
-    trend = kalman.as_array([model.trend(values, data, year) for year in years], count)
-    return GaussianPaths(
-        trend + np.einsum("shi,si->sh", effects[:, 1:], kalman.as_array(state.mean, count)),
-        np.einsum("shi,si->sh", effects[:, :-1], kalman.as_array(system.loading, count)[..., 0]),
-        effects[:, 1:] @ unknown,
-    )
+    @property
+    def barriers(self) -> dict[str, Number]:
+        both = {"floor": self.floor, "ceiling": self.ceiling}
+        return {name: barrier for name, barrier in both.items() if barrier is not None}
 
+    def is_gaussian(self) -> bool:
+        return not self.barriers
 
-def paths_inside(
-    model: StateSpaceModel,
-    barriers: dict[str, np.ndarray],
-    values: Values,
-    data: xr.Dataset,
-    target: Target,
-    count: int,
-    rng: np.random.Generator,
-) -> Paths:
-    """For each draw, one path of `model` that stays inside the `barriers`: its ``floor`` and ``ceiling``."""
-    years, link = target["year"], model.link(values)
-    if not barriers:
-        free = StateSpaceModel.simulate(model, values, data, target, count, rng, "bayes")
-        return Paths(free.values, collapse_notes(free.values, years))
-    with np.errstate(divide="ignore"):  # a floor of 0 is infinitely far on the log scale
-        scaled = {name: link.forward(bound) for name, bound in barriers.items()}
-    kept = keep_inside(
-        free_paths(model, values, data, years, count),
-        scaled.get("floor", -np.inf),
-        scaled.get("ceiling", np.inf),
-        link.forward(start_of(values, data)),
-        rng,
-    )
-    paths = np.ascontiguousarray(link.inverse(kept.paths.T).T)
-    rule = " and ".join(
-        {"floor": "above the floor", "ceiling": "under the ceiling"}[name] for name in barriers
-    )
-    notes = [
-        f"Every year is conditioned on staying {rule} through {years[-1]}, checked once a step. "
-        f"{percent(kept.rejected)} of {count:,} free paths were rejected and drawn again."
-    ]
-    if kept.rescued:
-        notes.append(
-            f"For {kept.rescued:,} draws, {ATTEMPTS} attempts gave no surviving path. Each got one of "
-            "its own by Hamiltonian Monte Carlo, from the same distribution."
+    def closed_form(self, target: Target) -> ClosedForm | None:
+        return None if self.barriers else super().closed_form(target)
+
+    def _free_law(self, years: np.ndarray, count: int) -> GaussianPaths:
+        """That of each draw's free paths, on the link's scale."""
+        system, state = self.system(), self.filtered()
+        transition = kalman.as_array(system.transition, count)
+        rows = [np.broadcast_to(np.eye(transition.shape[1])[0], transition.shape[:2])]
+        for _ in years:
+            rows.append(np.einsum("si,sij->sj", rows[-1], transition))
+        effects = np.stack(rows, axis=1)  # of the state now, on the series 0, 1, ... steps later
+        variances, directions = np.linalg.eigh(kalman.as_array(state.covariance, count))
+        unknown = (directions * np.sqrt(np.maximum(variances, 0))[:, None])[
+            ..., variances.max(axis=0) > 1e-12
+        ]
+        return GaussianPaths(
+            self.trends(years, count)
+            + np.einsum("shi,si->sh", effects[:, 1:], kalman.as_array(state.mean, count)),
+            np.einsum("shi,si->sh", effects[:, :-1], kalman.as_array(system.loading, count)[..., 0]),
+            effects[:, 1:] @ unknown,
         )
-    return Paths(paths, notes + collapse_notes(paths, years))
+
+    def simulate(self, target: Target, count: int, rng: np.random.Generator, method: Method) -> Paths:
+        years, link = target["year"], self.link()
+        if not self.barriers:
+            free = self.free_paths(years, count, rng)
+            return Paths(free, collapse_notes(free, years))
+        with np.errstate(divide="ignore"):  # a floor of 0 is infinitely far on the log scale
+            scaled = {name: link.forward(bound) for name, bound in self.barriers.items()}
+        ends = scaled.get("floor", -np.inf), scaled.get("ceiling", np.inf)
+        kept = keep_inside(self._free_law(years, count), *ends, link.forward(self.start), rng)
+        paths = np.ascontiguousarray(link.inverse(kept.paths.T).T)
+        rules = {"floor": "above the floor", "ceiling": "under the ceiling"}
+        notes = [
+            f"Every year is conditioned on staying {' and '.join(rules[name] for name in scaled)} through {years[-1]}, "
+            f"checked once a step. {percent(kept.rejected)} of {count:,} free paths were rejected and drawn again."
+        ]
+        if kept.rescued:
+            notes.append(
+                f"For {kept.rescued:,} draws, {ATTEMPTS} attempts gave no surviving path. Each got one of "
+                "its own by Hamiltonian Monte Carlo, from the same distribution."
+            )
+        return Paths(paths, notes + collapse_notes(paths, years))
 
 
 def last_value(data: xr.Dataset) -> Limit:

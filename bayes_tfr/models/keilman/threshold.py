@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_tfr.data.about import about
 from bayes_tfr.data.limits import HIGHEST_TFR
+from bayes_tfr.draws import fit_of
 from bayes_tfr.errors import InputError, suggest, warn
 from bayes_tfr.models.keilman.threshold_cases import check_walks, fitted_walks, stated_walks
 from bayes_tfr.models.keilman.walk import BoundedWalk
@@ -191,7 +192,7 @@ def threshold(
             )
         from bayes_tfr.inference.fit import Fit
 
-        fit = fit if isinstance(fit, Fit) else BoundedWalk().fit(fit, seed=seed)
+        fit = fit if isinstance(fit_of(fit, "A threshold"), Fit) else BoundedWalk().fit(fit, seed=seed)
         ahead = forecast_years(fit.origin, about(fit.data).step, until)
         walks, notes = fitted_walks(fit, len(ahead), approximation, seed)
         when = f"in {ahead[-1]}"

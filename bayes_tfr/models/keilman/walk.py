@@ -2,37 +2,32 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from bayes_tfr.aliases import Number, Record, Tensor
 from bayes_tfr.data.about import about
-from bayes_tfr.density import arma, ops
-from bayes_tfr.density.kalman import System
-from bayes_tfr.density.links import Link
-from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density import ops
 from bayes_tfr.errors import PriorError
 from bayes_tfr.models.base import ClosedForm, Method, Paths, Target
+from bayes_tfr.models.block import Builder
 from bayes_tfr.models.keilman.ceiling import (
-    ceiling_of,
-    ceiling_parameters,
+    Rejected,
+    ceiling_prior,
     collapse_notes,
-    floor_parameter,
+    floor_prior,
     last_value,
-    paths_inside,
     percent,
 )
-from bayes_tfr.models.period_base import extreme, proven
+from bayes_tfr.models.linear import error_prior
+from bayes_tfr.models.period_base import extreme
 from bayes_tfr.models.requests import whole_number
-from bayes_tfr.models.state_space import StateSpaceModel, error_parameters, start_of
+from bayes_tfr.models.state_space import StateSpaceModel
 from bayes_tfr.priors import DEFAULT, Belief
 from bayes_tfr.theory import absorbed
 from bayes_tfr.theory.walks import log_scale, walk_moments
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +65,6 @@ class BoundedWalk(StateSpaceModel):
 
     name = "walk"
     title = "Keilman's absorbed walk"
-    plugin_options = ("approximation",)
 
     ceiling: Belief = DEFAULT
     floor: Belief = DEFAULT
@@ -98,67 +92,28 @@ class BoundedWalk(StateSpaceModel):
                     "Leave out one of the two."
                 )
 
-    def idle(self, data: xr.Dataset) -> dict[str, str]:
-        reasons = dict.fromkeys(("barrier", "conditioning") * (self.ceiling is None), "there is no ceiling")
-        if about(data).errors != "none":
-            reasons["approximation"] = "its formulas take the data as exact. Give --data-error none"
-        return reasons
-
-    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
-        import pymc as pm
-
-        from bayes_tfr.distributions import (
-            BoundedRandomWalk,
-            LogisticARMA,
-            data_with_gaps,
-            prior,
-            reporting_error,
-        )
-
-        since = -1 if self.ceiling_since is None else int(self._held(data)[0])
-        with pm.Model(name, coords={"year": data["year"].values}) as model:
-            tfr = data_with_gaps("tfr_data", data["tfr"], dims="year")
-            sigma = prior("sigma", self.sigma, lower=0)
-            floor = prior("floor", self.floor, lower=0, below=[proven(data, "lowest").min()])
-            ceiling = prior("ceiling", self.ceiling, lower=0, above=[proven(data, "highest")[since:].max()])
-            if error := reporting_error(
-                data
-            ):  # the past is a free walk, and only the forecast uses the ceiling
-                LogisticARMA(
-                    "tfr", lower=floor, sigma=sigma, differences=1, **error, observed=tfr, dims="year"
-                )
-            else:
-                BoundedRandomWalk("tfr", ceiling, floor, sigma, since=since, observed=tfr, dims="year")
-        return model
-
-    # The same model for the fast path, the plug-in and the forecast
-
-    def parameters(self, data: xr.Dataset) -> list[Parameter]:
-        highest = last_value(data)
-        if self.ceiling_since is not None:
-            highest = extreme(data.isel(year=self._held(data)), "highest")
-            highest = replace(
-                highest, remedy="Raise it, or let it hold from a later ceiling_since.", remedy_at=None
-            )
-        sigma = Parameter("sigma", self.sigma, low=0)
-        return [
-            sigma,
-            floor_parameter(self.floor, data),
-            *ceiling_parameters(self.ceiling, highest),
-            *error_parameters(data),
-        ]
-
-    def link(self, values: Values) -> Link:
-        return Link(values["floor"])
-
-    def system(self, values: Values, data: xr.Dataset) -> System:
-        return arma.arma_system([], [], values["sigma"], differences=1)
-
-    # The history, where the ceiling has held over part of it
-
     @property
     def filters_errors(self) -> bool:
         return self.ceiling_since is None
+
+    def define(self, m: Builder, data: xr.Dataset) -> None:
+        held, highest = None, last_value(data)
+        if self.ceiling_since is not None:
+            held = self._held(data)
+            remedy = "Raise it, or let it hold from a later ceiling_since."
+            highest = replace(extreme(data.isel(year=held), "highest"), remedy=remedy, remedy_at=None)
+        sigma = m.prior("sigma", self.sigma, low=0)
+        floor = floor_prior(m, self.floor, data)
+        ceiling = ceiling_prior(m, self.ceiling, highest)
+        error_prior(m, data)
+        options: Record = {name: getattr(self, name) for name in ("barrier", "conditioning", "approximation")}
+        m.observe(Walk(data, m.values, floor, sigma=sigma, ceiling=ceiling, held=held, **options))
+
+        m.plugin_only("approximation")
+        if self.ceiling is None:
+            m.unused(["barrier", "conditioning"], "there is no ceiling")
+        if about(data).errors != "none":
+            m.unused(["approximation"], "its formulas take the data as exact. Give --data-error none")
 
     def _held(self, data: xr.Dataset) -> np.ndarray:
         """The positions of the observations from `ceiling_since` on."""
@@ -171,66 +126,75 @@ class BoundedWalk(StateSpaceModel):
             )
         return held
 
-    def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
-        free = super().log_likelihood(values, data, observed)
-        if self.ceiling_since is None:
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Walk(Rejected):
+    """The process of `bayes_tfr.distributions.BoundedRandomWalk`. Its floor is `lower`.
+
+    `held` has the positions of the observations over which the ceiling has held. The options are `BoundedWalk`'s.
+    """
+
+    differences: int = 1
+    held: np.ndarray | None = None
+    barrier: str = "continuous"
+    conditioning: str = "horizon"
+    approximation: str | None = None
+
+    def to_pymc(self) -> Tensor | None:
+        from bayes_tfr.distributions import BoundedRandomWalk
+
+        if "error_sd" in self.data:  # the past is a free walk, and only the forecast uses the ceiling
+            return super().to_pymc()
+        since, tfr = -1 if self.held is None else int(self.held[0]), self._pymc_data()
+        return BoundedRandomWalk(
+            "tfr", self.ceiling, self.lower, self.sigma, since=since, observed=tfr, dims="year"
+        )
+
+    def log_density(self, observed: Number) -> Number:
+        free = super().log_density(observed)
+        if self.held is None:
             return free
-        link, steps = self.link(values), np.diff(self._held(data)).astype(float)
-        room = (link.forward(values["ceiling"]) - link.forward(observed[-len(steps) - 1 :])) / values["sigma"]
+        link, steps = self.link(), np.diff(self.held).astype(float)
+        room = (link.forward(self.ceiling) - link.forward(observed[-len(steps) - 1 :])) / self.sigma
         unabsorbed = ops.log(-ops.expm1(-2 * room[:-1] * room[1:] / steps)).sum()
         return free + unabsorbed - ops.log(ops.erf(room[0] / np.sqrt(2 * steps.sum())))
 
-    def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
-        log_density, pit = super().one_step(values, data, count)
-        if self.ceiling_since is None:
+    def one_step(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        log_density, pit = super().one_step(count)
+        if self.held is None:
             return log_density, pit
-        link, tfr, held = self.link(values), data["tfr"].values, self._held(data)
-        for before, now in pairwise(held):
-            variances = np.multiply.outer([now - before, held[-1] - now], values["sigma"] ** 2)
-            law = (
-                link.forward(tfr[now]),
-                link.forward(tfr[before]),
-                link.forward(values["ceiling"]),
-                *variances,
-            )
+        link, tfr = self.link(), self.data["tfr"].values
+        for before, now in pairwise(self.held):
+            variances = np.multiply.outer([now - before, self.held[-1] - now], self.sigma**2)
+            law = (*map(link.forward, (tfr[now], tfr[before], self.ceiling)), *variances)
             log_density[:, now] = absorbed.log_density(*law) + link.log_slope(tfr[now])
             pit[:, now] = absorbed.cdf(*law)
         return log_density, pit
 
-    def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
-        free = super().replicate(values, data, count, rng)
-        if self.ceiling_since is None:
+    def replicate(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        free = super().replicate(count, rng)
+        if self.held is None:
             return free
         # A free replicate might be over the ceiling when that starts to hold, so it meets the data there.
-        link, first = self.link(values), self._held(data)[0]
-        start, before = link.forward(data["tfr"].values[first]), link.forward(free.T[: first + 1])
+        link, first = self.link(), self.held[0]
+        start, before = link.forward(self.data["tfr"].values[first]), link.forward(free.T[: first + 1])
         before += np.linspace(0, 1, first + 1)[:, None] * (start - before[-1])
-        barrier = np.maximum(link.forward(values["ceiling"]), start + 1e-9)
-        after = absorbed.surviving_paths(start, barrier, values["sigma"] ** 2, free.shape[1] - first - 1, rng)
+        barrier = np.maximum(link.forward(self.ceiling), start + 1e-9)
+        after = absorbed.surviving_paths(start, barrier, self.sigma**2, free.shape[1] - first - 1, rng)
         return link.inverse(np.vstack([before, after.T])).T
-
-    # The future
 
     @property
     def takes_conditions(self) -> bool:
         return self.conditioning == "horizon" or self.ceiling is None
 
-    def has_free_paths(self, values: Values) -> bool:
+    def is_gaussian(self) -> bool:
         return self.ceiling is None
 
-    def simulate(
-        self,
-        values: Values,
-        data: xr.Dataset,
-        target: Target,
-        count: int,
-        rng: np.random.Generator,
-        method: Method,
-    ) -> Paths:
+    def simulate(self, target: Target, count: int, rng: np.random.Generator, method: Method) -> Paths:
         if self.barrier == "yearly" or self.ceiling is None:
-            return paths_inside(self, ceiling_of(values), values, data, target, count, rng)
-        years, variance = target["year"], values["sigma"] ** 2
-        start, barrier = log_scale(start_of(values, data), values["ceiling"], values["floor"])
+            return super().simulate(target, count, rng, method)
+        years, variance = target["year"], self.sigma**2
+        start, barrier = log_scale(self.start, self.ceiling, self.lower)
         if self.conditioning == "horizon":
             paths = absorbed.surviving_paths(start, barrier, variance, len(years), rng).T
             notes = [f"Every year is conditioned on staying under the ceiling through {years[-1]}."]
@@ -246,22 +210,18 @@ class BoundedWalk(StateSpaceModel):
         notes.append(
             f"The ceiling is watched continuously. {percent(lost)} of free paths reach it by {years[-1]}."
         )
-        if self.approximation and "past" in values:
+        if self.approximation and "past" in self.values:
             notes.append("Warning: approximation=lognormal has no effect here. It needs --data-error none.")
         elif self.approximation and method == "plugin":
             notes.append("The mean and sd are from the paper's lognormal formulas. The quantiles are exact.")
-        tfr = np.ascontiguousarray(self.link(values).inverse(paths).T)
+        tfr = np.ascontiguousarray(self.link().inverse(paths).T)
         return Paths(tfr, notes + collapse_notes(tfr, years))
 
-    def law(self, values: Values, data: xr.Dataset, target: Target) -> ClosedForm | None:
+    def closed_form(self, target: Target) -> ClosedForm | None:
         if self.barrier == "yearly" or self.ceiling is None:
-            return None if ceiling_of(values) else super().law(values, data, target)
-        last, ceiling, floor = last_value(data).value, values["ceiling"], values["floor"]
-        link, variance, steps = (
-            self.link(values),
-            values["sigma"] ** 2,
-            np.arange(1.0, len(target["year"]) + 1),
-        )
+            return super().closed_form(target)
+        last, ceiling, floor, link = last_value(self.data).value, self.ceiling, self.lower, self.link()
+        variance, steps = self.sigma**2, np.arange(1.0, len(target["year"]) + 1)
         horizon = steps[-1] if self.conditioning == "horizon" else steps
         mean, sd = walk_moments(
             last, ceiling, variance, steps, floor=floor, horizon=horizon, approximation=self.approximation

@@ -1,22 +1,17 @@
 """Lee's (1993) logistic ARMA, with uncertain bounds and equilibrium."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_tfr.density import arma
-from bayes_tfr.density.kalman import System
-from bayes_tfr.density.links import Link
-from bayes_tfr.density.parameters import Parameter, Values
-from bayes_tfr.models.bounds import FLAT, bounded_parameters
-from bayes_tfr.models.period_base import only_even_gaps, proven
-from bayes_tfr.models.state_space import StateSpaceModel, error_parameters
+from bayes_tfr.models.block import Builder
+from bayes_tfr.models.bounds import bounded_priors
+from bayes_tfr.models.linear import ARMA, error_prior
+from bayes_tfr.models.period_base import only_even_gaps
+from bayes_tfr.models.state_space import StateSpaceModel
 from bayes_tfr.priors import DEFAULT, Belief
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,70 +57,18 @@ class LeeARMA(StateSpaceModel):
         super().__post_init__()
         object.__setattr__(self, "order", arma.check_order(self.order, "pq"))
 
-    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
-        import pymc as pm
-
-        from bayes_tfr.distributions import LogisticARMA, arma_prior, data_with_gaps, prior, reporting_error
-
-        with pm.Model(name, coords={"year": data["year"].values}) as model:
-            tfr = data_with_gaps("tfr_data", data["tfr"], dims="year")
-            equilibrium = prior(
-                "equilibrium", self.equilibrium, lower=0, above=[self.lower], below=[self.upper]
-            )
-            lower = prior("lower", self.lower, lower=0, below=[proven(data, "lowest").min(), equilibrium])
-            upper = prior("upper", self.upper, lower=0, above=[proven(data, "highest").max(), equilibrium])
-            if equilibrium is None:
-                equilibrium = prior("equilibrium", FLAT, above=[lower], below=[upper], conditional=True)
-            ar = arma_prior("ar", self.ar, self.order[0], positive=only_even_gaps(data))
-            ma = arma_prior("ma", self.ma, self.order[1])
-            sigma = prior("sigma", self.sigma, lower=0)
-            LogisticARMA(
-                "tfr",
-                lower,
-                upper,
-                equilibrium,
-                ar,
-                ma,
-                sigma,
-                **reporting_error(data),
-                observed=tfr,
-                dims="year",
-            )
-        return model
-
-    # The same model for the fast path, the plug-in and the forecast
-
-    def parameters(self, data: xr.Dataset) -> list[Parameter]:
-        return [
-            *bounded_parameters(data, self.equilibrium, lower=self.lower, upper=self.upper),
-            *arma.coefficient_parameters("ar", self.ar, self.order[0], only_even_gaps=only_even_gaps(data)),
-            *arma.coefficient_parameters("ma", self.ma, self.order[1]),
-            Parameter("sigma", self.sigma, low=0),
-            *error_parameters(data),
-        ]
-
-    def derived(self, values: Values, data: xr.Dataset) -> dict[str, tuple[dict[str, Any], Any]]:
-        return arma.derived_coefficients(values, *self.order)
-
-    def link(self, values: Values) -> Link:
-        return Link(values.get("lower"), values.get("upper"))
-
-    def trend(self, values: Values, data: xr.Dataset, years: Any) -> Any:
-        return self.link(values).forward(values["equilibrium"])
-
-    def system(self, values: Values, data: xr.Dataset) -> System:
-        p, q = self.order
-        return arma.arma_system(
-            arma.coefficients("ar", values, p), arma.coefficients("ma", values, q), values["sigma"]
+    def define(self, m: Builder, data: xr.Dataset) -> None:
+        lower, upper, equilibrium = bounded_priors(
+            m, data, self.equilibrium, lower=self.lower, upper=self.upper
         )
+        ar = m.coefficients("ar", self.ar, self.order[0], positive=only_even_gaps(data))
+        ma = m.coefficients("ma", self.ma, self.order[1])
+        sigma = m.prior("sigma", self.sigma, low=0)
+        error_prior(m, data)
+        m.observe(ARMA(data, m.values, lower, upper, equilibrium, ar, ma, sigma))
 
-    def starts(self, data: xr.Dataset) -> list[Values]:
-        persistent = {"ar": 0.95, "ar_partial": np.eye(1, max(self.order[0], 1))[0] * 0.95, "sigma": 0.05}
-        free = {
-            parameter.name for parameter in self.parameters(data) if parameter.free and not parameter.held
-        }
-        start = persistent | {"equilibrium": float(data["tfr"].median())}
-        return [{name: value for name, value in start.items() if name in free}]
+        persistent = 0.95 * np.eye(max(self.order[0], 1))[0]
+        m.start(ar=0.95, ar_partial=persistent, sigma=0.05, equilibrium=np.nanmedian(data["tfr"].values))
 
     def cautions(self, data: xr.Dataset) -> list[str]:
         last = self.anchors(data)["last"]

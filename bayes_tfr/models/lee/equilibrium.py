@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from bayes_tfr.draws import fit_of
 from bayes_tfr.errors import InputError
 from bayes_tfr.models.hidden import HiddenSeries, hidden_series
 
@@ -13,6 +14,7 @@ Equilibrium = HiddenSeries
 
 def smooth_equilibrium(fit: "Fit", until: int | None = None) -> Equilibrium:
     """The equilibrium of a `Structural` fit in each year, given all the data, and on through `until`."""
+    fit = fit_of(fit, "The moving equilibrium")
     found = hidden_series(fit, until) if fit.model.kind == "period" else {}
     if "equilibrium" not in found:
         raise InputError(

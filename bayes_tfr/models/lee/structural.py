@@ -2,27 +2,23 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.aliases import Number, Record
 from bayes_tfr.data.limits import FIRST_YEAR, HIGHEST_TFR, LAST_YEAR
 from bayes_tfr.density import kalman, ops
-from bayes_tfr.density.arma import arma_system, coefficient_parameters, with_moving_level
-from bayes_tfr.density.kalman import System
-from bayes_tfr.density.links import Link
-from bayes_tfr.density.optimise import Estimate, maximum_likelihood
-from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density.arma import coefficient_parameters
+from bayes_tfr.density.optimise import Estimate
 from bayes_tfr.errors import PriorError
-from bayes_tfr.models.bounds import FLAT, bounded_parameters
-from bayes_tfr.models.period_base import only_even_gaps, proven
-from bayes_tfr.models.state_space import StateSpaceModel, error_parameters
+from bayes_tfr.models.block import Builder
+from bayes_tfr.models.bounds import bounded_priors
+from bayes_tfr.models.linear import ARMA, error_prior
+from bayes_tfr.models.period_base import only_even_gaps
+from bayes_tfr.models.state_space import StateSpaceModel
 from bayes_tfr.priors import DEFAULT, Belief
-
-if TYPE_CHECKING:
-    import pymc as pm
-
 
 _TENTH_TO_NINE_TENTHS = 2 * math.log(9)  # the span of a logistic curve's argument over which it does so
 
@@ -58,7 +54,6 @@ class Structural(StateSpaceModel):
 
     name = "structural"
     title = "Lee's structural model"
-    sampling: ClassVar[dict[str, Any]] = {"target_accept": 0.92}
 
     lower: Belief = DEFAULT
     upper: Belief = DEFAULT
@@ -89,128 +84,55 @@ class Structural(StateSpaceModel):
             )
         return cautions
 
-    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
-        import pymc as pm
-
-        from bayes_tfr.distributions import LogisticARMA, data_with_gaps, prior, reporting_error
-
-        with pm.Model(name, coords={"year": data["year"].values}) as model:
-            tfr = data_with_gaps("tfr_data", data["tfr"], dims="year")
-            equilibrium = prior(
-                "equilibrium", self.equilibrium, lower=0, above=[self.lower], below=[self.upper]
-            )
-            lower = prior("lower", self.lower, lower=0, below=[proven(data, "lowest").min(), equilibrium])
-            upper = prior("upper", self.upper, lower=0, above=[proven(data, "highest").max(), equilibrium])
-            if equilibrium is None:
-                equilibrium = prior("equilibrium", FLAT, above=[lower], below=[upper], conditional=True)
-            if self.transition:
-                order: dict[str, Any] = {"above": [equilibrium], "below": [upper], "strict": True}
-                initial = prior("initial", self.initial, lower=0, upper=HIGHEST_TFR, **order)
-                midpoint = prior("midpoint", self.midpoint, lower=FIRST_YEAR, upper=LAST_YEAR)
-                duration = prior("duration", self.duration, lower=0)
-                years = pm.Data("years", data["year"].values, dims="year")
-                to_come = pm.math.sigmoid((midpoint - years) * _TENTH_TO_NINE_TENTHS / duration)
-                equilibrium, moving = equilibrium + (initial - equilibrium) * to_come, {}
-            else:
-                moving = {
-                    "ar_equilibrium": prior(
-                        "ar_equilibrium", self.ar_equilibrium, lower=0, upper=1, above=[self.ar]
-                    ),
-                    "sigma_equilibrium": prior("sigma_equilibrium", self.sigma_equilibrium, lower=0),
-                    "start_sigma": self.start_sigma,
-                }
-            smooth, slower = [0.0] * only_even_gaps(data), [moving.get("ar_equilibrium")]
-            ar = prior("ar", self.ar, lower=-1, upper=1, above=smooth, below=slower, strict=True)
-            sigma = prior("sigma", self.sigma, lower=0)
-            LogisticARMA(
-                "tfr",
-                lower,
-                upper,
-                equilibrium,
-                ar,
-                sigma=sigma,
-                **moving,
-                **reporting_error(data),
-                observed=tfr,
-                dims="year",
-            )
-        return model
-
-    # The same model for the fast path, the plug-in and the forecast
-
-    def parameters(self, data: xr.Dataset) -> list[Parameter]:
+    def define(self, m: Builder, data: xr.Dataset) -> None:
+        lower, upper, long_run = bounded_priors(m, data, self.equilibrium, lower=self.lower, upper=self.upper)
         if self.transition:
-            own = [
-                Parameter(
-                    "initial",
-                    self.initial,
-                    0,
-                    HIGHEST_TFR,
-                    above="equilibrium",
-                    below="upper",
-                    label="initial level",
-                ),
-                Parameter("midpoint", self.midpoint, FIRST_YEAR, LAST_YEAR),
-                Parameter("duration", self.duration, low=0),
-            ]
+            within: Record = {"low": 0, "high": HIGHEST_TFR, "above": "equilibrium", "below": "upper"}
+            initial = m.prior("initial", self.initial, **within, label="initial level")
+            midpoint = m.prior("midpoint", self.midpoint, low=FIRST_YEAR, high=LAST_YEAR)
+            duration = m.prior("duration", self.duration, low=0)
+            equilibrium, level = partial(_falling, initial, long_run, midpoint, duration), None
         else:
-            own = [
-                Parameter("ar_equilibrium", self.ar_equilibrium, 0, 1, label="coefficient ar_equilibrium"),
-                Parameter("sigma_equilibrium", self.sigma_equilibrium, low=0, closed=True),
-            ]
+            slow = m.prior(
+                "ar_equilibrium", self.ar_equilibrium, low=0, high=1, label="coefficient ar_equilibrium"
+            )
+            shocks = m.prior("sigma_equilibrium", self.sigma_equilibrium, low=0, closed=True)
+            equilibrium = long_run
+            level = {
+                "ar_equilibrium": slow,
+                "sigma_equilibrium": shocks,
+                "start_sigma": float(self.start_sigma),
+            }
         (deviation,) = coefficient_parameters("ar", self.ar, 1, only_even_gaps=only_even_gaps(data))
-        deviation = replace(deviation, below="ar_equilibrium")
-        bounds = bounded_parameters(data, self.equilibrium, lower=self.lower, upper=self.upper)
-        return [*bounds, *own, deviation, Parameter("sigma", self.sigma, low=0), *error_parameters(data)]
+        ar = m.add(replace(deviation, below="ar_equilibrium"))
+        sigma = m.prior("sigma", self.sigma, low=0)
+        error_prior(m, data)
+        m.observe(MovingEquilibrium(data, m.values, lower, upper, equilibrium, [ar], [], sigma, level=level))
 
-    def link(self, values: Values) -> Link:
-        return Link(values.get("lower"), values.get("upper"))
-
-    def system(self, values: Values, data: xr.Dataset) -> System:
-        deviation = arma_system([values["ar"]], [], values["sigma"])
-        if self.transition:
-            return deviation
-        return with_moving_level(
-            deviation, values["ar_equilibrium"], values["sigma_equilibrium"], float(self.start_sigma)
-        )
-
-    def trend(self, values: Values, data: xr.Dataset, years: Any) -> Any:
-        if not self.transition:
-            return self.link(values).forward(values["equilibrium"])
-        to_come = ops.sigmoid((values["midpoint"] - years) * (_TENTH_TO_NINE_TENTHS / values["duration"]))
-        return self.link(values).forward(
-            values["equilibrium"] + (values["initial"] - values["equilibrium"]) * to_come
-        )
-
-    def starts(self, data: xr.Dataset) -> list[Values]:
-        tfr, years = data["tfr"].dropna("year").values, data["tfr"].dropna("year")["year"].values
-        halfway = years[np.abs(tfr - (tfr.max() + 2) / 2).argmin()]
-        guess = {"initial": 0.97 * tfr.max(), "midpoint": float(halfway), "ar": 0.9, "sigma": 0.05}
-        free = {parameter.name for parameter in self.parameters(data) if parameter.free}
-        return [{name: value for name, value in guess.items() if name in free}]
+        tfr = data["tfr"].values
+        halfway = data["year"].values[np.nanargmin(np.abs(tfr - (np.nanmax(tfr) + 2) / 2))]
+        m.start(initial=0.97 * np.nanmax(tfr), midpoint=float(halfway), ar=0.9, sigma=0.05)
+        m.sample_with(target_accept=0.92)
 
     def estimate(self, data: xr.Dataset) -> Estimate:
         """The posterior mode: the likelihood alone mostly merges the two processes, or loses the curve."""
-        return maximum_likelihood(
-            self.parameters(data), self.likelihood(data), self.starts(data), penalised=True
-        )
+        return self.block(data).maximum(penalised=True)
 
-    def hidden(
-        self, values: Values, data: xr.Dataset, future: np.ndarray, count: int, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        return {"equilibrium": self.equilibrium_paths(values, data, future, count, rng)}
 
-    def equilibrium_paths(
-        self, values: Values, data: xr.Dataset, future: np.ndarray, count: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Draws of the moving equilibrium given all the data, as a TFR, for the observed and `future` years."""
-        years = np.concatenate([data["year"].values, future])
-        if self.transition:
-            return self.to_tfr(values, data, years, np.zeros((count, len(years))))
-        system = self.system(values, data)
-        history = self.states(values, data, count, rng)
-        state, levels = list(history[:, -1].T), list(history[:, :, 1].T)
+def _falling(initial: Number, final: Number, midpoint: Number, duration: Number, years: Number) -> Number:
+    return final + (initial - final) * ops.sigmoid((midpoint - years) * (_TENTH_TO_NINE_TENTHS / duration))
+
+
+class MovingEquilibrium(ARMA):
+    """An ARMA whose equilibrium is shown as a series of its own."""
+
+    def hidden(self, future: np.ndarray, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        years = np.concatenate([self.data["year"].values, future])
+        if not self.level:
+            return {"equilibrium": self.to_tfr(years, np.zeros((count, len(years))))}
+        system, history = self.system(), self.states(count, rng)
+        state, levels = list(history[:, -1].T), list(history[:, :, -1].T)
         for _ in future:
             state = kalman.advance(system, state, count, rng)
-            levels.append(state[1])
-        return self.to_tfr(values, data, years, np.column_stack(levels))
+            levels.append(state[-1])
+        return {"equilibrium": self.to_tfr(years, np.column_stack(levels))}

@@ -10,12 +10,12 @@ import xarray as xr
 from bayes_tfr.data import builtin_locations, check_series, identify, read_panel, split_panel
 from bayes_tfr.data.about import About, about
 from bayes_tfr.data.identity import own_attrs
+from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data.places import is_known_place
 from bayes_tfr.data.series import location_of, on_grid, step_of
 from bayes_tfr.data.text import counted, listing
 from bayes_tfr.data_error.prepare import with_errors
 from bayes_tfr.errors import DataError, InputError
-from bayes_tfr.models.requests import match_locations
 
 LONG_YEARS = 10
 """A shorter series teaches little, since its momentum and roughness are hardly known yet."""

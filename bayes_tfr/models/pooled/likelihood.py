@@ -96,15 +96,14 @@ class Likelihood:
     `positions` finds each row among the observed values.
     """
 
-    space: Space
     rows: Changes
     positions: np.ndarray
     support: Summary | None
     shared: SharedShocks | None
 
     @classmethod
-    def of(cls, pool: Pool, space: Space, half_life: float | None, discount_smooth: bool) -> Self:
-        tail = space.fixed.get("tail")
+    def of(cls, pool: Pool, fixed: Values, half_life: float | None, discount_smooth: bool) -> Self:
+        tail = fixed.get("tail")
         rows, others, both = (
             pool.changes(places, half_life, discount_smooth)
             for places in (slice(pool.own), slice(pool.own, None), slice(None))
@@ -112,11 +111,11 @@ class Likelihood:
         seen = ~np.isnan(pool.levels[:, : pool.own].T)
         positions = (seen.cumsum() - 1).reshape(seen.shape)[rows.place, rows.time]
         shared = None
-        if not {"world_share", "region_share"} <= space.fixed.keys():
+        if not {"world_share", "region_share"} <= fixed.keys():
             kept = pool.learnt[both.place]
             scores, region = both.density(both.best(tail))[1][kept], pool.region[both.place[kept]]
             shared = SharedShocks.of(scores, both.time[kept], region, pool.recency(half_life))
-        return cls(space, rows, positions, Summary.of(others, tail) if len(others.time) else None, shared)
+        return cls(rows, positions, Summary.of(others, tail) if len(others.time) else None, shared)
 
     def __call__(self, values: Values, observed: Any = None) -> Any:
         weights = ops.stack(coefficients(values))
@@ -132,20 +131,17 @@ class Likelihood:
         support = 0.0 if self.support is None else self.support.log_likelihood(weights)
         return support + (0.0 if self.shared is None else self.shared.log_likelihood(values))
 
-    def gradient(self) -> Gradient:
+    def gradient(self, space: Space) -> Gradient:
         """The same function with its slopes: the rows' by hand, and the rest by a tape."""
-        free, size = self.space.free, self.space.size
-        ends = np.cumsum([parameter.size for parameter in free])
+        free, size = space.free, space.size
+        places = space.places
 
         def by_name(flat: np.ndarray) -> Values:
-            return {
-                p.name: flat[end - p.size : end].reshape(p.shape)[()]
-                for p, end in zip(free, ends, strict=True)
-            }
+            return {name: flat[at].reshape(shape)[()] for name, at, shape in places}
 
         def linearised(inputs: np.ndarray) -> Any:
             # With the rows' slopes as the last inputs, the tape applies the chain rule to them.
-            values = self.space.fixed | by_name(inputs)
+            values = space.fixed | by_name(inputs)
             weights = ops.stack([*coefficients(values), values["lower"], values["upper"]])
             return self._background(values, weights) + weights @ inputs[size:]
 

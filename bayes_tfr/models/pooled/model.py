@@ -2,35 +2,26 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
-from bayes_tfr.density import ops
+from bayes_tfr.aliases import Record
 from bayes_tfr.density.optimise import Estimate
-from bayes_tfr.density.parameters import Limit, Parameter, Space, Values
-from bayes_tfr.density.posterior import Gradient, laplace, log_posterior, with_held
+from bayes_tfr.density.parameters import Limit
+from bayes_tfr.density.posterior import laplace, with_held
 from bayes_tfr.errors import PriorError
-from bayes_tfr.models.base import Method, Paths, Target
+from bayes_tfr.models.block import Builder
 from bayes_tfr.models.period_base import PeriodModel
 from bayes_tfr.models.pooled.data import data_cautions, prepare_pool
-from bayes_tfr.models.pooled.likelihood import Likelihood
-from bayes_tfr.models.pooled.paths import forecast_paths, replicate_paths
-from bayes_tfr.models.pooled.regression import Pool, coefficients, recent_equilibrium
+from bayes_tfr.models.pooled.process import Evidence, PooledChanges
+from bayes_tfr.models.pooled.regression import recent_equilibrium
 from bayes_tfr.models.requests import refuse_others
 from bayes_tfr.priors import DEFAULT, Belief, Between, Prior
 from bayes_tfr.priors.distributions import Normal
 
-if TYPE_CHECKING:
-    import pymc as pm
-
-
-_COORDS = {"series": ["smooth", "rough"], "measure": ["recent", "lasting", "size"]}
 _MARGIN = 0.02  # between an uncertain bound and the data
-_TAPE_ROWS = 300  # beyond this, the hand-written gradient is faster than the tape
-_BLOCK = 200_000  # values in each working array of the one-step densities
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,9 +98,7 @@ class Pooled(PeriodModel):
     title = "Pooled model"
     pools = True
     joint = True
-    sampling: ClassVar[dict[str, Any]] = {"target_accept": 0.96}  # `rebound` lies close to its limit of 0
     min_years = 1
-    memory = 20
     added: ClassVar[dict[str, Any]] = dict.fromkeys(
         ("tide", "slowing", "setback", "rebound", "rough_rebound", "high_volatility"), 0.0
     ) | {
@@ -167,146 +156,56 @@ class Pooled(PeriodModel):
     def cautions(self, data: xr.Dataset) -> list[str]:
         return data_cautions(data)
 
-    def idle(self, data: xr.Dataset) -> dict[str, str]:
-        return {"persistence": "equilibrium_sd is 0"} if self.equilibrium_sd == 0 else {}
-
-    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
-        import pymc as pm
-
-        from bayes_tfr.distributions import prior
-        from bayes_tfr.models.pooled.graph import observe_pool
-
+    def define(self, m: Builder, data: xr.Dataset) -> None:
+        bound: Record = {"low": 0, "closed": True, "held": True}
+        share: Record = {"low": 0, "high": 1, "closed": True}
+        series = {"series": ["smooth", "rough"]}
         lowest, highest = _extreme(data, "lowest", self.lower), _extreme(data, "highest", self.upper)
-        with pm.Model(name, coords=_COORDS) as model:
-            equilibrium = prior(
-                "equilibrium", self.equilibrium, lower=0, above=[self.lower], below=[self.upper]
-            )
-            values = {
-                "equilibrium": equilibrium,
-                "lower": prior("lower", self.lower, lower=0, below=[lowest.value, equilibrium], strict=True),
-                "upper": prior("upper", self.upper, lower=0, above=[highest.value, equilibrium], strict=True),
-                "equilibrium_sd": prior("equilibrium_sd", self.equilibrium_sd, lower=0),
-                "swing": 0.0 if self.equilibrium_sd == 0 else pm.Normal("swing"),
-                "persistence": prior("persistence", self.persistence, lower=0, upper=1),
-                "tide": prior("tide", self.tide, lower=0, upper=0.1),
-                "pull": prior("pull", self.pull, lower=0, upper=1),
-                "decline": prior("decline", self.decline, lower=0, upper=1),
-                "slowing": prior("slowing", self.slowing),
-                "setback": prior("setback", self.setback, lower=0, upper=1),
-                "rebound": prior("rebound", self.rebound, lower=0, upper=1),
-                "rough_rebound": prior("rough_rebound", self.rough_rebound),
-                "momentum": prior("momentum", self.momentum, dims="series"),
-                "surprise": prior("surprise", self.surprise, dims="series"),
-                "zigzag": prior("zigzag", self.zigzag),
-                "low_momentum": prior("low_momentum", self.low_momentum),
-                "regional_momentum": prior("regional_momentum", self.regional_momentum),
-                "sigma": prior("sigma", self.sigma, lower=0),
-                "volatility": prior("volatility", self.volatility, dims="measure"),
-                "high_volatility": prior("high_volatility", self.high_volatility),
-                "tail": prior("tail", self.tail, lower=0, upper=3),
-                "world_share": prior("world_share", self.world_share, lower=0, upper=0.99),
-                "region_share": prior("region_share", self.region_share, lower=0, upper=0.99),
-            }
-            if self.equilibrium_sd != 0:
-                pm.Deterministic("recent_equilibrium", recent_equilibrium(values))
-            observe_pool(
-                values, self.likelihood(data), data, lambda *draws: self.replicate(draws[0], data, *draws[1:])
-            )
-        return model
 
-    # The same model for the fast path, the plug-in and the forecast
+        m.prior("equilibrium", self.equilibrium, low=0)
+        m.prior("lower", self.lower, below="equilibrium", data_high=lowest, label="lower bound", **bound)
+        m.prior("upper", self.upper, above="equilibrium", data_low=highest, label="upper bound", **bound)
+        m.prior("equilibrium_sd", self.equilibrium_sd, **bound)
+        m.prior("swing", 0.0 if self.equilibrium_sd == 0 else Normal(0, 1), latent=True)
+        m.prior("persistence", self.persistence, high=1, **bound)
+        m.prior("tide", self.tide, high=0.1, **bound)
+        if self.equilibrium_sd == 0:
+            m.unused(["persistence"], "equilibrium_sd is 0")
+        else:
+            m.deterministic("recent_equilibrium", recent_equilibrium(m.values))
 
-    def parameters(self, data: xr.Dataset) -> list[Parameter]:
-        bound: dict[str, Any] = {"low": 0, "closed": True, "held": True}
-        share: dict[str, Any] = {"low": 0, "high": 0.99, "closed": True}
-        series = {"series": _COORDS["series"]}
-        lowest, highest = _extreme(data, "lowest", self.lower), _extreme(data, "highest", self.upper)
-        return [
-            Parameter("equilibrium", self.equilibrium, low=0),
-            Parameter(
-                "lower", self.lower, below="equilibrium", data_high=lowest, label="lower bound", **bound
-            ),
-            Parameter(
-                "upper", self.upper, above="equilibrium", data_low=highest, label="upper bound", **bound
-            ),
-            Parameter("equilibrium_sd", self.equilibrium_sd, **bound),
-            Parameter("swing", 0.0 if self.equilibrium_sd == 0 else Normal(0, 1), latent=True),
-            Parameter("persistence", self.persistence, high=1, **bound),
-            Parameter("tide", self.tide, high=0.1, **bound),
-            Parameter("pull", self.pull, low=0, high=1, closed=True),
-            Parameter("decline", self.decline, low=0, high=1, closed=True),
-            Parameter("slowing", self.slowing),
-            Parameter("setback", self.setback, low=0, high=1, closed=True),
-            Parameter("rebound", self.rebound, low=0, high=1, closed=True),
-            Parameter("rough_rebound", self.rough_rebound),
-            Parameter("momentum", self.momentum, dims=series),
-            Parameter("surprise", self.surprise, dims=series),
-            Parameter("zigzag", self.zigzag),
-            Parameter("low_momentum", self.low_momentum),
-            Parameter("regional_momentum", self.regional_momentum),
-            Parameter("sigma", self.sigma, low=0),
-            Parameter("volatility", self.volatility, dims={"measure": _COORDS["measure"]}),
-            Parameter("high_volatility", self.high_volatility),
-            Parameter("tail", self.tail, low=0, high=3),
-            Parameter("world_share", self.world_share, **share),
-            Parameter("region_share", self.region_share, **share),
-        ]
+        m.prior("pull", self.pull, **share)
+        m.prior("decline", self.decline, **share)
+        m.prior("slowing", self.slowing)
+        m.prior("setback", self.setback, **share)
+        m.prior("rebound", self.rebound, **share)
+        m.prior("rough_rebound", self.rough_rebound)
+        m.prior("momentum", self.momentum, dims=series)
+        m.prior("surprise", self.surprise, dims=series)
+        m.prior("zigzag", self.zigzag)
+        m.prior("low_momentum", self.low_momentum)
+        m.prior("regional_momentum", self.regional_momentum)
 
-    def derived(self, values: Values, data: xr.Dataset) -> dict[str, tuple[dict[str, Any], Any]]:
-        return {} if self.equilibrium_sd == 0 else {"recent_equilibrium": ({}, recent_equilibrium(values))}
+        m.prior("sigma", self.sigma, low=0)
+        m.prior("volatility", self.volatility, dims={"measure": ["recent", "lasting", "size"]})
+        m.prior("high_volatility", self.high_volatility)
+        m.prior("tail", self.tail, low=0, high=3)
+        m.prior("world_share", self.world_share, low=0, high=0.99, closed=True)
+        m.prior("region_share", self.region_share, low=0, high=0.99, closed=True)
 
-    def likelihood(self, data: xr.Dataset) -> Likelihood:
-        return Likelihood.of(
-            Pool.of(data, self.one_way), Space(self.parameters(data)), self.half_life, self.discount_smooth
-        )
-
-    def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
-        """Of each value given the past. The past is that of `data`, whatever `observed` holds."""
-        return self.likelihood(data)(values, observed)
-
-    def gradient(self, data: xr.Dataset) -> Gradient | None:
-        return self.likelihood(data).gradient() if data["tfr"].count() > _TAPE_ROWS else None
+        m.observe(PooledChanges(data, m.values, m.once("evidence", lambda: Evidence(self, data))))
+        m.sample_with(target_accept=0.96)  # `rebound` lies close to its limit of 0
 
     def estimate(self, data: xr.Dataset) -> Estimate:
         """The posterior's mode, with the bounds held. The likelihood alone cannot tell F* from a swing."""
-        space, medians = with_held(self.parameters(data))
+        block = self.block(data)
+        space, medians = with_held(block.parameters)
         if not space.free:
             return Estimate(space.fixed)
-        likelihood = Likelihood.of(Pool.of(data, self.one_way), space, self.half_life, self.discount_smooth)
-        density = log_posterior(space, likelihood, likelihood.gradient())
-        mode = laplace(density, [space.unconstrain(medians)])
+        mode = laplace(block.log_posterior(space), [space.unconstrain(medians)])
         up, down = (space.constrain(mode.centre + shift * mode.matrix.T)[0] for shift in (1e-4, -1e-4))
         errors = {p.name: np.linalg.norm(up[p.name] - down[p.name], axis=0) / 2e-4 for p in space.free}
         return Estimate(space.constrain(mode.centre)[0], errors)
-
-    def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
-        pool = Pool.of(data, self.one_way)
-        rows, weights = pool.changes(slice(pool.own)), ops.stack(coefficients(values))
-        year = rows.time - (len(pool.years) - data.sizes["year"])
-        density, pit = (np.full((count, *data["tfr"].shape), np.nan) for _ in range(2))
-        size = max(1, _BLOCK // max(1, len(year)))
-        for block in (slice(at, at + size) for at in range(0, count, size)):
-            logs, scores = rows.density(
-                weights[block], values["lower"][block, None], values["upper"][block, None]
-            )
-            density[block, rows.place, year], pit[block, rows.place, year] = logs, special.ndtr(scores)
-        return density, pit
-
-    def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
-        return replicate_paths(Pool.of(data, self.one_way), values, data.sizes["year"], rng)
-
-    def simulate(
-        self,
-        values: Values,
-        data: xr.Dataset,
-        target: Target,
-        count: int,
-        rng: np.random.Generator,
-        method: Method,
-    ) -> Paths:
-        places = data.indexes["location"].get_indexer(target["location"])
-        paths = forecast_paths(Pool.of(data, self.one_way), values, places, len(target["year"]), rng)
-        return Paths.after_start(paths, target)
 
 
 def _extreme(data: xr.Dataset, side: str, belief: Belief) -> Limit:

@@ -8,11 +8,11 @@ import xarray as xr
 
 from bayes_tfr.data import check_series, split_panel
 from bayes_tfr.data.about import About, about
+from bayes_tfr.data.matching import find_locations, match_locations
 from bayes_tfr.data.series import location_of
 from bayes_tfr.data.text import listing, shown
 from bayes_tfr.data_error.prepare import with_errors
 from bayes_tfr.errors import DataError, InputError
-from bayes_tfr.models.requests import find_locations, match_locations
 
 WINDOW = 40
 """The model sees so many of the last steps."""
@@ -51,10 +51,10 @@ def _roughness(log_ratio: np.ndarray) -> np.ndarray:
     )
 
 
-def prepare_regions(panel: pd.DataFrame, total: pd.Series) -> xr.Dataset:
+def prepare_regions(panel: pd.DataFrame, total: pd.Series, *, exact: bool = False) -> xr.Dataset:
     """By location and year: ``tfr`` is the ratio to the ``total``, ``own`` the region's TFR, and ``noise`` the ratio's.
 
-    The years are the total's, so nothing after its last has any effect.
+    The years are the total's, so nothing after its last has any effect. With `exact`, stated errors are set aside.
     """
     total = check_series(total, min_years=1).iloc[-WINDOW:]
     name, years = location_of(total), total.index.to_numpy()
@@ -87,7 +87,7 @@ def prepare_regions(panel: pd.DataFrame, total: pd.Series) -> xr.Dataset:
         {"location": np.array(list(usable), str), "year": years, "code": ("location", codes)},
         facts.attrs,
     )
-    known: Any = None if {"se", "effective_exposure"} & set(panel) else "none"
+    known: Any = None if {"se", "effective_exposure"} & set(panel) and not exact else "none"
     data = with_errors(data, list(usable.values()), known, filtered=True)
     own, near = data["tfr"].values, data.get("smooth", data["tfr"]).values
     log_ratio = np.log(near / total.to_numpy()) + own / near - 1  # the tangent, since a count may be 0

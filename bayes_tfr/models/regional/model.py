@@ -1,26 +1,27 @@
 """Each region's ratio to its total: a lasting level, a departure with a fading trend, and passing noise."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import special
 
+from bayes_tfr.aliases import Number
+from bayes_tfr.data_error.choice import parse
 from bayes_tfr.density import kalman, ops
 from bayes_tfr.density.kalman import State, System
-from bayes_tfr.density.optimise import Estimate, maximum_likelihood
-from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density.optimise import Estimate
+from bayes_tfr.density.parameters import Values
 from bayes_tfr.errors import InputError
 from bayes_tfr.models.base import Method, Paths, Target
+from bayes_tfr.models.block import Builder
 from bayes_tfr.models.period_base import PeriodModel
+from bayes_tfr.models.process import Process
 from bayes_tfr.models.regional.data import USUAL_NOISE, prepare_regions, region_cautions
 from bayes_tfr.models.requests import refuse_others
 from bayes_tfr.priors import DEFAULT, Belief
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 _UNSEEN = 1e12  # the variance of a missing value
 
@@ -57,7 +58,6 @@ class Regional(PeriodModel):
     name = "regional"
     title = "Regions' ratios to their total"
     pools = True
-    sampling: ClassVar[dict[str, Any]] = {"whiten": True, "independent": True}
 
     persistence: Belief = DEFAULT
     trend_persistence: Belief = DEFAULT
@@ -67,69 +67,43 @@ class Regional(PeriodModel):
     noise: Belief = DEFAULT
     volatility: Belief = DEFAULT
 
-    def prepare(self, data: Any, total: Any = None, **select: Any) -> xr.Dataset:  # type: ignore[override]
+    def prepare(self, data: Any, total: Any = None, data_error: Any = None, **select: Any) -> xr.Dataset:  # type: ignore[override]
         refuse_others(self.name, select, "total, the series of the whole")
         if not isinstance(data, pd.DataFrame) or not isinstance(total, pd.Series):
             raise InputError(
                 "The regional model takes a panel from read_panel, and total=, the series of the whole."
             )
-        return prepare_regions(data, total)
+        return prepare_regions(data, total, exact=getattr(parse(data_error), "kind", "") == "none")
 
     def cautions(self, data: xr.Dataset) -> list[str]:
         return region_cautions(data)
 
-    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
-        """A region's series is one multivariate normal. A missing year is a standard normal that is seen at 0."""
-        import pymc as pm
+    def define(self, m: Builder, data: xr.Dataset) -> None:
+        m.prior("persistence", self.persistence, low=0, high=1)
+        m.prior("trend_persistence", self.trend_persistence, low=0, high=1, below="persistence")
+        m.prior("sigma", self.sigma, low=0)
+        m.prior("sigma_trend", self.sigma_trend, low=0, closed=True)
+        m.prior("spread", self.spread, low=0, closed=True)
+        m.prior("noise", self.noise, low=0, closed=True)
+        m.prior("volatility", self.volatility)
+        m.observe(Ratios(data, m.values))
+        m.sample_with(whiten=True, independent=True)
 
-        from bayes_tfr.distributions import prior
+    def estimate(self, data: xr.Dataset) -> Estimate:
+        """The posterior's mode. A few regions cannot tell a lasting level from a slow departure."""
+        return self.block(data).maximum(penalised=True)
 
-        seen, eye = data["tfr"].notnull().values, np.eye(data.sizes["year"])
-        lag = np.abs(np.subtract.outer(*[np.arange(len(eye))] * 2))
-        with pm.Model(name, coords={dim: data[dim].values for dim in ("location", "year")}) as model:
-            log_ratio = pm.Data(
-                "log_ratio_data", np.log(data["tfr"].fillna(1).values), dims=("location", "year")
-            )
-            rough = pm.Data("roughness", data["noise"].values, dims=("location", "year"))
-            keep = prior("persistence", self.persistence, lower=0, upper=1, above=[self.trend_persistence])
-            fade = prior(
-                "trend_persistence", self.trend_persistence, lower=0, upper=1, below=[keep], strict=True
-            )
-            sigma, sigma_trend = (
-                prior("sigma", self.sigma, lower=0),
-                prior("sigma_trend", self.sigma_trend, lower=0),
-            )
-            spread, noise = prior("spread", self.spread, lower=0), prior("noise", self.noise, lower=0)
-            size = (rough[:, -1, None, None] / USUAL_NOISE) ** prior("volatility", self.volatility)
 
-            from_shocks = sigma**2 * keep**lag / (1 - keep**2)
-            from_trend = keep ** (lag + 1) / (1 - keep**2) - fade ** (lag + 1) / (1 - fade**2)
-            from_trend = from_trend * sigma_trend**2 / ((keep - fade) * (1 - keep * fade))
-            covariance = (
-                spread**2 + size**2 * (from_shocks + from_trend) + eye * (noise * rough[:, :, None]) ** 2
-            )
-            covariance = pm.math.where(seen[:, :, None] & seen[:, None], covariance, eye)
-            pm.MvNormal(
-                "log_ratio", mu=0 * eye[0], cov=covariance, observed=log_ratio, dims=("location", "year")
-            )
-        return model
+class Ratios(Process):
+    """Each region's ratio, by a Kalman filter. Its parameters are `Regional`'s, by name."""
 
-    # The same model as a Kalman filter, for the fast path, the plug-in and the forecast
+    @property
+    def compiles_slowly(self) -> bool:
+        return True
 
-    def parameters(self, data: xr.Dataset) -> list[Parameter]:
-        sd: dict[str, Any] = {"low": 0, "closed": True}
-        return [
-            Parameter("persistence", self.persistence, low=0, high=1),
-            Parameter("trend_persistence", self.trend_persistence, low=0, high=1, below="persistence"),
-            Parameter("sigma", self.sigma, low=0),
-            Parameter("sigma_trend", self.sigma_trend, **sd),
-            Parameter("spread", self.spread, **sd),
-            Parameter("noise", self.noise, **sd),
-            Parameter("volatility", self.volatility),
-        ]
-
-    def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
-        """Of the log ratios in `data`, whatever `observed` holds."""
+    def log_density(self, observed: Number) -> Number:
+        """Of the log ratios in the data, whatever `observed` holds."""
+        data, values = self.data, self.values
         series, total = np.log(data["tfr"].values), 0.0
         kinds = np.column_stack(
             [np.where(np.isnan(series), 0, data["noise"].values), data["noise"].values[:, -1]]
@@ -143,69 +117,53 @@ class Regional(PeriodModel):
                 total = total + times * kalman.log_likelihood(system, row, seen, variances)
         return total
 
-    def estimate(self, data: xr.Dataset) -> Estimate:
-        """The posterior's mode. A few regions cannot tell a lasting level from a slow departure."""
-        return maximum_likelihood(self.parameters(data), self.likelihood(data), penalised=True)
-
-    def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
-        system, series, variances = _all_at_once(values, data, count)
+    def one_step(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        system, series, variances = _all_at_once(self.values, self.data, count)
         ahead = [state for state, _ in kalman.run(system, series, variances)]
         error = np.array([value - state.mean[0] for value, state in zip(series, ahead, strict=True)])
         variance = np.array([state.covariance[0][0] for state in ahead]) + variances
         found = ops.normal_log_density(error, variance) - series, special.ndtr(error / np.sqrt(variance))
         density, pit = (
-            np.where(data["tfr"].isnull(), np.nan, x.T.reshape(count, *data["tfr"].shape)) for x in found
+            np.where(self.data["tfr"].isnull(), np.nan, x.T.reshape(count, *self.data["tfr"].shape))
+            for x in found
         )
         return density, pit
 
-    def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
-        system, series, variances = _all_at_once(values, data.fillna(1), count)
+    def replicate(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        system, series, variances = _all_at_once(self.values, self.data.fillna(1), count)
         drawn = kalman.simulate(system, system.start, len(series) - 1, len(series[0]), rng)
         return np.exp(drawn + np.sqrt(variances).T * rng.standard_normal(drawn.shape)).reshape(
-            count, *data["tfr"].shape
+            count, *self.data["tfr"].shape
         )
 
-    def ratios(
-        self, values: Values, data: xr.Dataset, steps: int, count: int, rng: np.random.Generator
-    ) -> np.ndarray:
+    def ratios(self, steps: int, count: int, rng: np.random.Generator) -> np.ndarray:
         """By draw and location, the ratio at the origin and `steps` steps on.
 
         Later years have their noise, unless that is an error of reporting. Where the data have errors, the paths go
         on from the past that `smoothed` draws with the same generator.
         """
-        system, series, variances = _all_at_once(values, data, count)
-        if data.attrs["noise"] == "none":
+        system, series, variances = _all_at_once(self.values, self.data, count)
+        if self.data.attrs["noise"] == "none":
             last = kalman.last_state(system, series, variances)
         else:
             drawn = kalman.draw_history(system, series, len(series[0]), rng, variances)[:, -1]
             last = State(list(drawn.T), [[0.0] * 3] * 3)
         paths = kalman.simulate(system, last, steps, len(series[0]), rng).reshape(count, -1, steps + 1)
-        if data.attrs["noise"] != "stated":
-            sd = values["noise"][:, None] * data["noise"].values[:, -1]
+        if self.data.attrs["noise"] != "stated":
+            sd = self.values["noise"][:, None] * self.data["noise"].values[:, -1]
             paths[..., 1:] += sd[..., None] * rng.standard_normal(paths[..., 1:].shape)
         return np.exp(paths)
 
-    def smoothed(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
+    def smoothed(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """By draw and location, the ratio in every past year, without its noise."""
-        system, series, variances = _all_at_once(values, data, count)
+        system, series, variances = _all_at_once(self.values, self.data, count)
         states = kalman.draw_history(system, series, len(series[0]), rng, variances)
-        return np.exp(states[..., 0]).reshape(count, *data["tfr"].shape)
+        return np.exp(states[..., 0]).reshape(count, *self.data["tfr"].shape)
 
-    def simulate(
-        self,
-        values: Values,
-        data: xr.Dataset,
-        target: Target,
-        count: int,
-        rng: np.random.Generator,
-        method: Method,
-    ) -> Paths:
-        paths = self.ratios(values, data.sel(location=target["location"]), len(target["year"]), count, rng)[
-            ..., 1:
-        ]
-        return Paths(
-            paths, [f"These are ratios to the TFR of {data.attrs['total'] or 'the total'}, and not TFRs."]
-        )
+    def simulate(self, target: Target, count: int, rng: np.random.Generator, method: Method) -> Paths:
+        chosen = Ratios(self.data.sel(location=target["location"]), self.values)
+        note = f"These are ratios to the TFR of {self.data.attrs['total'] or 'the total'}, and not TFRs."
+        return Paths(chosen.ratios(len(target["year"]), count, rng)[..., 1:], [note])
 
 
 def _system(values: Values, noise: Any) -> System:

@@ -2,28 +2,27 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from bayes_tfr.aliases import Number, Record
 from bayes_tfr.data.about import about
 from bayes_tfr.density import ops
-from bayes_tfr.density.optimise import Estimate, maximum_likelihood
-from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density.optimise import Estimate
+from bayes_tfr.density.parameters import Values
 from bayes_tfr.models import rates
 from bayes_tfr.models.base import Method, Paths, Target
+from bayes_tfr.models.block import Builder
 from bayes_tfr.models.cohort_base import CohortModel
+from bayes_tfr.models.process import Process
 from bayes_tfr.models.surface.filter import Filter, State
 from bayes_tfr.models.surface.history import read_history
 from bayes_tfr.models.surface.paths import Dynamics, future_rates, period_measures
 from bayes_tfr.priors import DEFAULT, Belief
 from bayes_tfr.theory.surface import PATTERNS, recuperate
-
-if TYPE_CHECKING:
-    import pymc as pm
-
 
 MIN_HORIZON = 10
 """The period measures run for at least this many years, even if the cohorts asked for end sooner."""
@@ -106,76 +105,74 @@ class Surface(CohortModel):
     def anchors(self, data: xr.Dataset) -> dict[str, float]:
         return {"roughness": float(data["roughness"])}
 
-    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
-        import pymc as pm
+    def define(self, m: Builder, data: xr.Dataset) -> None:
+        share: Record = {"low": 0, "high": 1, "closed": True}
+        m.prior("level_damping", self.level_damping, low=-1, high=1)
+        m.prior("shape_damping", self.shape_damping, low=-1, high=1)
+        early = m.prior("catch_up_early", self.catch_up_early)
+        late = m.prior("catch_up_late", self.catch_up_late)
+        m.prior("level_sigma", self.level_sigma, low=0)
+        m.prior("shape_sigma", self.shape_sigma, low=0)
+        m.prior("shape_decay", self.shape_decay, low=0)
+        m.prior("period_sigma", self.period_sigma, low=0, closed=True)
+        m.prior("noise", self.noise, low=0, closed=True)
+        m.prior("tails", self.tails, low=2)
+        m.prior("volatility", self.volatility, **share)
+        trend_gain = m.prior("trend_gain", self.trend_gain, **share)
+        transition_gain = m.prior("transition_gain", self.transition_gain, **share)
+        recuperation = m.prior("recuperation", self.recuperation, **share, held=True)
 
-        from bayes_tfr.distributions import joint_likelihood, prior
-        from bayes_tfr.models.surface.graph import log_density
-
-        seen = data["change"].notnull().values
-        with pm.Model(name, coords={"observation": range(seen.sum())}) as model:
-            values = {
-                "level_damping": prior("level_damping", self.level_damping, lower=-1, upper=1),
-                "shape_damping": prior("shape_damping", self.shape_damping, lower=-1, upper=1),
-                "catch_up_early": prior("catch_up_early", self.catch_up_early),
-                "catch_up_late": prior("catch_up_late", self.catch_up_late),
-                "level_sigma": prior("level_sigma", self.level_sigma, lower=0),
-                "shape_sigma": prior("shape_sigma", self.shape_sigma, lower=0),
-                "shape_decay": prior("shape_decay", self.shape_decay, lower=0),
-                "period_sigma": prior("period_sigma", self.period_sigma, lower=0),
-                "noise": prior("noise", self.noise, lower=0),
-                "tails": prior("tails", self.tails, lower=2),
-                "volatility": prior("volatility", self.volatility, lower=0, upper=1),
-                "trend_gain": prior("trend_gain", self.trend_gain, lower=0, upper=1),
-                "transition_gain": prior("transition_gain", self.transition_gain, lower=0, upper=1),
-                "recuperation": prior("recuperation", self.recuperation, lower=0, upper=1),
-            }
-            joint_likelihood(
-                "change",
-                values,
-                logp=lambda point, changes: log_density(self._at_level(point, data), data, changes),
-                recorded=lambda point, changes: self.log_likelihood(point, data, changes),
-                random=lambda draws, count, rng: self.replicate(draws, data, count, rng)[:, seen],
-                observed=pm.Data("change_data", data["change"].values[seen], dims="observation"),
-                dims="observation",
-            )
-        return model
-
-    # The same model for the fast path, the plug-in and the forecast
-
-    def parameters(self, data: xr.Dataset) -> list[Parameter]:
-        return [
-            Parameter("level_damping", self.level_damping, low=-1, high=1),
-            Parameter("shape_damping", self.shape_damping, low=-1, high=1),
-            Parameter("catch_up_early", self.catch_up_early),
-            Parameter("catch_up_late", self.catch_up_late),
-            Parameter("level_sigma", self.level_sigma, low=0),
-            Parameter("shape_sigma", self.shape_sigma, low=0),
-            Parameter("shape_decay", self.shape_decay, low=0),
-            Parameter("period_sigma", self.period_sigma, low=0, closed=True),
-            Parameter("noise", self.noise, low=0, closed=True),
-            Parameter("tails", self.tails, low=2),
-            Parameter("volatility", self.volatility, low=0, high=1, closed=True),
-            Parameter("trend_gain", self.trend_gain, low=0, high=1, closed=True),
-            Parameter("transition_gain", self.transition_gain, low=0, high=1, closed=True),
-            Parameter("recuperation", self.recuperation, low=0, high=1, closed=True, held=True),
-        ]
-
-    def _at_level(self, values: Values, data: xr.Dataset) -> Values:
-        """The parameters as they apply at the data's level of fertility."""
-        high = float(np.interp(data["schedule"].sum(), TRANSITION, (0, 1))) * self.transition
-        return values | {
-            "catch_up_early": (1 - high) * values["catch_up_early"],
-            "catch_up_late": (1 - high) * values["catch_up_late"],
-            "recuperation": (1 - high / 2) * values["recuperation"],
-            "trend_gain": (1 - high) * values["trend_gain"] + high * values["transition_gain"],
+        tfr = float(data["schedule"].sum())
+        high = float(np.interp(tfr, TRANSITION, (0, 1))) * self.transition
+        at_this_level = {
+            "catch_up_early": (1 - high) * early,
+            "catch_up_late": (1 - high) * late,
+            "recuperation": (1 - high / 2) * recuperation,
+            "trend_gain": (1 - high) * trend_gain + high * transition_gain,
         }
+        m.observe(Drifts(data, m.values | at_this_level))
 
-    def observed(self, data: xr.Dataset) -> xr.DataArray:
-        return data["change"]
+        if tfr <= TRANSITION[0]:
+            m.unused(["transition", "transition_gain"], f"the last TFR is only {tfr:.2f}")
+        elif not self.transition:
+            m.unused(["transition_gain"], "transition is off")
+        elif tfr >= TRANSITION[1]:
+            reason = f"the last TFR is {tfr:.2f}, in the transition. Set transition=false"
+            m.unused(["catch_up_early", "catch_up_late", "trend_gain"], reason)
 
-    def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
-        values, seen = self._at_level(values, data), data["change"].notnull().values
+    def estimate(self, data: xr.Dataset) -> Estimate:
+        """The posterior mode. The priors carry what other populations teach, so the plug-in keeps them."""
+        return self.block(data).maximum(penalised=True)
+
+    def unusable(self, data: xr.Dataset) -> dict[int, str]:
+        return rates.unusable(data)
+
+    def last_age(self, data: xr.Dataset) -> int:
+        return int(data["age"].values[-1])
+
+    def cautions(self, data: xr.Dataset) -> list[str]:
+        cautions, tfr = rates.worth_saying(super().cautions(data), data), float(data["schedule"].sum())
+        if tfr >= TRANSITION[1] and not self.transition:
+            cautions.append(
+                f"The last TFR is {tfr:.2f}. With transition=false a fall in fertility fades, as it does after "
+                "the transition, so the model tends to forecast too many births, with too narrow intervals."
+            )
+        return cautions
+
+
+class Drifts(Process):
+    """The yearly changes of the four patterns. Its parameters are `Surface`'s, by name."""
+
+    @property
+    def observed(self) -> xr.DataArray:
+        return self.data["change"]
+
+    @property
+    def compiles_slowly(self) -> bool:
+        return True
+
+    def log_density(self, observed: Number) -> Number:
+        data, values, seen = self.data, self.values, self.observed.notnull().values
         changes = observed[np.maximum(seen.cumsum().reshape(seen.shape) - 1, 0)]
 
         def step(
@@ -195,56 +192,20 @@ class Surface(CohortModel):
             total = total + ops.fold(partial(step, follow), [0.0, *follow.start()], series)[0]
         return total
 
-    def estimate(self, data: xr.Dataset) -> Estimate:
-        """The posterior mode. The priors carry what other populations teach, so the plug-in keeps them."""
-        return maximum_likelihood(self.parameters(data), self.likelihood(data), penalised=True)
-
-    def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
-        dynamics, (changes, centre, variance) = _follow(self._at_level(values, data), data)
+    def one_step(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        dynamics, (changes, centre, variance) = _follow(self.values, self.data)
         follow, surprise = dynamics.filter, changes - centre
         density = follow.log_kernel(surprise, variance) + follow.log_constant()
         return density.T, special.stdtr(follow.tails, surprise / np.sqrt(variance)).T
 
-    def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
+    def replicate(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Fresh yearly changes. The pushes are regressors here, and stay as they were observed."""
-        return _follow(self._at_level(values, data), data, rng)[1][0].T
+        return _follow(self.values, self.data, rng)[1][0].T
 
-    def idle(self, data: xr.Dataset) -> dict[str, str]:
-        tfr = float(data["schedule"].sum())
-        if tfr <= TRANSITION[0]:
-            return dict.fromkeys(("transition", "transition_gain"), f"the last TFR is only {tfr:.2f}")
-        if not self.transition:
-            return {"transition_gain": "transition is off"}
-        replaced = ("catch_up_early", "catch_up_late", "trend_gain") * (tfr >= TRANSITION[1])
-        return dict.fromkeys(replaced, f"the last TFR is {tfr:.2f}, in the transition. Set transition=false")
-
-    def unusable(self, data: xr.Dataset) -> dict[int, str]:
-        return rates.unusable(data)
-
-    def last_age(self, data: xr.Dataset) -> int:
-        return int(data["age"].values[-1])
-
-    def cautions(self, data: xr.Dataset) -> list[str]:
-        cautions, tfr = rates.worth_saying(super().cautions(data), data), float(data["schedule"].sum())
-        if tfr >= TRANSITION[1] and not self.transition:
-            cautions.append(
-                f"The last TFR is {tfr:.2f}. With transition=false a fall in fertility fades, as it does after "
-                "the transition, so the model tends to forecast too many births, with too narrow intervals."
-            )
-        return cautions
-
-    def simulate(
-        self,
-        values: Values,
-        data: xr.Dataset,
-        target: Target,
-        count: int,
-        rng: np.random.Generator,
-        method: Method,
-    ) -> Paths:
+    def simulate(self, target: Target, count: int, rng: np.random.Generator, method: Method) -> Paths:
+        data, values = self.data, self.values
         origin, horizon = about(data).origin, max(rates.horizon(data, target), MIN_HORIZON)
         lag = origin - int(data["year"].values[-1])  # the last years may lack too many ages to be used
-        values = self._at_level(values, data)
         dynamics = _follow(values, data)[0]
         shocked, calm = (future_rates(data, dynamics, lag + horizon, source) for source in (rng, None))
         future = np.tile(data["schedule"].values, (horizon, count, 1))

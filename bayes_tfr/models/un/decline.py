@@ -9,8 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.data.about import about
+from bayes_tfr.data.matching import match_locations
+from bayes_tfr.draws import (
+    Draws,
+    by_chain,
+    fit_of,
+)
 from bayes_tfr.errors import InputError
-from bayes_tfr.models.requests import match_locations
 from bayes_tfr.models.un.data import Phases
 from bayes_tfr.models.un.process import curves
 from bayes_tfr.summaries import QUANTILES, summary_table
@@ -22,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DeclineCurve:
+class DeclineCurve(Draws):
     """The expected fall in one step from each TFR. Get one from `decline_curve`.
 
     Attributes
@@ -66,8 +71,8 @@ class DeclineCurve:
 
         return plot_decline(self, ax)
 
-    def __repr__(self) -> str:
-        return f"{self.caption}\n{self.summary().iloc[:, :-3].round(3).to_string(max_rows=12)}"
+    def _overview(self) -> pd.DataFrame:
+        return super().summary()
 
 
 def decline_curve(fit: "Fit", location: str | None = None) -> DeclineCurve:
@@ -79,7 +84,7 @@ def decline_curve(fit: "Fit", location: str | None = None) -> DeclineCurve:
     >>> decline_curve(UNModel().fit_plugin("Kenya", seed=1)).phase
     2
     """
-    if "decline_start" not in fit.data:
+    if "decline_start" not in fit_of(fit, "A decline curve").data:
         raise InputError(f"The model '{fit.model.name}' has no decline curve. Fit UNModel.")
     names = [str(name) for name in fit.data["location"].values]
     asked = (about(fit.data).locations or []) if location is None else match_locations(location, names)
@@ -93,10 +98,7 @@ def decline_curve(fit: "Fit", location: str | None = None) -> DeclineCurve:
 
     top = max(np.nanmax(phases.tfr), np.median(curve.start_level))
     levels = np.arange(10, 10 * top + 4).round() / 10
-    coords = {"chain": range(fit.shape[0]), "draw": range(fit.shape[1]), "tfr": levels}
-    draws = xr.DataArray(
-        curve.fall(levels, phases.step).reshape(*fit.shape, -1), coords, tuple(coords), "fall"
-    )
+    draws = by_chain(curve.fall(levels, phases.step), fit.shape, {"tfr": levels}, "fall")
     observed = pd.DataFrame({"tfr": phases.tfr[0]}, pd.Index(phases.years, name="year"))
     observed = observed.assign(
         fall=observed["tfr"].diff(-1), in_decline=observed.index.isin(phases.decline.year)

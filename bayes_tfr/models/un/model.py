@@ -1,6 +1,5 @@
 """The UN's model: a double-logistic decline for each country, drawn from the world's, and then a recovery."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -9,30 +8,33 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from bayes_tfr.aliases import Number, Record, Tensor
 from bayes_tfr.data.about import about
 from bayes_tfr.data.text import listing
 from bayes_tfr.density import ops
-from bayes_tfr.density.optimise import Estimate
-from bayes_tfr.density.parameters import Parameter, Values
-from bayes_tfr.density.posterior import Gradient, compiled_gradient, posterior_mode
+from bayes_tfr.density.optimise import Estimate, maximise
+from bayes_tfr.density.parameters import Parameter
+from bayes_tfr.density.posterior import with_held
+from bayes_tfr.fast.chains import Sampler
 from bayes_tfr.models.base import Exhibit, Method, Paths, Target
+from bayes_tfr.models.block import Block, Builder
 from bayes_tfr.models.period_base import PeriodModel
 from bayes_tfr.models.pooled.data import data_cautions, prepare_pool
+from bayes_tfr.models.process import Derived, Process
 from bayes_tfr.models.requests import refuse_others
 from bayes_tfr.models.un import process, world
-from bayes_tfr.models.un.data import EARLY, Phases, countries, phase_cautions, teaching, with_phases
+from bayes_tfr.models.un.data import Phases, countries, phase_cautions, teaching, with_phases
 from bayes_tfr.models.un.decline import decline_curve
 from bayes_tfr.models.un.paths import forecast_paths, replicate_paths
-from bayes_tfr.models.un.process import EFFECTS, END, LEAST_SD, PACE, STAGES, STEEPNESS, truncated
+from bayes_tfr.models.un.process import EFFECTS, END
 from bayes_tfr.priors import DEFAULT, Belief
 from bayes_tfr.priors.distributions import Normal
 
 if TYPE_CHECKING:
-    import pymc as pm
-
     from bayes_tfr.inference.fit import Fit
 
 _TAPE_VALUES = 2000  # beyond this, compiling with PyTensor pays
+_MOMENTS = {"decline": process.decline_moments, "recovery": process.recovery_moments}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +89,6 @@ class UNModel(PeriodModel):
     pools = True
     few = 10
     min_years = 1
-    memory = 20
 
     pace_mean: Belief = DEFAULT
     pace_variance: Belief = DEFAULT
@@ -145,85 +146,6 @@ class UNModel(PeriodModel):
             )
         return cautions
 
-    def idle(self, data: xr.Dataset) -> dict[str, str]:
-        seen = "world" not in data.coords and data["decline_start"].notnull().all()
-        return {"unseen_start": "the start of every decline was seen"} if seen else {}
-
-    def definition(self, data: xr.Dataset, name: str = "") -> "pm.Model":
-        """Each step of a decline, and of a recovery, is one normal observation given the TFR before it."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        from bayes_tfr.distributions import prior
-
-        phases, stated = Phases.of(data), self.world_parameters()
-        decline, recovery = phases.decline, phases.recovery
-        coords = {
-            "country": data["country"].values,
-            "decline_step": range(len(decline.level)),
-            "recovery_step": range(len(recovery.level)),
-        }
-        with pm.Model(name, coords) as model:
-            # The world: its priors, or else its posterior from all countries
-            w = {
-                p.name: prior(p.name, p.belief, lower=p.low, upper=p.high)
-                for p in world.marginals(stated, data)
-            }
-            if "world" in data.coords:
-                pm.Potential("world_dependence", world.dependence(w, stated, data))
-
-            # Each country's decline curve, as standard scores of the world's distributions
-            def effect(of: str) -> Any:
-                return w[f"{of}_mean"] + pt.sqrt(w[f"{of}_variance"]) * pm.Normal(
-                    f"{of}_score", dims="country"
-                )
-
-            pace = PACE[0] + (PACE[1] - PACE[0]) * pt.sigmoid(effect("pace"))
-            end = END[0] + (END[1] - END[0]) * pt.sigmoid(effect("end"))
-            unseen = prior("unseen_start", self.unseen_start, lower=END[1], dims="country")
-            start = pt.where(phases.peak > 0, phases.peak, unseen)
-            widths = (start - end) * pt.special.softmax(pt.stack([effect(s) for s in STAGES]), axis=0)
-            onset, taper = widths[0], widths[2]
-
-            # The decline
-            c, level = decline.country, pm.Data("decline_from", decline.level, dims="decline_step")
-            reached = pm.Data("decline_to", decline.next, dims="decline_step")
-            tapering = pt.sigmoid(STEEPNESS * ((level - end[c]) / taper[c] - 0.5))
-            starting = pt.sigmoid(STEEPNESS * ((level - start[c]) / onset[c] + 0.5))
-            expected = level - phases.step * pt.maximum(pace[c] * (tapering - starting), 0) * (level > 1)
-            earlier_error = (reached - expected)[np.arange(len(c)) - 1] * decline.follows
-            gap = level - w["sigma_peak"]
-            sd = pt.maximum(
-                w["sigma"] + gap * pt.where(gap > 0, -w["sigma_above"], w["sigma_below"]), LEAST_SD
-            )
-            sd = sd * pt.where(decline.year < EARLY, w["early_factor"], 1)
-            pm.Normal(
-                "decline",
-                mu=expected + pt.where(phases.first, w["first_mean"], w["ar"] * earlier_error),
-                sigma=pt.where(phases.first, pt.sqrt(w["first_variance"]), sd),
-                observed=reached,
-                dims="decline_step",
-            )
-
-            # The recovery: an AR(1) for each country, whose mean and coefficient are truncated normals
-            mean = truncated(
-                pm.Normal("equilibrium_score", dims="country"), w["equilibrium"], w["equilibrium_sd"]
-            )
-            keeps = truncated(
-                pm.Normal("persistence_score", dims="country"), w["persistence"], w["persistence_sd"], 1.0
-            )
-            c, level = recovery.country, pm.Data("recovery_from", recovery.level, dims="recovery_step")
-            pm.Normal(
-                "recovery",
-                mu=mean[c] + keeps[c] * (level - mean[c]),
-                sigma=w["recovery_sigma"],
-                observed=pm.Data("recovery_to", recovery.next, dims="recovery_step"),
-                dims="recovery_step",
-            )
-        return model
-
-    # The same model for the fast path, the plug-in and the forecast
-
     def world_parameters(self) -> list[Parameter]:
         """The parameters that all countries share, with their priors as stated."""
         spread: dict[str, Any] = {"low": 0, "held": True}
@@ -245,96 +167,103 @@ class UNModel(PeriodModel):
             Parameter("recovery_sigma", self.recovery_sigma, low=0),
         ]
 
-    def parameters(self, data: xr.Dataset) -> list[Parameter]:
-        each: dict[str, Any] = {"dims": {"country": data["country"].values}, "latent": True}
-        return [
-            *world.marginals(self.world_parameters(), data),
-            *(
-                Parameter(f"{name}_score", Normal(0, 1), **each)
-                for name in (*EFFECTS, "equilibrium", "persistence")
-            ),
-            Parameter("unseen_start", self.unseen_start, low=END[1], **each),
-        ]
+    def define(self, m: Builder, data: xr.Dataset) -> None:
+        against_world, stated = "world" in data.coords, m.once("stated", self.world_parameters)
+        for parameter in m.once("world", lambda: world.marginals(stated, data)):
+            m.add(parameter)
+        each: Record = {"dims": {"country": data["country"].values}, "latent": True}
+        for name in (*EFFECTS, "equilibrium", "persistence"):
+            m.prior(f"{name}_score", Normal(0, 1), **each)
+        m.prior("unseen_start", self.unseen_start, low=END[1], **each)
+        large = m.once("large", lambda: int(countries(data).count().sum()) > _TAPE_VALUES)
+        m.observe(Transition(data, m.values, stated, large))
 
-    def derived(self, values: Values, data: xr.Dataset) -> dict[str, tuple[dict[str, Any], Any]]:
-        phases, dims = Phases.of(data, own=True), {"location": data["location"].values}
-        named = process.curves(values, phases)._asdict()
-        named["own_equilibrium"], named["own_persistence"] = process.recoveries(values, phases)
-        return {name: (dims, value) for name, value in named.items()}
-
-    def likelihood(self, data: xr.Dataset) -> Callable[[Values], Any]:
-        """Against the world's posterior, it includes the dependence between that posterior's parameters."""
-        phases, shared = Phases.of(data), self.world_parameters()
-        if "world" not in data.coords:
-            return lambda values: process.log_likelihood(values, phases)
-        return lambda values: process.log_likelihood(values, phases) + world.dependence(values, shared, data)
-
-    def log_likelihood(self, values: Values, data: xr.Dataset, observed: Any) -> Any:
-        """Of each value given the past. The past is that of `data`, whatever `observed` holds."""
-        return self.likelihood(data)(values)
-
-    def gradient(self, data: xr.Dataset) -> Gradient | None:
-        return compiled_gradient(self.parameters(data), self.likelihood(data)) if _is_large(data) else None
-
-    def own_sampler(self, data: xr.Dataset) -> Callable[..., Any] | None:
-        if "world" in data.coords or not _is_large(data):
-            return None
-        from bayes_tfr.models.un.sampler import sample_world
-
-        return partial(sample_world, self.parameters(data), Phases.of(data), self.starts(data)[0])
-
-    def sampling_for(self, data: xr.Dataset) -> dict[str, Any]:
-        return {"adaptation": "diag", "attempts": 1} if _is_large(data) else {"target_accept": 0.92}
-
-    def starts(self, data: xr.Dataset) -> list[Values]:
-        """Under the priors' medians, the sd of most errors would be at its floor."""
-        typical = {
-            "sigma": 0.1 * about(data).step ** 0.7,
-            "sigma_peak": 4,
-            "sigma_above": 0.01,
-            "sigma_below": 0.01,
-        }
-        return [] if "world" in data.coords else [typical]
+        if large:
+            m.sample_with(adaptation="diag", attempts=1)
+        else:
+            m.sample_with(target_accept=0.92)
+        if not against_world:  # under the priors' medians, the sd of most errors would be at its floor
+            m.start(sigma=0.1 * about(data).step ** 0.7, sigma_peak=4, sigma_above=0.01, sigma_below=0.01)
+        if not against_world and data["decline_start"].notnull().all():
+            m.unused(["unseen_start"], "the start of every decline was seen")
 
     def estimate(self, data: xr.Dataset) -> Estimate:
         """The posterior's mode, with the spreads between countries held; or all of the world's parameters."""
-        return Estimate(
-            posterior_mode(
-                self.parameters(data), self.likelihood(data), self.gradient(data), self.starts(data)
-            )
-        )
-
-    def one_step(self, values: Values, data: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
-        phases = Phases.of(data, own=True)
-        density, pit = (np.full((count, *phases.tfr.shape), np.nan) for _ in range(2))
-        for steps, moments in (
-            (phases.decline, process.decline_moments),
-            (phases.recovery, process.recovery_moments),
-        ):
-            mean, sd = moments(values, phases)
-            density[:, steps.country, steps.time + 1] = ops.normal_log_density(steps.next - mean, sd**2)
-            pit[:, steps.country, steps.time + 1] = special.ndtr((steps.next - mean) / sd)
-        return density[..., -data.sizes["year"] :], pit[..., -data.sizes["year"] :]
-
-    def replicate(self, values: Values, data: xr.Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
-        return replicate_paths(Phases.of(data, own=True), values, rng)[..., -data.sizes["year"] :]
-
-    def simulate(
-        self,
-        values: Values,
-        data: xr.Dataset,
-        target: Target,
-        count: int,
-        rng: np.random.Generator,
-        method: Method,
-    ) -> Paths:
-        places = data.indexes["location"].get_indexer(target["location"])
-        paths = forecast_paths(Phases.of(data, own=True), values, places, len(target["year"]), rng)
-        return Paths.after_start(paths, target)
+        block = self.block(data)
+        space, medians = with_held(block.parameters)
+        starts = space.starting_points(medians, block.starts or [{}])
+        return Estimate(space.constrain(maximise(block.log_posterior(space), starts))[0])
 
     def exhibits(self, fit: "Fit", location: str, until: int | None) -> dict[str, Exhibit]:
         return {"decline": decline_curve(fit, location)}
 
 
-def _is_large(data: xr.Dataset) -> bool:
-    return int(countries(data).count().sum()) > _TAPE_VALUES
+@dataclass(eq=False, repr=False)
+class Transition(Process):
+    """Each step of a decline, and of a recovery, is one normal observation given the TFR before it.
+
+    Against the world's posterior, the density includes the dependence between that posterior's `shared` parameters.
+    """
+
+    shared: list[Parameter]
+    large: bool
+
+    @property
+    def memory(self) -> int:
+        return 20
+
+    def _dependence(self) -> Number:
+        return world.dependence(self.values, self.shared, self.data) if "world" in self.data.coords else 0.0
+
+    def log_density(self, observed: Number) -> Number:
+        """Of each value given the past. Both are those of the data, whatever `observed` holds."""
+        return process.log_likelihood(self.values, Phases.of(self.data)) + self._dependence()
+
+    def to_pymc(self) -> Tensor | None:
+        import pymc as pm
+
+        phases = Phases.of(self.data)
+        if "world" in self.data.coords:
+            pm.Potential("world_dependence", self._dependence())
+        for name, moments in _MOMENTS.items():
+            reached, dim = getattr(phases, name).next, f"{name}_step"
+            pm.modelcontext(None).add_coord(dim, range(len(reached)))
+            observed = pm.Data(f"{name}_to", reached, dims=dim)
+            variable = pm.Normal(name, *moments(self.values, phases), observed=observed, dims=dim)
+        return variable
+
+    @property
+    def fits_on_tape(self) -> bool:
+        return not self.large
+
+    def sampler(self, block: Block) -> Sampler | None:
+        if "world" in self.data.coords or not self.large:
+            return None
+        from bayes_tfr.models.un.sampler import sample_world
+
+        return partial(sample_world, block.parameters, Phases.of(self.data), block.starts[0])
+
+    def derived(self) -> Derived:
+        phases, dims = Phases.of(self.data, own=True), {"location": self.data["location"].values}
+        named = process.curves(self.values, phases)._asdict()
+        named["own_equilibrium"], named["own_persistence"] = process.recoveries(self.values, phases)
+        return {name: (dims, value) for name, value in named.items()}
+
+    def one_step(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        phases, years = Phases.of(self.data, own=True), self.data.sizes["year"]
+        density, pit = (np.full((count, *phases.tfr.shape), np.nan) for _ in range(2))
+        for name, moments in _MOMENTS.items():
+            steps, (mean, sd) = getattr(phases, name), moments(self.values, phases)
+            density[:, steps.country, steps.time + 1] = ops.normal_log_density(steps.next - mean, sd**2)
+            pit[:, steps.country, steps.time + 1] = special.ndtr((steps.next - mean) / sd)
+        return density[..., -years:], pit[..., -years:]
+
+    def replicate(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return replicate_paths(Phases.of(self.data, own=True), self.values, rng)[
+            ..., -self.data.sizes["year"] :
+        ]
+
+    def simulate(self, target: Target, count: int, rng: np.random.Generator, method: Method) -> Paths:
+        places = self.data.indexes["location"].get_indexer(target["location"])
+        paths = forecast_paths(Phases.of(self.data, own=True), self.values, places, len(target["year"]), rng)
+        return Paths.after_start(paths, target)

@@ -19,6 +19,7 @@ import numpy as np
 from bayes_tfr.density.parameters import Parameter, Space, Values
 from bayes_tfr.density.posterior import log_posterior
 from bayes_tfr.fast import nuts
+from bayes_tfr.fast.chains import Chains
 from bayes_tfr.fast.tape import record
 from bayes_tfr.models.un import process
 from bayes_tfr.models.un.data import EARLY, Phases
@@ -113,25 +114,22 @@ class _Decline:
         self.tries = np.clip(np.rint(self.tries * more), TRIES, MOST_TRIES).astype(int)
 
 
-def _recovery(
-    parameters: list[Parameter], phases: Phases, settings: "Settings", seed: int
-) -> tuple[Values, dict[str, np.ndarray]]:
+def _recovery(parameters: list[Parameter], phases: Phases, settings: "Settings", seed: int) -> Chains:
     space = Space(parameters)
     density = log_posterior(space, lambda values: process.recovery_likelihood(values, phases))
     accept = max(settings.target_accept, 0.97)
     careful = replace(settings, adaptation="diag", target_accept=accept, thin=2 * settings.thin)
-    z, statistics = nuts.sample(density, space.unconstrain(space.quantiles()), careful, seed)
-    diverging = statistics["diverging"].reshape(settings.chains, -1, 2).any(axis=2)
-    return space.constrain(z[:, ::2].reshape(-1, space.size))[0], {"diverging": diverging}
+    chains = nuts.sample(density, space.unconstrain(space.quantiles()), careful, seed).thinned(2)
+    return Chains(space.constrain(chains.values["z"])[0], {"diverging": chains.statistics["diverging"]})
 
 
 def sample_world(
     parameters: list[Parameter], phases: Phases, start: Values, settings: "Settings", seed: int
-) -> tuple[Values, dict[str, np.ndarray]]:
+) -> Chains:
     """The free parameters' draws, one row each, and the recovery's divergences by chain and draw."""
     names = {*WORLD, *(f"{name}_score" for name in EFFECTS), "unseen_start"}
     space, draws = Space([p for p in parameters if p.name in names]), settings.draws * settings.thin
-    values, statistics = _recovery([p for p in parameters if p.name not in names], phases, settings, seed)
+    recovery = _recovery([p for p in parameters if p.name not in names], phases, settings, seed)
     tune = max(settings.tune // (3 * _ROUNDS), 8)  # a draw holds many sweeps
     report, finished = PROGRESS.get(), iter(range(10**9))
 
@@ -144,10 +142,10 @@ def sample_world(
         drawn: Any = chains.run(tune, done)
         chains.tune(*(part[:, part.shape[1] // 4 :] for part in drawn))
     states, worlds = (part.reshape(-1, *part.shape[2:]) for part in chains.run(draws, done))
-    values |= dict(zip(WORLD, worlds.T, strict=True))
+    values = recovery.values | dict(zip(WORLD, worlds.T, strict=True))
     for i, name in enumerate(EFFECTS):
         values[f"{name}_score"] = (states[..., i] - worlds[:, [i]]) / np.sqrt(worlds[:, [5 + i]])
     if (unseen := space.parameters["unseen_start"]).free:  # where the start was seen, it keeps its prior
         unused = Space([unseen]).draw(len(states), chains.rngs[0])[unseen.name]
         values[unseen.name] = np.where(phases.peak > 0, unused, states[..., 5])
-    return {p.name: values[p.name] for p in parameters if p.free}, statistics
+    return Chains({p.name: values[p.name] for p in parameters if p.free}, recovery.statistics)

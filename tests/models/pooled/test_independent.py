@@ -1,23 +1,15 @@
-"""The pooled model's observations in PyMC. Importing this module imports PyMC.
-
-The density is written apart from `bayes_tfr.models.pooled.regression`, and each is the other's test.
-"""
-
-from typing import Any
+"""The pooled model's density, written apart from the package's, in PyTensor."""
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-import xarray as xr
 
-from bayes_tfr.density.parameters import Values
-from bayes_tfr.distributions.observations import Replicator, joint_likelihood
-from bayes_tfr.models.pooled.likelihood import Likelihood
-from bayes_tfr.models.pooled.regression import Changes, coefficients
+import bayes_tfr as bt
+from bayes_tfr.models.pooled.regression import coefficients
 from bayes_tfr.theory.pooled import SHARPNESS, Centre
 
 
-def _log_densities(v: Values, rows: Changes, tfr: Any) -> Any:
+def log_densities(v, rows, tfr):
     """Of each row's TFR: a normal score, carried over by the shock's tails and then by the bounds."""
     term, (_, *roughness, high) = Centre(*rows.centre), rows.scale
     equilibrium = pt.log(v["equilibrium"]) + v["equilibrium_sd"] * v["swing"]
@@ -42,19 +34,12 @@ def _log_densities(v: Values, rows: Changes, tfr: Any) -> Any:
     return pm.logp(pm.Normal.dist(), score) + pt.log(slope)
 
 
-def observe_pool(values: Values, pool: Likelihood, data: xr.Dataset, replicate: Replicator) -> None:
-    """Add the user's values, each given its past; what the supporting countries say; and the shared shocks."""
-    values, seen = values | pool.space.fixed, data["tfr"].notnull().values
-    pm.modelcontext(None).add_coord("observation", range(seen.sum()))
-    joint_likelihood(
-        "tfr",
-        values,
-        logp=lambda point, tfr: _log_densities(point, pool.rows, tfr[pool.positions]) @ pool.rows.weight,
-        random=lambda draws, count, rng: replicate(draws, count, rng)[:, seen],
-        observed=pm.Data("tfr_data", data["tfr"].values[seen], dims="observation"),
-        dims="observation",
+def test_the_density_is_that_of_the_equations():
+    model, data = bt.Pooled(lower=1, upper=2.4).setup(bt.read_tfr("Norway", since=1990).drop([1995, 1996]))
+    block = model.block(data)
+    point, likelihood = block.space.quantiles(0.6), block.template.evidence.likelihood
+    ours = likelihood.rows.density(np.array(coefficients(point)), 1.0, 2.4)[0]
+    theirs = log_densities(
+        point, likelihood.rows, data["tfr"].to_series().dropna().to_numpy()[likelihood.positions]
     )
-    if pool.support is not None:
-        pm.Potential("support", pool.support.log_likelihood(pt.stack(coefficients(values))))
-    if pool.shared is not None:
-        pm.Potential("shared_shocks", pool.shared.log_likelihood(values))
+    np.testing.assert_allclose(ours, theirs.eval(mode="FAST_COMPILE"))

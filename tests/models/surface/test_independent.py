@@ -1,23 +1,18 @@
-"""The surface model's density in PyTensor, as a Kalman filter in matrix form. Importing this imports PyMC.
-
-It is written apart from `bayes_tfr.models.surface.filter`, and each is the other's test.
-"""
-
-from typing import Any
+"""The surface model's density, written apart from the package's, as a Kalman filter in matrix form."""
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-import xarray as xr
+import pytest
 
-from bayes_tfr.density.parameters import Values
 from bayes_tfr.models.surface.filter import SLOW_MEMORY
+from tests.cases import case
 
 _READ = np.array([1.0, 1.0, -1.0])  # a change is the drift, plus this year's noise, less last year's
 
 
-def log_density(values: Values, data: xr.Dataset, changes: Any) -> Any:
+def log_density(values, data, changes):
     """Of the observed `changes`. Each pattern's state is its drift, this year's noise and last year's."""
     seen, nu = data["change"].notnull().values, values["tails"]
     order = np.arange(len(seen))
@@ -29,10 +24,10 @@ def log_density(values: Values, data: xr.Dataset, changes: Any) -> Any:
     pushes = values["catch_up_early"] * pt.as_tensor(data["early"].values.T)
     pushes += values["catch_up_late"] * pt.as_tensor(data["late"].values.T)
 
-    def diagonal(*entries: Any) -> Any:
+    def diagonal(*entries):
         return pt.stack(pt.broadcast_arrays(*entries), axis=-1)[..., None] * np.eye(3)
 
-    def year(change: Any, push: Any, use: Any, mean: Any, covariance: Any, trend: Any, unrest: Any) -> Any:
+    def year(change, push, use, mean, covariance, trend, unrest):
         shared = (covariance * _READ).sum(axis=-1)
         variance, surprise = shared @ _READ, use * (change - trend - push - mean @ _READ)
         density = use * pm.logp(pm.StudentT.dist(nu=nu, mu=0, sigma=pt.sqrt(variance)), surprise)
@@ -55,3 +50,13 @@ def log_density(values: Values, data: xr.Dataset, changes: Any) -> Any:
     ]
     steps = pytensor.scan(year, [table, pushes, pt.as_tensor(seen.T * 1.0)], start, return_updates=False)
     return steps[-1].sum()
+
+
+def test_the_filter_has_the_density_of_the_matrix_form():
+    model, data = case("surface")[0].setup(case("surface")[1])
+    block = model.block(data)
+    point, changes = block.space.quantiles(0.6), block.observed.to_series().dropna().to_numpy()
+    theirs = log_density(
+        {name: np.float64(value) for name, value in point.items()}, data, pt.as_tensor(changes)
+    )
+    assert block.log_likelihood(point) == pytest.approx(float(theirs.eval(mode="FAST_COMPILE")))

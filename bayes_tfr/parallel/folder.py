@@ -4,14 +4,14 @@ import hashlib
 import json
 import re
 import zipfile
-import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from bayes_tfr import files
-from bayes_tfr.batch.job import Result
+from bayes_tfr.aliases import Record
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import warn
 
@@ -26,36 +26,41 @@ _OUTPUTS = re.compile(
 _RECORD = "record.json"
 
 
-def join_csv(pieces: Iterable[bytes]) -> Iterator[bytes]:
-    """Compressed CSV texts that share a header, as one text in pieces."""
-    for i, piece in enumerate(pieces):
-        text = zlib.decompress(piece)
-        yield text.partition(b"\n")[2] if i else text
+@dataclass
+class Result:
+    """What a task made.
 
+    Attributes
+    ----------
+    tables
+        Pieces of tables that are joined at the end, by table and then by a name of the task's choice.
+    files
+        Whole files, by their path inside the output folder.
+    record
+        JSON data.
+    """
 
-def left_over(folder: Path, written: Iterable[str]) -> list[str]:
-    """The files in `folder` that an earlier run wrote, and this one did not."""
-    found = {
-        path.relative_to(folder).as_posix() for pattern in ("*.*", "*/*.*") for path in folder.glob(pattern)
-    }
-    return sorted(name for name in found - set(written) if _OUTPUTS.fullmatch(name))
+    tables: dict[str, dict[str, bytes]] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    record: Record = field(default_factory=dict)
 
-
-def warn_of_left_over(names: list[str]) -> None:
-    if names:
-        shown = listing(sorted(names, key=lambda name: "/" in name), 40)
-        warn(f"Left from an earlier run, and not part of this one: {shown}.")
+    def described(self) -> Record:
+        """The record, with the names of the pieces and the files' digests."""
+        return self.record | {
+            "files": {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()},
+            "tables": {name: list(pieces) for name, pieces in self.tables.items()},
+        }
 
 
 class Folder:
     """An output folder. Each finished job leaves its files, then one part in ``.parts`` that vouches for them."""
 
-    def __init__(self, path: str | Path) -> None:
-        self.path = Path(path)
-        files.make_folder(self.path, PARTS)
+    def __init__(self, path: str | Path, parts: str = PARTS) -> None:
+        self.path, self.parts = Path(path), Path(path) / parts
+        files.make_folder(self.path, parts)
 
     def _part(self, key: str) -> Path:
-        return self.path / PARTS / f"{key[:32]}.zip"
+        return self.parts / f"{key[:32]}.zip"
 
     def write(self, name: str, pieces: Iterable[bytes]) -> None:
         """Write one file, whole or not at all."""
@@ -68,10 +73,7 @@ class Folder:
         """Keep a job's result, and return its record."""
         for name, content in result.files.items():
             self.write(name, [content])
-        record = result.record | {
-            "files": {name: hashlib.sha256(content).hexdigest() for name, content in result.files.items()},
-            "tables": {name: list(pieces) for name, pieces in result.tables.items()},
-        }
+        record = result.described()
         with files.replacing(self._part(key)) as temporary, zipfile.ZipFile(temporary, "w") as part:
             part.writestr(zipfile.ZipInfo(_RECORD), json.dumps(record))  # undated, so that reruns match
             for name, pieces in result.tables.items():
@@ -99,9 +101,18 @@ class Folder:
     def tidy(self, keys: Iterable[str]) -> None:
         """Remove the parts of other runs, and temporary files that a killed process left."""
         keep = {self._part(key) for key in keys}
-        stale = [path for path in (self.path / PARTS).glob("*.zip") if path not in keep]
+        stale = [path for path in self.parts.glob("*.*") if path not in keep]
         for pattern in ("", "*/"):
             stale += self.path.glob(f"{pattern}.{'?' * 12}{files.PARTIAL}")
         for path in stale:
             with suppress(OSError):
                 path.unlink()
+
+    def left_over(self, written: Iterable[str]) -> list[str]:
+        """The files that an earlier run wrote, and this one did not. It warns of them."""
+        paths = (path for pattern in ("*.*", "*/*.*") for path in self.path.glob(pattern))
+        found = {path.relative_to(self.path).as_posix() for path in paths} - set(written)
+        if names := sorted(name for name in found if _OUTPUTS.fullmatch(name)):
+            shown = listing(sorted(names, key=lambda name: "/" in name), 40)
+            warn(f"Left from an earlier run, and not part of this one: {shown}.")
+        return names

@@ -1,0 +1,141 @@
+"""`forecast_many`: the flags of the commands, turned into the steps of a run."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_tfr import steps
+from bayes_tfr.batch.run import Batch, run
+from bayes_tfr.batch.sources import Plan
+from bayes_tfr.errors import InputError
+from bayes_tfr.inference.fit import Fit
+from bayes_tfr.inference.forecast import Forecast
+from bayes_tfr.inference.given.conditions import parse_given
+from bayes_tfr.models import as_model
+from bayes_tfr.models.base import Model
+from bayes_tfr.models.regional.model import Regional
+from bayes_tfr.models.seeds import Seed, given_seed
+from bayes_tfr.parallel.runner import Workers
+from bayes_tfr.regions.total import total_of
+from bayes_tfr.regions.weights import own_weights
+
+
+def forecast_many(
+    data: "pd.DataFrame | pd.Series | Fit | Forecast | list[Forecast]",
+    model: Model | str = "lee",
+    *,
+    locations: str | Iterable[str] | None = None,
+    method: str = "both",
+    until: int | None = None,
+    until_age: int | None = None,
+    cohorts: Iterable[int] | None = None,
+    seed: Seed = None,
+    random_seed: Seed = None,
+    backend: str = "auto",
+    data_error: Any = None,
+    draws: int | None = None,
+    trajectories: int | None = None,
+    rates: pd.DataFrame | None = None,
+    later: pd.DataFrame | None = None,
+    out: str | Path | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    command: str = "",
+    progress: Callable[[int, int], None] | None = None,
+    total: "str | Fit | Forecast | None" = None,
+    weights: Any = None,
+    regional: Regional | None = None,
+    groups: Mapping[str, Iterable[str]] | None = None,
+    given: Any = None,
+    women: Any = None,
+    assumed_births: Any = None,
+    annual: bool = False,
+) -> Batch:
+    """Fit and forecast every location of a table, as ``bayes-tfr forecast`` and ``cohort`` do.
+
+    A location's numbers depend on the seed and its own data, not on the others (unless the model pools),
+    their order or the number of workers. One location's failure does not stop the rest.
+
+    Parameters
+    ----------
+    data
+        A table from `read_panel` or `read_cohorts`; one series; a fit, which is not sampled again;
+        or forecasts, as from `as_forecast`.
+    locations
+        Those to forecast, by default all. A model that pools still learns from the whole table.
+    method
+        ``"bayes"``, ``"plugin"`` or ``"both"``.
+    until, until_age, cohorts
+        As in `Fit.forecast`.
+    seed, random_seed
+        1 by default, so that a rerun can resume.
+    backend, data_error
+        As in ``model.fit``.
+    rates
+        Age rates from `read_rates`, under the same location names, to write forecasts by age as well.
+    later
+        A cohort table that runs past the origin, which is only drawn in the plots.
+    out
+        A folder for the tables, fits, plots and report. Fits are saved as they finish, and a rerun
+        redoes only what is missing or has other inputs.
+    jobs, scheduler
+        The number of local processes, or the address of a Dask scheduler.
+    command
+        The command that reproduces the run, for the report.
+    progress
+        Called with the numbers of finished and of all fits.
+    total, weights, regional
+        The location, or a fit or forecast of it, whose regions the others are; their women; and `Regional` with
+        priors of your own. See `forecast_regions`.
+    groups
+        Each group's members, by its name. Their weighted TFR is the result's ``groups``.
+    given, women, assumed_births, annual
+        As in `Fit.forecast`, `forecast_births` and `PeriodForecast.annual`. Births need `rates`.
+
+    Raises
+    ------
+    BayesTFRError
+        If no location could be forecast. Nothing in `out` is then changed.
+    """
+    if weights is not None and total is None and not groups:
+        raise InputError(
+            "--weights has no effect without --total or --group. Give one of them, or leave it out."
+        )
+    if assumed_births is not None and women is None:
+        raise InputError("--assumed-births goes with the projection that assumed them. Give --women too.")
+    names = None if locations is None else [locations] if isinstance(locations, str) else list(locations)
+    source, conditions = data, parse_given(given)
+    todo: list[steps.Step] = [steps.Given(conditions)] if conditions else []
+    if total is not None:
+        if not isinstance(data, pd.DataFrame) or "tfr" not in data:
+            raise InputError(
+                "With a total, the data are its regions: give a table from read_panel, and not a fit."
+            )
+        todo.append(steps.Regions(data, weights, regional, names, backend, data_error))
+        source, names = total_of(data, total, weights) if isinstance(total, str) else total, None
+    if names is not None and (source.model if isinstance(source, Fit) else as_model(model)).pools:
+        names += [condition.location for condition in conditions if condition.location]
+    optional = [
+        (annual or women is not None, steps.Annual()),
+        (groups, steps.Groups(groups or {}, own_weights(data, weights))),
+        (rates is not None, steps.Ages(rates)),
+        (women is not None, steps.Births(women, assumed_births)),
+        (later is not None, steps.Outcomes(later)),  # type: ignore[arg-type]
+    ]
+    plan = Plan(
+        locations=names,
+        method=method,
+        until=until,
+        until_age=until_age,
+        cohorts=cohorts,
+        seed=given_seed(seed, random_seed),
+        backend=backend,
+        data_error=data_error,
+        draws=draws,
+        trajectories=trajectories,
+        command=command,
+    )
+    todo += [step for wanted, step in optional if wanted]
+    return run(source, model, todo, plan=plan, out=out, workers=Workers(jobs, scheduler, progress))

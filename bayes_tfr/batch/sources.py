@@ -1,0 +1,188 @@
+"""Where a job's first forecasts come from: a model and its data, or a forecast that is already made."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import pandas as pd
+import xarray as xr
+
+from bayes_tfr.aliases import Input, Record, Setting
+from bayes_tfr.data import split_panel
+from bayes_tfr.data.about import about
+from bayes_tfr.data.matching import match_locations
+from bayes_tfr.data_error.choice import parse
+from bayes_tfr.errors import BayesTFRError, DataError, InputError
+from bayes_tfr.inference.fit import Fit
+from bayes_tfr.inference.forecast import Forecast
+from bayes_tfr.inference.settings import check_paths, settings_for
+from bayes_tfr.models.base import Model
+from bayes_tfr.models.requests import cohort_list, methods_for
+from bayes_tfr.models.seeds import Seed
+from bayes_tfr.steps.base import Outline, places_of
+
+DEFAULT_SEED = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """What to fit and forecast. The attributes are the keywords of `forecast_many` with the same names."""
+
+    locations: str | Iterable[str] | None = None
+    method: str = "both"
+    until: int | None = None
+    until_age: int | None = None
+    cohorts: Iterable[int] | None = None
+    seed: Seed = None
+    backend: str = "auto"
+    data_error: Setting = None
+    draws: int | None = None
+    trajectories: int | None = None
+    command: str = ""
+
+    @property
+    def request(self) -> Record:
+        """The keywords of `Fit.forecast`, less the locations."""
+        asked = {"until": self.until, "until_age": self.until_age, "cohorts": self.cohorts}
+        return {key: value for key, value in asked.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class ToFit:
+    """A resolved model and its prepared data.
+
+    A `saved` fit is used in place of a new one by its method, and may be asked for other `locations` than its own.
+    """
+
+    model: Model
+    data: xr.Dataset
+    saved: Fit | None = None
+    locations: list[str] | None = None
+
+    def _request(self, plan: Plan) -> Record:
+        return plan.request | ({} if self.locations is None else {"locations": self.locations})
+
+    def outline(self, plan: Plan) -> Outline:
+        """A bad request fails here."""
+        model, target = self.model, self.model.target(self.data, **self._request(plan))
+        block, saved = model.block(self.data), self.saved
+        settings = settings_for(
+            block.sampling, {"draws": saved.shape[1] if saved else plan.draws, "backend": plan.backend}
+        )
+        check_paths(settings.chains * settings.draws, *map(len, target.values()))
+        paths = (
+            min(settings.chains * settings.draws, saved.count) if saved else settings.chains * settings.draws
+        )
+        places = places_of(self.data, target, block.limits)
+        return Outline(model.kind, model.name, paths, places, model.joint, block.template.takes_conditions)
+
+    def _fit(self, plan: Plan, method: str) -> Fit:
+        saved = self.saved
+        if saved is not None and saved.method == method:
+            return saved
+        seed = plan.seed if plan.seed is not None else saved.seed if saved else DEFAULT_SEED
+        draws = saved.shape[1] if saved else plan.draws
+        if method == "plugin":
+            return self.model.fit_plugin(self.data, seed=seed, draws=draws)
+        return self.model.fit(self.data, seed=seed, draws=draws, backend=plan.backend)
+
+    def forecasts(self, plan: Plan) -> list[Forecast]:
+        """One by each method, the Bayesian first."""
+        fits = (self._fit(plan, method) for method in methods_for(plan.method))
+        return [fit.forecast(**self._request(plan), seed=plan.seed) for fit in fits]
+
+
+@dataclass(frozen=True)
+class AtHand:
+    """A forecast that is already made."""
+
+    forecast: Forecast
+    saved = None
+
+    @property
+    def data(self) -> xr.Dataset:
+        return self.forecast.data
+
+    def outline(self, plan: Plan) -> Outline:
+        return Outline.of(self.forecast)
+
+    def forecasts(self, plan: Plan) -> list[Forecast]:
+        return [self.forecast]
+
+
+type Source = ToFit | AtHand
+
+
+def _at_hand(forecasts: list[Forecast], plan: Plan) -> list[Source]:
+    given = {
+        name: getattr(plan, name) for name in ("until_age", "cohorts", "data_error", "draws", "seed", "until")
+    }
+    if unusable := [name for name, value in given.items() if value is not None]:
+        raise InputError(
+            f"The forecast is already made, so {unusable[0]} cannot apply. Leave it out, or give the data."
+        )
+    names = [name for forecast in forecasts for name in forecast.locations]
+    if len(set(names)) < len(names):
+        raise InputError("Two of the forecasts have the same location's name. Name each series.")
+    if plan.locations is not None and len(chosen := match_locations(plan.locations, names)) < len(names):
+        forecasts = [whole.select(name) for whole in forecasts for name in whole.locations if name in chosen]
+    return list(map(AtHand, forecasts))
+
+
+def _from_table(
+    table: pd.DataFrame, model: Model, asked: Setting, select: Record
+) -> tuple[list[Source], dict[str, BayesTFRError]]:
+    known = [str(name) for name in table["location"].unique()]
+    names = known if asked is None else match_locations(asked, known)
+    unread = {} if asked is not None else table.attrs.get("unread", {})
+    refused: dict[str, BayesTFRError] = {name: DataError(reason) for name, reason in unread.items()}
+    if model.pools:
+        source = ToFit(*model.setup(table, locations=None if asked is None else names, **select))
+        reasons, lost = about(source.data).left_out, set(names) - set(source.data["location"].values)
+        return [source], refused | {
+            name: InputError(reasons.get(name, "It cannot be used.")) for name in sorted(lost)
+        }
+    split = (
+        split_panel(table) if model.kind == "period" else dict(list(table.groupby("location", sort=False)))
+    )
+    sources: list[Source] = []
+    for name in sorted(names):
+        try:
+            if name not in split:
+                raise InputError(f"{name} has no value in these years. Check --since and --origin.")
+            sources.append(ToFit(*model.setup(split[name], **select)))
+        except BayesTFRError as error:
+            refused[name] = error
+    return sources, refused
+
+
+def sources_of(data: Input, model: Model, plan: Plan) -> tuple[list[Source], dict[str, BayesTFRError]]:
+    """The source of each job, and the locations that are refused."""
+    if isinstance(data, Forecast) or (
+        isinstance(data, list) and data and all(isinstance(x, Forecast) for x in data)
+    ):
+        return _at_hand(data if isinstance(data, list) else [data], plan), {}
+    if isinstance(data, Fit):
+        if plan.data_error is not None:
+            raise InputError(
+                "A fit keeps the errors that it was made with. Leave out data_error, or give the data."
+            )
+        source = ToFit(data.model, data.data, data)
+        if plan.locations is not None:
+            names = match_locations(
+                plan.locations, data.data["location"].values if data.model.pools else [data.location]
+            )
+            source = replace(source, locations=names) if data.model.pools else source
+        return [source], {}
+    if plan.data_error is not None:
+        parse(plan.data_error)  # a wrong one fails here, and not once for each location
+    select = {"data_error": plan.data_error} | (
+        {} if plan.cohorts is None else {"cohorts": cohort_list(plan.cohorts)}
+    )
+    if isinstance(data, pd.Series):
+        source = ToFit(*model.setup(data, **select))
+        if plan.locations is not None and about(source.data).named and about(source.data).location:
+            match_locations(plan.locations, [about(source.data).location])
+        return [source], {}
+    if not isinstance(data, pd.DataFrame) or "location" not in data:
+        raise InputError("A run takes a table from read_panel or read_cohorts, with a column 'location'.")
+    return _from_table(data, model, plan.locations, select)

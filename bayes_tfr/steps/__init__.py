@@ -1,0 +1,21 @@
+"""Steps: each takes a forecast and gives one. Use them with ``forecast.then`` or `bayes_tfr.run`."""
+
+from bayes_tfr.draws import Output
+from bayes_tfr.steps.ages import Ages, Births
+from bayes_tfr.steps.base import Outline, Place, Step
+from bayes_tfr.steps.regions import Groups, Regions
+from bayes_tfr.steps.years import Annual, Given, Outcomes
+
+__all__ = [
+    "Ages",
+    "Annual",
+    "Births",
+    "Given",
+    "Groups",
+    "Outcomes",
+    "Outline",
+    "Output",
+    "Place",
+    "Regions",
+    "Step",
+]
