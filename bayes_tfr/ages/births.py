@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import xarray as xr
 from bayes_tfr.ages.forecast import AgeForecast, forecast_by_age
 from bayes_tfr.ages.tables import ages_of, widths_of
 from bayes_tfr.ages.women import check_women, read_people, rows_of, single_years
+from bayes_tfr.aliases import Input
 from bayes_tfr.data.ages import FERTILE_AGES, split_groups
 from bayes_tfr.draws import Draws
 from bayes_tfr.errors import DataError
@@ -153,7 +154,7 @@ def _assumed(
 
 
 def forecast_births(
-    forecast: PeriodForecast | AgeForecast, women: Any, *, assumed_births: Any = None
+    forecast: PeriodForecast | AgeForecast, women: Input, *, assumed_births: Input = None
 ) -> BirthsForecast:
     """Turn each path of a forecast into births. Deaths and migration stay as the projection of `women` has them.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -123,7 +123,7 @@ class AgeForecast(Draws):
 
 def forecast_by_age(
     forecast: PeriodForecast,
-    rates: Any = None,
+    rates: Input = None,
     *,
     location: str | None = None,
     pattern: str | None = None,

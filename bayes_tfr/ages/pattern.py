@@ -14,6 +14,7 @@ from bayes_tfr.ages.tables import (
     rate_table,
     widths_of,
 )
+from bayes_tfr.aliases import Input
 from bayes_tfr.data.ages import age_label
 from bayes_tfr.errors import DataError, InputError, suggest
 from bayes_tfr.theory.age_pattern import Decomposition, decompose
@@ -65,7 +66,7 @@ class AgePattern:
         groups = self.rates.columns.to_frame(index=False)
         return groups.assign(a=schedules.a, b=schedules.b, explained=self._fit.explained()[0])
 
-    def second_pass(self, births: Any, women: Any) -> pd.Series:
+    def second_pass(self, births: Any, women: Input) -> pd.Series:
         """The TFR by year at which the pattern gives exactly that year's births (section 3).
 
         It reaches years without rates by age. The result is ready for any model's ``fit``.
@@ -120,7 +121,7 @@ class AgePattern:
 
 
 def fit_age_pattern(
-    rates: Any,
+    rates: Input,
     location: str | None = None,
     *,
     form: str = "linear",

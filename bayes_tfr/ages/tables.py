@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Input
 from bayes_tfr.data import read_rates
 from bayes_tfr.data.ages import CORE_AGES, age_label
 from bayes_tfr.data.matching import match_locations
@@ -17,7 +18,7 @@ MIN_YEARS = 3
 
 
 def rate_table(
-    source: Any, location: str | None, since: int | None, origin: int | None, preferred: str = ""
+    source: Input, location: str | None, since: int | None, origin: int | None, preferred: str = ""
 ) -> pd.DataFrame:
     """One location's rates per woman, with years as rows and (age, width) as columns.
 
@@ -91,7 +92,7 @@ def check_same_level(found: pd.Series, expected: pd.Series, what: str, against: 
         )
 
 
-def births_and_women(births: Any, women: Any, groups: pd.MultiIndex) -> tuple[pd.Series, pd.DataFrame]:
+def births_and_women(births: Any, women: Input, groups: pd.MultiIndex) -> tuple[pd.Series, pd.DataFrame]:
     """Total births, and women in the age `groups` of a `rate_table`, in the years that have both."""
     totals, people = _by_year(births, "births"), _by_year(women, "women")
     if totals.shape[1] != 1:
@@ -138,7 +139,7 @@ def _check_cells(table: pd.DataFrame, location: str) -> list[str]:
     return [f"Rates at the youngest or oldest ages are absent, first {first_cell(absent)}. They count as 0."]
 
 
-def _by_year(source: Any, what: str) -> pd.DataFrame:
+def _by_year(source: Input, what: str) -> pd.DataFrame:
     """A Series, a DataFrame or a CSV file as numbers indexed by year. A long table is made wide by age."""
     if isinstance(source, str | os.PathLike):
         try:

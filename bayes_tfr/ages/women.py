@@ -1,10 +1,9 @@
 """Women by year and single age, from the ages and the years that a file gives."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Input
 from bayes_tfr.data.ages import CORE_AGES, age_label, split_groups
 from bayes_tfr.data.matching import find_locations
 from bayes_tfr.data.text import listing, shown
@@ -14,7 +13,7 @@ YOUNGEST, OLDEST = 5, 59
 """Ages beyond these play no part."""
 
 
-def read_people(source: Any, what: str) -> pd.DataFrame:
+def read_people(source: Input, what: str) -> pd.DataFrame:
     """A table of ``"women"`` or ``"births"``, past and projected. Its notes say how its unit was taken."""
     if isinstance(source, pd.DataFrame) and "in_thousands" in source.attrs:
         return source

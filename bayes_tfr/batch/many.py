@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from bayes_tfr import steps
+from bayes_tfr.aliases import Input, Setting
 from bayes_tfr.batch.run import Batch, run
 from bayes_tfr.batch.sources import Plan
 from bayes_tfr.errors import InputError
@@ -34,7 +34,7 @@ def forecast_many(
     seed: Seed = None,
     random_seed: Seed = None,
     backend: str = "auto",
-    data_error: Any = None,
+    data_error: Setting = None,
     draws: int | None = None,
     trajectories: int | None = None,
     rates: pd.DataFrame | None = None,
@@ -45,12 +45,12 @@ def forecast_many(
     command: str = "",
     progress: Callable[[int, int], None] | None = None,
     total: "str | Fit | Forecast | None" = None,
-    weights: Any = None,
+    weights: Input = None,
     regional: Regional | None = None,
     groups: Mapping[str, Iterable[str]] | None = None,
-    given: Any = None,
-    women: Any = None,
-    assumed_births: Any = None,
+    given: Setting = None,
+    women: Input = None,
+    assumed_births: Input = None,
     annual: bool = False,
 ) -> Batch:
     """Fit and forecast every location of a table, as ``bayes-tfr forecast`` and ``cohort`` do.

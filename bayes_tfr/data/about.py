@@ -6,6 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.data.table import Quantity
 
 type ErrorKind = Literal["none", "un", "relative", "stated", "counts", "sources"]
@@ -56,7 +57,7 @@ class About:
     quantity: Quantity = "unknown"
     grouped: bool = False
     errors: ErrorKind = "none"
-    error_prior: dict[str, Any] | None = None
+    error_prior: Record | None = None
     error_tails: float | None = None
     error_note: str = ""
 
@@ -68,7 +69,7 @@ class About:
         return cls(source=attrs.get("source", ""), named=bool(attrs.get("named", True)), notes=notes, **facts)
 
     @property
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> Record:
         return dict(vars(self))
 
 

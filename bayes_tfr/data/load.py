@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Input
 from bayes_tfr.data.builtin import newer_data, read_builtin, unlike_the_uns
 from bayes_tfr.data.jumps import jumps
 from bayes_tfr.data.named import read_named, split_named, without_projections
@@ -27,7 +28,7 @@ def whole_number(value: Any, flag: str) -> int | None:
     raise InputError(f"{flag} must be a whole number, not {value!r}.")
 
 
-def _names_a_country(source: Any) -> bool:
+def _names_a_country(source: Input) -> bool:
     """Whether `source` is meant for the built-in data. A file of the same name comes first."""
     if isinstance(source, Integral):
         return True
@@ -41,7 +42,7 @@ def _names_a_country(source: Any) -> bool:
     raise DataError(f"{shown(source)} is neither a file nor a country in the built-in data.{hint}")
 
 
-def _read(source: Any, request: Request) -> Table:
+def _read(source: Input, request: Request) -> Table:
     if named := split_named(source):
         return read_named(*named, request)
     if source is None or _names_a_country(source):
@@ -61,7 +62,7 @@ def _read(source: Any, request: Request) -> Table:
     return without_projections(table, table.un_estimates_to) if runs_on and table.un_estimates_to else table
 
 
-def load(source: Any, request: Request) -> Table:
+def load(source: Input, request: Request) -> Table:
     """Read any source, and keep the years that `request` asks for."""
     since, origin = whole_number(request.since, "--since"), whole_number(request.origin, "--origin")
     try:

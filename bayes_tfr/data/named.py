@@ -5,8 +5,8 @@ import re
 import tomllib
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
+from bayes_tfr.aliases import Input
 from bayes_tfr.data.places import TABLES, identify
 from bayes_tfr.data.table import Request, Table
 from bayes_tfr.errors import DataError, suggest
@@ -40,7 +40,7 @@ def publishers() -> dict[str, Publisher]:
         ) from None
 
 
-def split_named(source: Any) -> tuple[str, str] | None:
+def split_named(source: Input) -> tuple[str, str] | None:
     """The prefix and the location, which may be "", if `source` is written as a named source."""
     found = re.fullmatch(r"([A-Za-z][\w-]+):(?![/\\])(.*)", source) if isinstance(source, str) else None
     if found is None or os.path.exists(source):

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.data.text import counted, fold, listing, shown
 from bayes_tfr.errors import DataError, suggest
 
@@ -53,7 +53,7 @@ def _places() -> pd.DataFrame:
 
 
 @cache
-def _aliases() -> dict[str, Any]:
+def _aliases() -> Record:
     return tomllib.loads((TABLES / "aliases.toml").read_text(encoding="utf-8"))
 
 

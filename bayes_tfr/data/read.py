@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Input, Record
 from bayes_tfr.data.ages import check_ages, missing_age, sum_to_tfr
 from bayes_tfr.data.cohorts import COLUMNS, to_cohorts
 from bayes_tfr.data.limits import HIGHEST_TFR
@@ -83,13 +84,13 @@ def _as_panel(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_panel(
-    source: Any = None,
+    source: Input = None,
     locations: Locations = None,
     *,
     column: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-    exposure: Any = None,
+    exposure: Input = None,
     since: int | None = None,
     origin: int | None = None,
 ) -> pd.DataFrame:
@@ -114,18 +115,18 @@ def read_panel(
     table = load(source, Request("tfr", _names(locations), column, sheet, exposure, since, origin, encoding))
     frame = _tfr_frame(table)
     un = {} if table.un_estimates_to is None else {"un_estimates_to": table.un_estimates_to}
-    more: dict[str, Any] = un | ({"not_learnt": table.not_learnt} if table.not_learnt else {})  # type: ignore[operator]
+    more: Record = un | ({"not_learnt": table.not_learnt} if table.not_learnt else {})  # type: ignore[operator]
     return _finish(_as_panel(frame), table, frame["time"], step=table.step, unread=table.unread, **more)
 
 
 def read_tfr(
-    source: Any,
+    source: Input,
     location: str | int | None = None,
     *,
     column: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-    exposure: Any = None,
+    exposure: Input = None,
     since: int | None = None,
     origin: int | None = None,
 ) -> pd.Series:
@@ -191,13 +192,13 @@ def read_tfr(
 
 
 def read_rates(
-    source: Any,
+    source: Input,
     locations: Locations = None,
     *,
     column: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-    exposure: Any = None,
+    exposure: Input = None,
     since: int | None = None,
     origin: int | None = None,
 ) -> pd.DataFrame:
@@ -229,13 +230,13 @@ def read_rates(
 
 
 def read_cohorts(
-    source: Any,
+    source: Input,
     location: Locations = None,
     *,
     column: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-    exposure: Any = None,
+    exposure: Input = None,
     since: int | None = None,
     origin: int | None = None,
     from_age: int | None = None,
@@ -271,12 +272,12 @@ def read_cohorts(
 
 
 def read_tidy(
-    source: Any,
+    source: Input,
     locations: Locations,
     *,
     column: str | None,
     sheet: str | None,
-    exposure: Any,
+    exposure: Input,
     encoding: str | None = None,
 ) -> pd.DataFrame:
     """Whatever a source holds, as ``bayes-tfr read`` prints it: TFRs, period rates or cumulative values."""

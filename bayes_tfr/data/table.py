@@ -1,9 +1,11 @@
 """What every source is read into."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
+
+from bayes_tfr.aliases import Input
 
 Kind = Literal["tfr", "period rates", "cohort rates", "cumulative"]
 Quantity = Literal["fertility", "proportion", "unknown"]
@@ -22,7 +24,7 @@ class Request:
     locations: list[str] | None = None
     column: str | None = None
     sheet: str | None = None
-    exposure: Any = None
+    exposure: Input = None
     since: int | None = None
     origin: int | None = None
     encoding: str | None = None

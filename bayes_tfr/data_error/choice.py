@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Setting
 from bayes_tfr.data.about import ErrorKind
 from bayes_tfr.data.reported import Evidence
 from bayes_tfr.data_error.revisions import Revisions
@@ -40,7 +41,7 @@ class Choice:
     size: Any = None
 
 
-def parse(data_error: Any) -> Choice | None:
+def parse(data_error: Setting) -> Choice | None:
     """What the user asked for, if anything."""
     if data_error is None:
         return None
@@ -68,7 +69,7 @@ def parse(data_error: Any) -> Choice | None:
     return Choice("relative", size) if size else Choice("none")
 
 
-def choose(data_error: Any, evidence: Evidence | None, newest_un_estimates: bool) -> Choice:
+def choose(data_error: Setting, evidence: Evidence | None, newest_un_estimates: bool) -> Choice:
     """The errors that apply. The data's own `evidence` needs no asking, and allows no other kind beside it."""
     asked = parse(data_error)
     if asked is None:

@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.aliases import Record, Setting
 from bayes_tfr.data import identify
 from bayes_tfr.data.about import about
 from bayes_tfr.data.reported import evidence_in, reported_rows
@@ -91,12 +92,10 @@ def _sizes(choice: Choice, rows: pd.DataFrame, years: np.ndarray, of: str) -> np
     return np.nan_to_num(values if name == "se" else values**-0.5)[None]
 
 
-def _estimate(
-    choice: Choice, series: pd.Series, rows: pd.DataFrame, years: np.ndarray, step: int
-) -> dict[str, Any]:
+def _estimate(choice: Choice, series: pd.Series, rows: pd.DataFrame, years: np.ndarray, step: int) -> Record:
     """The variables of one location, in the `years` from its first to its last."""
     tfr, of = series.reindex(years).to_numpy(), f" of {name}" if (name := location_of(series)) else ""
-    found: dict[str, Any] = {}
+    found: Record = {}
     if choice.kind == "un":
         filled = Smoothed(np.log(tfr), np.zeros((len(tfr),) * 2), 0 * tfr)
         filled = smooth(tfr, step, np.zeros((1, len(tfr))), 0) if np.isnan(tfr).any() else filled
@@ -143,7 +142,7 @@ def _check_unbiased(names: list[str], rows: Sequence[pd.DataFrame]) -> None:
 
 
 def with_errors(
-    data: xr.Dataset, series: Sequence[pd.Series], data_error: Any, *, filtered: bool
+    data: xr.Dataset, series: Sequence[pd.Series], data_error: Setting, *, filtered: bool
 ) -> xr.Dataset:
     """`data` with the errors that apply to the `series` of its locations.
 

@@ -1,9 +1,8 @@
 """ARMA and ARIMA processes in state-space form, and their coefficients as parameters."""
 
-from typing import Any
-
 import numpy as np
 
+from bayes_tfr.aliases import Number
 from bayes_tfr.density import ops
 from bayes_tfr.density.kalman import Matrix, State, System, Vector, sandwich, symmetric
 from bayes_tfr.density.parameters import Limit, Parameter, Values
@@ -31,7 +30,7 @@ def to_partial(coefficients: Vector) -> Vector:
     return partial
 
 
-def _autocovariances(ar: Vector, sigma: Any, count: int) -> Vector:
+def _autocovariances(ar: Vector, sigma: Number, count: int) -> Vector:
     """The first `count` autocovariances of a pure AR process."""
     partial = to_partial(ar)
     variance = sigma * sigma
@@ -44,7 +43,7 @@ def _autocovariances(ar: Vector, sigma: Any, count: int) -> Vector:
     return covariances
 
 
-def arma_system(ar: Vector, ma: Vector, sigma: Any, differences: int = 0) -> System:
+def arma_system(ar: Vector, ma: Vector, sigma: Number, differences: int = 0) -> System:
     """An ARIMA process without a constant, in Harvey's form, whose ARMA part starts stationary."""
     size = max(len(ar), len(ma) + 1)
     phi, theta = (ar + [0.0] * size)[:size], ([1.0, *ma] + [0.0] * size)[:size]
@@ -68,13 +67,13 @@ def arma_system(ar: Vector, ma: Vector, sigma: Any, differences: int = 0) -> Sys
     return System(transition, loading, State([0.0] * len(transition), covariance), differences)
 
 
-def with_moving_level(system: System, ar: Any, sigma: Any, start_sigma: Any) -> System:
+def with_moving_level(system: System, ar: Number, sigma: Number, start_sigma: Number) -> System:
     """`system` plus an AR(1) level that starts from N(0, `start_sigma`²), and becomes the last state."""
     size, wide = len(system.transition), start_sigma * start_sigma
     transition = [[*row, (ar if i == 0 else 0.0) - row[0]] for i, row in enumerate(system.transition)]
     loading = [[sigma if i == 0 else 0.0, *row] for i, row in enumerate(system.loading)]
 
-    def covariance(i: int, j: int) -> Any:
+    def covariance(i: int, j: int) -> Number:
         own = system.start.covariance[i][j] if j < size else 0.0
         return own + wide if {i, j} <= {0, size} else own
 
@@ -86,7 +85,7 @@ def with_moving_level(system: System, ar: Any, sigma: Any, start_sigma: Any) -> 
     )
 
 
-def check_order(order: Any, names: str) -> tuple[int, ...]:
+def check_order(order: Number, names: str) -> tuple[int, ...]:
     """Return `order` as whole numbers, one for each letter of `names`, such as "pq"."""
     fits = isinstance(order, tuple | list) and len(order) == len(names)
     if not fits or not all(isinstance(k, int | np.integer) and 0 <= k <= MAX_ORDER for k in order):
@@ -98,7 +97,7 @@ def check_order(order: Any, names: str) -> tuple[int, ...]:
 
 
 def coefficient_parameters(
-    name: str, belief: Any, order: int, *, only_even_gaps: bool = False
+    name: str, belief: Number, order: int, *, only_even_gaps: bool = False
 ) -> list[Parameter]:
     """The parameter behind the ``"ar"`` or ``"ma"`` coefficients, if the order is not 0.
 

@@ -7,10 +7,11 @@ Each step is predicted from the steps before it, so no effect of an age or of a 
 import math
 from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
+from bayes_tfr.aliases import Number
 from bayes_tfr.density import ops
 
 
@@ -60,23 +61,23 @@ class StepParameters:
     `multiplier` scales the drift, and ends in the axis of age. All may have a first axis of draws.
     """
 
-    drift: Any
-    multiplier: Any
-    sigma: Any
-    correlation: Any = 0.0
-    nu: Any = None
-    ar: list[Any] = field(default_factory=list)
-    ma: list[Any] = field(default_factory=list)
-    borrowing: Any = None
-    age_spread: Any = 0.0
+    drift: Number
+    multiplier: Number
+    sigma: Number
+    correlation: Number = 0.0
+    nu: Number = None
+    ar: list[Number] = field(default_factory=list)
+    ma: list[Number] = field(default_factory=list)
+    borrowing: Number = None
+    age_spread: Number = 0.0
 
 
-def at_cells(table: Any, row: Any, column: Any) -> Any:
+def at_cells(table: Number, row: Number, column: Number) -> Number:
     """The entries of a table whose last two axes may have length 1."""
     return table[..., row * (table.shape[-2] > 1), column * (table.shape[-1] > 1)]
 
 
-def infecundity_multipliers(infecundity: Any, ages: np.ndarray, onset: int) -> Any:
+def infecundity_multipliers(infecundity: Number, ages: np.ndarray, onset: int) -> Number:
     """IFC ** (age - onset), with the ages along a new last axis."""
     return ops.exp(ops.log(ops.stack([infecundity])) * np.maximum(ages - onset, 0))
 
@@ -127,10 +128,10 @@ class Learning:
         The further variance, relative to sigma², of the first cohort's error. It has no last axis.
     """
 
-    weight: Any
-    scale: Any
-    product: Any
-    first_variance: Any
+    weight: Number
+    scale: Number
+    product: Number
+    first_variance: Number
 
     @classmethod
     def of(cls, process: StepParameters, cohorts: int) -> Self:
@@ -146,7 +147,7 @@ class Learning:
         return cls(weight, ops.sqrt(variance), product, first_variance)
 
 
-def age_drifts(process: StepParameters, steps: Cells, observed: Any) -> Any:
+def age_drifts(process: StepParameters, steps: Cells, observed: Number) -> Number:
     """The drift expected at each observed age (rows): at first, and after each cohort that reaches it."""
     ages = Groups.of(steps.column, steps.row)
     cohorts = ages.table.shape[1]
@@ -157,25 +158,27 @@ def age_drifts(process: StepParameters, steps: Cells, observed: Any) -> Any:
     return ops.concatenate([start, _decaying_sums(news, 1 - process.borrowing, cohorts) / product])
 
 
-def _decaying_sums(x: Any, kept: Any, size: int) -> Any:
+def _decaying_sums(x: Number, kept: Number, size: int) -> Number:
     """y[n] = kept y[n - 1] + x[n] along the last axis."""
     factor = ops.stack([kept])
     return ops.stack(list(accumulate(ops.unstack(x, size), lambda total, new: factor * total + new)))
 
 
-def _padded(x: Any) -> Any:
+def _padded(x: Number) -> Number:
     """A vector with a zero at its end, where the padding of `Groups` points."""
     return ops.concatenate([x, np.zeros(1)])
 
 
-def _errors_by_age(process: StepParameters, steps: Cells, observed: Any) -> tuple[Any, Any, Any]:
+def _errors_by_age(process: StepParameters, steps: Cells, observed: Number) -> tuple[Number, Number, Number]:
     ages = Groups.of(steps.column, steps.row)
     error = observed - age_drifts(process, steps, observed)[ages.group, ages.place]
     learning = Learning.of(process, ages.table.shape[1])
     return error, learning.scale[ages.place], learning.first_variance * (ages.place == 0)
 
 
-def _errors_by_cohort(process: StepParameters, steps: Cells, observed: Any) -> tuple[Any, Any, Any]:
+def _errors_by_cohort(
+    process: StepParameters, steps: Cells, observed: Number
+) -> tuple[Number, Number, Number]:
     if process.drift.shape[-1] == 1:  # far fewer operations
         sums, factor = process.multiplier.cumsum(axis=0)[None], at_cells(process.drift, steps.row, 0)
     else:
@@ -185,20 +188,23 @@ def _errors_by_cohort(process: StepParameters, steps: Cells, observed: Any) -> t
     )
     if process.ar or process.ma:
         cohorts = Groups.of(steps.row, steps.column)
-        deviations, shocks = ops.unstack(_padded(error)[cohorts.table], cohorts.table.shape[1]), list[Any]()
+        deviations, shocks = (
+            ops.unstack(_padded(error)[cohorts.table], cohorts.table.shape[1]),
+            list[Number](),
+        )
         for place, deviation in enumerate(deviations):
             shocks.append(deviation - arma_mean(process.ar, process.ma, deviations[:place], shocks))
         error = ops.stack(shocks)[cohorts.group, cohorts.place]
     return error, 1.0, steps.column - steps.start - 1.0
 
 
-def arma_mean(ar: list[Any], ma: list[Any], deviations: list[Any], shocks: list[Any]) -> Any:
+def arma_mean(ar: list[Number], ma: list[Number], deviations: list[Number], shocks: list[Number]) -> Number:
     """The next deviation from the drift that an ARMA expects. Before the first age there were none."""
     terms = [*zip(ar, reversed(deviations), strict=False), *zip(ma, reversed(shocks), strict=False)]
     return sum(coefficient * past for coefficient, past in terms)
 
 
-def shock_log_density(error: Any, variance: Any, nu: Any = None) -> Any:
+def shock_log_density(error: Number, variance: Number, nu: Number = None) -> Number:
     """The log-density of a normal error of this variance, or of a Student-t one with `nu` given."""
     if nu is None:
         return ops.normal_log_density(error, variance)
@@ -208,7 +214,7 @@ def shock_log_density(error: Any, variance: Any, nu: Any = None) -> Any:
     )
 
 
-def log_densities(process: StepParameters, steps: Cells, observed: Any, push: Any = 0.0) -> Any:
+def log_densities(process: StepParameters, steps: Cells, observed: Number, push: Number = 0.0) -> Number:
     """The log-density of each `observed` step given the earlier ones, at one point. `push` adds to its mean.
 
     A shock is a part that all cohorts share in its calendar year, with the share ``correlation`` of the
@@ -223,7 +229,7 @@ def log_densities(process: StepParameters, steps: Cells, observed: Any, push: An
         years = Groups.of(steps.year, steps.column)
         earlier = np.column_stack([np.full(len(years.table), steps.row.size), years.table[:, :-1]])
 
-        def sum_before(x: Any) -> Any:
+        def sum_before(x: Number) -> Number:
             return _padded(x)[earlier].cumsum(axis=1)[years.group, years.place]
 
         unknown = correlation / (1 + correlation * sum_before(1 / variance))

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from bayes_tfr.aliases import Number
 from bayes_tfr.density import ops
 
-type Vector = list[Any]
-type Matrix = list[list[Any]]
+type Vector = list[Number]
+type Matrix = list[list[Number]]
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def sandwich(outer: Matrix, inner: Matrix) -> Matrix:
     return symmetric(len(outer), lambda i, j: ops.dot(half[i], outer[j]))
 
 
-def symmetric(size: int, entry: Any) -> Matrix:
+def symmetric(size: int, entry: Number) -> Matrix:
     """A symmetric matrix, from a function that is asked for the entries with ``i <= j`` in order."""
     upper = {(i, j): entry(i, j) for i in range(size) for j in range(i, size)}
     return [[upper[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
@@ -88,7 +89,9 @@ def update(state: State, value: Any, error_variance: Any = None) -> State:
     )
 
 
-def run(system: System, series: list[Any], error_variances: Any = None) -> Iterator[tuple[State, State]]:
+def run(
+    system: System, series: list[Number], error_variances: Number = None
+) -> Iterator[tuple[State, State]]:
     """Yield each year's state before and after seeing its value. A missing year, None, is skipped."""
     state, noise = system.start, _noise(system)
     for year, value in enumerate(series):
@@ -98,12 +101,14 @@ def run(system: System, series: list[Any], error_variances: Any = None) -> Itera
         state = predict(system, seen, noise)
 
 
-def last_state(system: System, series: list[Any], error_variances: Any = None) -> State:
+def last_state(system: System, series: list[Number], error_variances: Number = None) -> State:
     """The state in the last year, given the whole series."""
     return deque(run(system, series, error_variances), maxlen=1)[0][1]
 
 
-def log_likelihood(system: System, values: Any, seen: np.ndarray, error_variances: Any = None) -> Any:
+def log_likelihood(
+    system: System, values: Number, seen: np.ndarray, error_variances: Number = None
+) -> Number:
     """The exact log-density of `values`, a vector for the years in which `seen` is true."""
     scored = seen & (np.cumsum(seen) > system.conditioned)
     series, variances = (
@@ -114,8 +119,8 @@ def log_likelihood(system: System, values: Any, seen: np.ndarray, error_variance
 
 
 def masked_log_likelihood(
-    system: System, series: Any, seen: Any, scored: Any, error_variances: Any = None
-) -> Any:
+    system: System, series: Number, seen: Number, scored: Number, error_variances: Number = None
+) -> Number:
     """The log-density of the years in which `scored` is 1, each given the earlier ones in which `seen` is 1.
 
     `seen` is None if every year was. The series may hold any finite number in the other years.
@@ -150,7 +155,7 @@ def masked_log_likelihood(
     return -0.5 * (total[0] + ops.LOG_TWO_PI * scored.sum())
 
 
-def as_array(entries: Any, count: int) -> np.ndarray:
+def as_array(entries: Number, count: int) -> np.ndarray:
     """A vector or matrix of numeric entries as one array, with a leading axis of `count` draws."""
     if isinstance(entries, list):
         return np.stack([as_array(entry, count) for entry in entries], axis=1)
@@ -189,7 +194,7 @@ def simulate(system: System, start: State, steps: int, count: int, rng: np.rando
 
 
 def draw_history(
-    system: System, series: list[Any], count: int, rng: np.random.Generator, error_variances: Any = None
+    system: System, series: list[Number], count: int, rng: np.random.Generator, error_variances: Number = None
 ) -> np.ndarray:
     """Draw whole histories of the state given the series, shaped (count, year, state).
 

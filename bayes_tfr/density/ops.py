@@ -6,11 +6,13 @@ Besides these, a log-density may use ``+ - * / ** @``, indexing with constants, 
 
 import math
 from collections.abc import Callable, Sequence
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from bayes_tfr.aliases import Number
 from bayes_tfr.fast import tape
 from bayes_tfr.fast.tape import Node
 
@@ -23,18 +25,20 @@ def is_symbolic(*values: Any) -> bool:
     return any(type(value).__module__.startswith("pytensor") for value in values)
 
 
-def _holds_nodes(x: Any) -> bool:
+def _holds_nodes(x: Number) -> bool:
     return isinstance(x, np.ndarray) and x.dtype == object
 
 
-def _tensor() -> Any:
+def _tensor() -> ModuleType:
     import pytensor.tensor
 
     return pytensor.tensor
 
 
-def _unary(operation: int, numeric: Callable, symbolic: Callable[[Any, Any], Any]) -> Callable[[Any], Any]:
-    def function(x: Any) -> Any:
+def _unary(
+    operation: int, numeric: Callable, symbolic: Callable[[ModuleType, Number], Number]
+) -> Callable[[Number], Number]:
+    def function(x: Number) -> Number:
         if type(x) is Node:
             return x.apply(operation)
         if _holds_nodes(x):
@@ -44,7 +48,7 @@ def _unary(operation: int, numeric: Callable, symbolic: Callable[[Any, Any], Any
     return function
 
 
-def _symbolic_log_ndtr(pt: Any, x: Any) -> Any:
+def _symbolic_log_ndtr(pt: ModuleType, x: Number) -> Number:
     from pymc.distributions.dist_math import normal_lcdf
 
     return normal_lcdf(0.0, pt.constant(1.0, dtype="float64"), x)
@@ -62,12 +66,12 @@ ndtri = _unary(tape.NDTRI, special.ndtri, lambda pt, x: -math.sqrt(2) * pt.erfci
 lgamma = _unary(tape.LGAMMA, special.gammaln, lambda pt, x: pt.gammaln(x))
 
 
-def sigmoid(x: Any) -> Any:
+def sigmoid(x: Number) -> Number:
     """The logistic function."""
     return exp(-softplus(-x))
 
 
-def maximum(a: Any, b: Any) -> Any:
+def maximum(a: Number, b: Number) -> Number:
     """The larger of two values, element by element."""
     if is_symbolic(a, b):
         return _tensor().maximum(a, b)
@@ -78,31 +82,31 @@ def maximum(a: Any, b: Any) -> Any:
     return b.apply(tape.MAX, a) if type(b) is Node else np.maximum(a, b)
 
 
-def minimum(a: Any, b: Any) -> Any:
+def minimum(a: Number, b: Number) -> Number:
     """The smaller of two values, element by element."""
     return -maximum(-a, -b)
 
 
-def stack(values: Sequence[Any]) -> Any:
+def stack(values: Sequence[Number]) -> Number:
     """Join values along a new last axis."""
     if is_symbolic(*values):
         return _tensor().stack(_tensor().broadcast_arrays(*values), axis=-1)
     return np.stack(np.broadcast_arrays(*values), axis=-1)
 
 
-def unstack(x: Any, size: int) -> list[Any]:
+def unstack(x: Number, size: int) -> list[Number]:
     """Split the last axis, of length `size`, into a list."""
     return list(x) if _holds_nodes(x) and x.ndim == 1 else [x[..., i] for i in range(size)]
 
 
-def concatenate(values: Sequence[Any]) -> Any:
+def concatenate(values: Sequence[Number]) -> Number:
     """Join arrays along their last axis."""
     return (_tensor() if is_symbolic(*values) else np).concatenate(list(values), axis=-1)
 
 
-def dot(left: Sequence[Any], right: Sequence[Any]) -> Any:
+def dot(left: Sequence[Number], right: Sequence[Number]) -> Number:
     """The sum of the products of two lists. A plain 0 or 1 on either side costs nothing."""
-    total: Any = 0.0
+    total: Number = 0.0
     for a, b in zip(left, right, strict=True):
         if not (_is_constant(a, 0) or _is_constant(b, 0)):
             term = b if _is_constant(a, 1) else a if _is_constant(b, 1) else a * b
@@ -110,16 +114,16 @@ def dot(left: Sequence[Any], right: Sequence[Any]) -> Any:
     return total
 
 
-def _is_constant(x: Any, value: float) -> bool:
+def _is_constant(x: Number, value: float) -> bool:
     return isinstance(x, _NUMBER) and x == value
 
 
-def normal_log_density(error: Any, variance: Any) -> Any:
+def normal_log_density(error: Number, variance: Number) -> Number:
     """The log-density of a normal `error` with mean 0."""
     return -0.5 * (error * error / variance + log(variance) + LOG_TWO_PI)
 
 
-def fold(step: Callable[..., list[Any]], state: list[Any], sequences: list[Any]) -> list[Any]:
+def fold(step: Callable[..., list[Number]], state: list[Number], sequences: list[Number]) -> list[Number]:
     """Run ``state = step(state, *items)`` along the sequences, and return the last state.
 
     This is a Python loop, or a ``scan`` if the state or a sequence is symbolic. `state` is a list of
@@ -134,7 +138,7 @@ def fold(step: Callable[..., list[Any]], state: list[Any], sequences: list[Any])
 
     pt, count = _tensor(), len(sequences)
 
-    def floats(values: Sequence[Any]) -> list[Any]:
+    def floats(values: Sequence[Number]) -> list[Number]:
         return [pt.as_tensor(value).astype("float64") for value in values]
 
     history = pytensor.scan(

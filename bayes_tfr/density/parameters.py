@@ -11,11 +11,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.density import ops
 from bayes_tfr.errors import PriorError
 from bayes_tfr.priors import Between, Prior
 
-type Values = dict[str, Any]
+type Values = Record
 """Parameter values by name. In NumPy, each has a leading axis of draws."""
 
 NO_MASS = 1e-6

@@ -11,6 +11,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayes_tfr.aliases import Tensor
+
 _UNKNOWN_LEVEL = 1e3  # the variance of a level that only the first observations set
 
 
@@ -39,22 +41,22 @@ def dense_log_density(
     tfr: TensorVariable,
     seen: TensorVariable,
     scored: TensorVariable,
-    ar: list[Any],
-    ma: list[Any],
-    sigma: Any,
+    ar: list[Tensor],
+    ma: list[Tensor],
+    sigma: Tensor,
     differences: int,
-    lower: Any = None,
-    upper: Any = None,
-    equilibrium: Any = None,
-    ar_equilibrium: Any = None,
-    sigma_equilibrium: Any = None,
-    start_sigma: Any = None,
-    error: Any = None,
-    near: Any = None,
+    lower: Tensor = None,
+    upper: Tensor = None,
+    equilibrium: Tensor = None,
+    ar_equilibrium: Tensor = None,
+    sigma_equilibrium: Tensor = None,
+    start_sigma: Tensor = None,
+    error: Tensor = None,
+    near: Tensor = None,
 ) -> TensorVariable:
     """The log-density of the `scored` years of one series, each given the earlier ones that were `seen`."""
 
-    def index(level: Any) -> Any:
+    def index(level: Tensor) -> Tensor:
         if lower is None and upper is None:
             return level
         return (0.0 if lower is None else pt.log(level - lower)) - (

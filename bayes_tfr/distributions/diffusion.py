@@ -6,6 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayes_tfr.aliases import Tensor
 from bayes_tfr.distributions.diffusion_form import Diffusion
 from bayes_tfr.distributions.logistic_arma import lags
 from bayes_tfr.distributions.process import (
@@ -85,24 +86,24 @@ class CohortDiffusion(Process):
     def dist(
         cls,
         curve: str | None = "gompertz",
-        drift: Any = 0.0,
-        sigma: Any = 1.0,
+        drift: Tensor = 0.0,
+        sigma: Tensor = 1.0,
         *,
-        infecundity: Any = None,
+        infecundity: Tensor = None,
         onset: int = ONSET,
-        correlation: Any = None,
-        nu: Any = None,
-        ar: Any = (),
-        ma: Any = (),
-        borrowing: Any = None,
-        age_spread: Any = 0.0,
-        push: Any = None,
-        span: Any = 1,
-        rounding: Any = 0.0,
+        correlation: Tensor = None,
+        nu: Tensor = None,
+        ar: Tensor = (),
+        ma: Tensor = (),
+        borrowing: Tensor = None,
+        age_spread: Tensor = 0.0,
+        push: Tensor = None,
+        span: Tensor = 1,
+        rounding: Tensor = 0.0,
         cohorts: Any = None,
         ages: Any = None,
-        past: Any = None,
-        start: Any = None,
+        past: Tensor = None,
+        start: Tensor = None,
         shape: Any = None,
         size: Any = None,
         template: Any = None,

@@ -4,28 +4,29 @@ It shares no arithmetic with the recursions that the tape records. It serves for
 compilers other than Numba, and it is the other side of the tests of those recursions.
 """
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayes_tfr.aliases import Tensor
 from bayes_tfr.density.diffusion import Cells, Groups, StepParameters
 from bayes_tfr.distributions.dense import lag_matrix
 
 
-def _arranged(x: Any, groups: Groups, padding: float = 0.0) -> TensorVariable:
+def _arranged(x: Tensor, groups: Groups, padding: float = 0.0) -> TensorVariable:
     return pt.concatenate([x, [np.float64(padding)]])[groups.table]
 
 
-def _learned(process: StepParameters, cells: Cells, deviations: Any) -> tuple[Any, Any]:
+def _learned(process: StepParameters, cells: Cells, deviations: Tensor) -> tuple[Tensor, Tensor]:
     """Each step's error and its relative variance, when the drift of each age is a local level over cohorts."""
     ages, noise = Groups.of(cells.column, cells.row), 1 - pt.as_tensor(process.borrowing).astype("float64")
     first = pt.as_tensor(process.age_spread**2 / (1 + process.age_spread**2)).astype("float64")
 
-    def cohort(seen: Any, level: Any, gain: Any, _variance: Any, noise: Any) -> tuple[Any, Any, Any]:
+    def cohort(
+        seen: Tensor, level: Tensor, gain: Tensor, _variance: Tensor, noise: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
         variance = gain * noise + (1 - noise) ** 2 + noise
         return level + gain * (seen - level), 1 - noise / variance, variance
 
@@ -37,7 +38,9 @@ def _learned(process: StepParameters, cells: Cells, deviations: Any) -> tuple[An
     return deviations - is_later * levels[before, ages.group], pt.switch(is_later, variances[before], 1.0)
 
 
-def plain_log_densities(process: StepParameters, cells: Cells, observed: Any, push: Any) -> TensorVariable:
+def plain_log_densities(
+    process: StepParameters, cells: Cells, observed: Tensor, push: Tensor
+) -> TensorVariable:
     """The log-density of each step, given those of earlier years, and of younger ages in its own year."""
     table, columns = np.zeros((cells.cohorts.size, cells.ages.size)), np.arange(cells.ages.size)
     crossed = (cells.start[:, None] < columns) & (columns <= cells.column[:, None])

@@ -10,6 +10,7 @@ from pytensor.graph import Constant
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
+from bayes_tfr.aliases import Record, Tensor
 from bayes_tfr.density import diffusion
 from bayes_tfr.density.diffusion import Cells, StepParameters, at_cells, previous_known
 from bayes_tfr.density.diffusion_recursion import Recursion
@@ -67,7 +68,7 @@ class Diffusion(Form):
             raise InputError("The tables differ in their missing cells. Give each a variable of its own.")
         return known[0]
 
-    def cells(self, known: np.ndarray, inputs: dict[str, Any]) -> Cells:
+    def cells(self, known: np.ndarray, inputs: Record) -> Cells:
         columns = np.arange(self.ages.size)
         start = columns - self.span if self.curve is None else previous_known(np.where(known, 0.0, np.nan))
         row, column = np.nonzero(
@@ -75,7 +76,7 @@ class Diffusion(Form):
         )
         return Cells(self.cohorts, self.ages, row, column, start[row, column], self.rounding[row, column])
 
-    def parameters(self, given: dict[str, Any]) -> StepParameters:
+    def parameters(self, given: Record) -> StepParameters:
         multiplier = diffusion.infecundity_multipliers(given.get("infecundity", 1.0), self.ages, self.onset)
         others = {
             name: given[name] for name in ("correlation", "nu", "borrowing", "age_spread") if name in given
@@ -86,7 +87,7 @@ class Diffusion(Form):
         )
         return StepParameters(given["drift"], multiplier, given["sigma"], ar=ar, ma=ma, **others)
 
-    def conditions(self, inputs: dict[str, Any]) -> dict[str, Any]:
+    def conditions(self, inputs: Record) -> Record:
         found = {"sigma > 0": (inputs["sigma"] > 0).all(axis=(-2, -1))}
         ranges = {
             "infecundity": ("infecundity > 0", lambda x: x > 0),
@@ -118,7 +119,7 @@ class Diffusion(Form):
         if data is not None and not isinstance(value, Constant):
             table = _SAME_CELLS(table, pt.eq(pt.isnan(value), np.isnan(data)).all())
 
-        jacobian: Any = 0.0
+        jacobian: Tensor = 0.0
         if self.curve is None:
             steps = table[..., row, column]
         else:
@@ -149,7 +150,7 @@ class Diffusion(Form):
             ]
             shapes["push"] = row.shape
 
-        def total(densities: Any) -> Any:
+        def total(densities: Tensor) -> Tensor:
             return lambda x: (
                 densities(self.parameters(x), cells, x["steps"], x.get("push", 0.0)) @ (scored * 1.0)
             )
@@ -250,7 +251,7 @@ class _Growth(Transform):
             self.link(table[..., self.row, self.column]) - self.link(table[..., self.row, self.column - 1])
         )
 
-    def _open_values(self, g: Any) -> Any:
+    def _open_values(self, g: Tensor) -> Tensor:
         sums = (self.row[:, None] == self.row) & (self.column[:, None] <= self.column)
         return self.inverse(
             self.curve.link(np.fmax.reduce(self.past, axis=1)[self.row]) + pt.exp(g) @ (sums * 1.0)

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.tensor import TensorVariable
 
+from bayes_tfr.aliases import Record, Tensor
 from bayes_tfr.density import arma, kalman
 from bayes_tfr.density.links import Link
 from bayes_tfr.distributions.dense import dense_log_density
@@ -49,17 +50,17 @@ class ARMAForm(SeriesForm):
     def needs_start(self) -> bool:
         return self.differences > 0
 
-    def coefficients(self, inputs: dict[str, Any]) -> tuple[list[Any], list[Any]]:
+    def coefficients(self, inputs: Record) -> tuple[list[Tensor], list[Tensor]]:
         return [inputs[f"ar{lag}"] for lag in range(self.p)], [inputs[f"ma{lag}"] for lag in range(self.q)]
 
-    def _system(self, inputs: dict[str, Any]) -> kalman.System:
+    def _system(self, inputs: Record) -> kalman.System:
         system = arma.arma_system(*self.coefficients(inputs), inputs["sigma"], self.differences)
         if "ar_equilibrium" not in inputs:
             return system
         level = (inputs[name] for name in ("ar_equilibrium", "sigma_equilibrium", "start_sigma"))
         return arma.with_moving_level(system, *level)
 
-    def conditions(self, inputs: dict[str, Any]) -> dict[str, Any]:
+    def conditions(self, inputs: Record) -> Record:
         found = {"sigma > 0": inputs["sigma"] > 0}
         for lag, partial_correlation in enumerate(arma.to_partial(self.coefficients(inputs)[0]), 1):
             found[f"ar is stationary at lag {lag}"] = abs(partial_correlation) < 1
@@ -77,7 +78,7 @@ class ARMAForm(SeriesForm):
             found["error >= 0"] = (inputs["error"] >= 0).all(axis=-1)
         return found
 
-    def _filtered(self, given: dict[str, Any]) -> Any:
+    def _filtered(self, given: Record) -> Tensor:
         link = Link(given.get("lower"), given.get("upper"))
         trend = link.forward(given["equilibrium"]) if "equilibrium" in given else 0.0
         index, variances, log_slope = link.linearised(given["tfr"], given.get("near"), given.get("error"))
@@ -143,7 +144,7 @@ class ARMAForm(SeriesForm):
             tfr = tfr + inputs["error"].T[len(known) :] * rng.standard_normal(tfr.shape)
         return np.vstack([known, tfr])[-len(template) :].T
 
-    def transform(self, op: ProcessRV, inputs: Tensors) -> Any:
+    def transform(self, op: ProcessRV, inputs: Tensors) -> Tensor:
         return None if "error" in inputs else super().transform(op, inputs)  # what is reported has no bounds
 
     def typical(self, inputs: Tensors) -> TensorVariable:
@@ -234,20 +235,20 @@ class LogisticARMA(Process):
     @classmethod
     def dist(
         cls,
-        lower: Any = None,
-        upper: Any = None,
-        equilibrium: Any = None,
-        ar: Any = (),
-        ma: Any = (),
-        sigma: Any = 1.0,
+        lower: Tensor = None,
+        upper: Tensor = None,
+        equilibrium: Tensor = None,
+        ar: Tensor = (),
+        ma: Tensor = (),
+        sigma: Tensor = 1.0,
         *,
         differences: int = 0,
-        ar_equilibrium: Any = None,
-        sigma_equilibrium: Any = 0.0,
-        start_sigma: Any = 3.0,
-        error: Any = None,
-        near: Any = None,
-        past: Any = None,
+        ar_equilibrium: Tensor = None,
+        sigma_equilibrium: Tensor = 0.0,
+        start_sigma: Tensor = 3.0,
+        error: Tensor = None,
+        near: Tensor = None,
+        past: Tensor = None,
         steps: Any = None,
         shape: Any = None,
         size: Any = None,
@@ -290,9 +291,9 @@ class LogisticARMA(Process):
         return LogisticARMARV.make(form, inputs, ndims, size)
 
 
-def _check_inside(observed: TensorVariable, lower: Any, upper: Any) -> None:
+def _check_inside(observed: TensorVariable, lower: Tensor, upper: Tensor) -> None:
     """Refuse observations beyond a bound that is a plain number, where no sampler could start."""
-    values: Any = observed.data if isinstance(observed, Constant) else np.empty(0)
+    values: Tensor = observed.data if isinstance(observed, Constant) else np.empty(0)
     for name, bound, side in (("lower", lower, -1), ("upper", upper, 1)):
         if isinstance(bound, Real) and (outside := values[side * (values - bound) >= 0]).size:
             raise DataError(
@@ -300,7 +301,7 @@ def _check_inside(observed: TensorVariable, lower: Any, upper: Any) -> None:
             )
 
 
-def lags(coefficients: Any, series: int | None = None) -> list[Any]:
+def lags(coefficients: Tensor, series: int | None = None) -> list[Tensor]:
     """One entry for each lag. A vector has one value for each lag, unless there are several series."""
     if coefficients is None or isinstance(coefficients, list | tuple):
         return list(coefficients or ())

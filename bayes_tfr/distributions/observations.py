@@ -10,6 +10,7 @@ from pymc.distributions.shape_utils import convert_dims
 from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
 from bayes_tfr.data_error.choice import LARGEST
 from bayes_tfr.distributions.beliefs import prior
@@ -18,7 +19,7 @@ from bayes_tfr.errors import InputError
 from bayes_tfr.fast.op import accelerated, in_batches
 from bayes_tfr.priors import from_data
 
-type Likelihood = Callable[[dict[str, Any], Any], Any]
+type Likelihood = Callable[[Record, Any], Any]
 type Replicator = Callable[[Arrays, int, np.random.Generator], np.ndarray]
 
 
@@ -30,7 +31,7 @@ def data_with_gaps(name: str, values: Any, dims: Any = None) -> TensorVariable:
     return data
 
 
-def reporting_error(data: xr.Dataset, relative: Any = None) -> dict[str, Any]:
+def reporting_error(data: xr.Dataset, relative: Any = None) -> Record:
     """`LogisticARMA`'s ``error`` and ``near`` for a model's prepared data, if they have errors to filter.
 
     A `relative` error that has a prior is added to the model, unless it is given.
@@ -46,16 +47,16 @@ def reporting_error(data: xr.Dataset, relative: Any = None) -> dict[str, Any]:
 
 class _Joint(Form):
     def __init__(
-        self, fixed: dict[str, Any], logp: Likelihood, recorded: Likelihood | None, random: Replicator
+        self, fixed: Record, logp: Likelihood, recorded: Likelihood | None, random: Replicator
     ) -> None:
         self.fixed, self.logp, self.recorded, self.random = fixed, logp, recorded, random
         self.shapes: dict[str, tuple[int, ...]] = {}
 
-    def conditions(self, inputs: dict[str, Any]) -> dict[str, Any]:
+    def conditions(self, inputs: Record) -> Record:
         return {}
 
     def log_density(self, value: TensorVariable, inputs: Tensors) -> TensorVariable:
-        def taking_names(function: Likelihood) -> Callable[[dict[str, Any]], Any]:
+        def taking_names(function: Likelihood) -> Callable[[Record], Any]:
             return lambda given: function(
                 self.fixed | {n: given[n] for n in given if n != "template"}, given["template"]
             )

@@ -23,6 +23,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.type import RandomType
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.data.limits import FIRST_YEAR
 from bayes_tfr.errors import DataError, InputError
 from bayes_tfr.priors.foreign import uncompiled
@@ -45,7 +46,7 @@ class Form(ABC):
         return type(self).__name__
 
     @abstractmethod
-    def conditions(self, inputs: dict[str, Any]) -> dict[str, Any]:
+    def conditions(self, inputs: Record) -> Record:
         """What the parameters must satisfy, in words and as truth values. It runs on arrays too."""
 
     @abstractmethod
@@ -88,7 +89,7 @@ class ProcessRV(RandomVariable):
         op = cls(form=form, names=tuple(inputs), name="bayes_tfr", signature=signature, dtype="float64")
         return op(*inputs.values(), size=size, rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
 
-    def named(self, node_inputs: Sequence[Any]) -> dict[str, Any]:
+    def named(self, node_inputs: Sequence[Any]) -> Record:
         """A node's inputs by name, less its generator and size."""
         return dict(zip(self.names, node_inputs[-len(self.names) :], strict=True))
 

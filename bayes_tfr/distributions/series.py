@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import IntervalTransform, Transform
 from pytensor.tensor import TensorVariable
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.distributions.process import Form, ProcessRV, Tensors, as_data, as_float, current, length
 from bayes_tfr.errors import InputError
 from bayes_tfr.fast.op import join
@@ -93,7 +94,7 @@ def by_series(name: str, value: Any, series: int | None) -> TensorVariable:
     return tensor
 
 
-def series_inputs(parameters: dict[str, Any], series: int | None, past: Any, template: Any) -> Tensors:
+def series_inputs(parameters: Record, series: int | None, past: Any, template: Any) -> Tensors:
     """The inputs of a `SeriesForm`. A parameter that is None is left out."""
     inputs = {name: by_series(name, value, series) for name, value in parameters.items() if value is not None}
     if past is not None:

@@ -8,6 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayes_tfr.aliases import Record, Tensor
 from bayes_tfr.distributions.process import Arrays, Form, Process, ProcessRV, Tensors, length, split_shape
 from bayes_tfr.distributions.series import (
     SeriesForm,
@@ -28,7 +29,7 @@ class WalkForm(SeriesForm):
     bounds = ("floor", "ceiling")
     needs_start = True
 
-    def conditions(self, inputs: dict[str, Any]) -> dict[str, Any]:
+    def conditions(self, inputs: Record) -> Record:
         found = {"sigma > 0": inputs["sigma"] > 0}
         return found | (
             {"floor < ceiling": inputs["floor"] < inputs["ceiling"]} if "ceiling" in inputs else {}
@@ -62,11 +63,11 @@ class WalkForm(SeriesForm):
             start = pt.switch(from_since, years, years[-1]).min(axis=-1, keepdims=True)
         last, held = places.max(axis=-1, keepdims=True), seen & (years >= start)
 
-        def room(level: Any, matters: Any) -> Any:
+        def room(level: Tensor, matters: Tensor) -> Tensor:
             """The distance to the barrier, in standard deviations of one step."""
             return pt.switch(matters, pt.log(ceiling - floor) - level, 1.0) / sigma
 
-        def log_survival(at: Any) -> Any:
+        def log_survival(at: Tensor) -> Tensor:
             """Of a walk that goes on from the year `at` to the last: equation 2."""
             here = pt.eq(years, at) & held & (years < years[-1])
             return pt.sum(
@@ -159,12 +160,12 @@ class BoundedRandomWalk(Process):
     @classmethod
     def dist(
         cls,
-        ceiling: Any = None,
-        floor: Any = 0.0,
-        sigma: Any = 1.0,
+        ceiling: Tensor = None,
+        floor: Tensor = 0.0,
+        sigma: Tensor = 1.0,
         *,
         since: int = 0,
-        past: Any = None,
+        past: Tensor = None,
         steps: Any = None,
         shape: Any = None,
         size: Any = None,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_tfr.aliases import Record
+from bayes_tfr.aliases import Input, Record, Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.data.reported import error_columns, evidence_in
 from bayes_tfr.data.series import check_values, period_doubts, step_of
@@ -54,7 +54,7 @@ class _Task:
     seed: int
     draws: int | None
     backend: str
-    data_error: Any
+    data_error: Setting
     steps: Sequence[Step] = ()
     total: str | None = None
 
@@ -77,14 +77,14 @@ def backtest(
     seed: Seed = None,
     random_seed: Seed = None,
     backend: str = "auto",
-    data_error: Any = None,
+    data_error: Setting = None,
     draws: int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
     out: str | Path | None = None,
     total: str | None = None,
-    weights: Any = None,
+    weights: Input = None,
     regional: Regional | None = None,
     steps: Iterable[Step] = (),
 ) -> Backtest:
@@ -214,7 +214,7 @@ def _label(models: Models) -> dict[str, Model]:
     return labelled
 
 
-def _several(given: Any) -> Iterable[Any]:
+def _several(given: Setting) -> Iterable[Any]:
     return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 

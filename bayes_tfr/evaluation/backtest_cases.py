@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Record, Setting
 from bayes_tfr.data import check_cohorts, check_series, cut_cohorts, read_cohorts, read_panel, split_panel
 from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data.reported import error_columns, reported_rows
@@ -21,7 +22,7 @@ _YEARS_BACK = (20, 10)
 _LEAST_HISTORY = 10
 
 
-def read(data: Any, locations: Any, kind: str, *, pool: bool) -> tuple[pd.DataFrame, list[str]]:
+def read(data: Any, locations: Setting, kind: str, *, pool: bool) -> tuple[pd.DataFrame, list[str]]:
     """A panel or a cohort table, and the locations in it to score. With `pool`, it keeps the others too."""
     if isinstance(locations, int):
         locations = str(locations)
@@ -59,7 +60,7 @@ def known_at(table: pd.DataFrame, origin: int) -> pd.DataFrame:
     return table[table["year"] < origin + 1] if "tfr" in table else cut_cohorts(table, origin)
 
 
-def by_location(table: pd.DataFrame) -> dict[str, Any]:
+def by_location(table: pd.DataFrame) -> Record:
     """Each location's own data, as a model that does not pool takes them."""
     return split_panel(table) if "tfr" in table else {str(k): v for k, v in table.groupby("location")}
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.aliases import Record, Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.errors import InputError, PriorError, SamplingError
@@ -90,7 +91,7 @@ def _simulate(model: Model, template: xr.Dataset, rng: np.random.Generator) -> t
 
 
 def _replication(
-    task: tuple[Model, xr.Dataset, int, int, dict[str, Any], dict[str, Any]],
+    task: tuple[Model, xr.Dataset, int, int, Record, Record],
 ) -> tuple[dict[str, int], int, bool]:
     model, template, seed, index, settings, request = task
     rng = np.random.default_rng([seed, index])
@@ -136,7 +137,7 @@ def calibrate(
     chains: int = 2,
     jobs: int = 1,
     scheduler: str | None = None,
-    data_error: Any = None,
+    data_error: Setting = None,
     **request: Any,
 ) -> Calibration:
     """Test a model's Bayesian fit by simulation-based calibration.

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.aliases import Record, Setting
 from bayes_tfr.draws import fit_of
 from bayes_tfr.errors import InputError
 from bayes_tfr.evaluation.variance import split_variance
@@ -27,7 +28,7 @@ def compare_intervals(
     mass: float = 0.95,
     until_age: int | None = None,
     cohorts: Any = None,
-    locations: Any = None,
+    locations: Setting = None,
     seed: Seed = None,
     random_seed: Seed = None,
 ) -> pd.DataFrame:
@@ -143,7 +144,7 @@ def compare_models(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
     return table.rename_axis("model")
 
 
-def _leave_one_out(log_density: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+def _leave_one_out(log_density: np.ndarray) -> tuple[np.ndarray, Record]:
     """The pointwise elpd and its summary, from densities shaped (chain, draw, observation)."""
     import arviz as az
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.draws import fit_of
@@ -26,7 +27,7 @@ def split_variance(
     *,
     until_age: int | None = None,
     cohorts: Any = None,
-    locations: Any = None,
+    locations: Setting = None,
     seed: Seed = None,
     random_seed: Seed = None,
 ) -> pd.DataFrame:

@@ -19,10 +19,11 @@ from pytensor.graph.rewriting.basic import in2out
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.fast import engine
 from bayes_tfr.fast.tape import record
 
-type Function = Callable[[dict[str, Any]], Any]
+type Function = Callable[[Record], Any]
 """From named arguments, without batch dimensions, to one number."""
 
 
@@ -128,7 +129,7 @@ def accelerated(
     ends = np.cumsum([math.prod(shapes[name]) for name in arguments]).tolist()
     places = {n: slice(end - math.prod(shapes[n]), end) for n, end in zip(arguments, ends, strict=True)}
 
-    def split(row: Any) -> dict[str, Any]:
+    def split(row: Any) -> Record:
         return {n: row[at].reshape(shapes[n]) if shapes[n] else row[at.start] for n, at in places.items()}
 
     def plain_rows(rows: TensorVariable) -> TensorVariable:

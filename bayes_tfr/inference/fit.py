@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr import files
-from bayes_tfr.aliases import Setting
+from bayes_tfr.aliases import Record, Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Space, Values
 from bayes_tfr.errors import InputError, warn
@@ -65,12 +65,12 @@ class Fit:
     data: xr.Dataset
     method: Method
     seed: int
-    settings: dict[str, Any]
+    settings: Record
     groups: dict[str, xr.Dataset]
     cautions: list[str] = field(default_factory=list)
     versions: dict[str, str] | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Record:
         return {field.name: getattr(self, field.name) for field in fields(self)}  # without what is cached
 
     @property
@@ -231,7 +231,7 @@ class Fit:
         until_age: int | None = None,
         cohorts: Iterable[int] | None = None,
         locations: str | Iterable[str] | None = None,
-        given: Any = None,
+        given: Setting = None,
         seed: Seed = None,
         random_seed: Seed = None,
     ) -> Any:
@@ -283,7 +283,7 @@ class Fit:
         return kind.from_paths(self, target, paths, seed)
 
     def prior_forecast(
-        self, until: int | None = None, *, locations: Any = None, draws: int | None = None
+        self, until: int | None = None, *, locations: Setting = None, draws: int | None = None
     ) -> PeriodForecast:
         """What the priors alone imply, from the last value on. `draws` is the number of paths in each chain.
 
@@ -325,7 +325,7 @@ class Fit:
 
 
 def prior_forecast(
-    block: Block, seed: int, shape: tuple[int, int], until: int | None, locations: Any
+    block: Block, seed: int, shape: tuple[int, int], until: int | None, locations: Setting
 ) -> PeriodForecast:
     """The forecast of a fit whose draws are the prior's."""
     model, data, space, count = block.model, block.data, block.space, shape[0] * shape[1]

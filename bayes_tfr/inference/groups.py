@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.models.block import Block
 from bayes_tfr.models.seeds import stream
@@ -15,7 +16,7 @@ MOST_VALUES = 20_000_000
 _CHUNK = 2_000_000  # numbers in one array at a time, which bounds the memory that a large panel needs
 
 
-def _draw_coords(shape: tuple[int, int]) -> dict[str, Any]:
+def _draw_coords(shape: tuple[int, int]) -> Record:
     return {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
 
 
@@ -36,7 +37,7 @@ def label_values(block: Block, values: Values, shape: tuple[int, int], *, derive
     return xr.Dataset(variables, coords)
 
 
-def flatten(observed: xr.DataArray, keep: np.ndarray) -> tuple[str, dict[str, Any]]:
+def flatten(observed: xr.DataArray, keep: np.ndarray) -> tuple[str, Record]:
     """The one dimension of the observations in `keep`, and its coordinates.
 
     A series keeps its own dimension. A table's cells run along ``observation``, labelled by its dimensions.

@@ -88,7 +88,8 @@ def _future(paths: xr.DataArray, series: pd.Series, until: int | None) -> xr.Dat
     if (blank := ~np.isfinite(future.values).reshape(-1, len(years))).any():
         raise DataError(
             f"{blank.any(axis=1).sum():,} of the paths{of} have missing values, first in "
-            f"{years[blank.any(axis=0)][0]}. Give a number for each path in each year, or drop those paths, as in paths.dropna()."
+            f"{years[blank.any(axis=0)][0]}. Give a number for each path in each year, or drop those paths, "
+            "as in paths.dropna()."
         )
     if len(blank) < 2:
         raise DataError(f"There is only one path{of}, which gives no interval. Give many, as {_LAYOUT}.")

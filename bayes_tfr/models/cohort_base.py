@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.aliases import Setting
 from bayes_tfr.data import check_cohorts, read_cohorts
 from bayes_tfr.data.about import About, about
 from bayes_tfr.data.matching import match_locations
@@ -33,7 +34,7 @@ class CohortModel(Model, ABC):
     kind = "cohort"
 
     def prepare(
-        self, data: Any, cohorts: Iterable[int] | None = None, locations: Any = None, **select: Any
+        self, data: Any, cohorts: Iterable[int] | None = None, locations: Setting = None, **select: Any
     ) -> xr.Dataset:
         refuse_others(self.name, select, "cohorts and locations")
         table = whole = check_cohorts(data) if isinstance(data, pd.DataFrame) else read_cohorts(data)

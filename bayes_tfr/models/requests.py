@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
 from bayes_tfr.data.matching import match_locations
 from bayes_tfr.errors import InputError, suggest
@@ -25,7 +26,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def refuse_others(model: str, others: dict[str, Any], takes: str) -> None:
+def refuse_others(model: str, others: Record, takes: str) -> None:
     """Refuse keywords that were given but that this kind of model has no use for."""
     for name, value in others.items():
         if value is not None:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 import pandas as pd
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.errors import PriorError, suggest
 from bayes_tfr.models import MODELS, PARTS
 from bayes_tfr.priors import DEFAULT, PriorFile, Scaled, check_belief, describe, load_priors, to_data
@@ -24,7 +25,7 @@ class Specification:
 
     name: ClassVar[str]
     """The name on the command line, in prior files and in saved fits."""
-    added: ClassVar[dict[str, Any]] = {}
+    added: ClassVar[Record] = {}
     """The settings that early saved fits lack, each with the value under which such a fit forecasts as it did."""
 
     priors: str | Path | PriorFile = "default"
@@ -95,7 +96,7 @@ class Specification:
             )
 
     @property
-    def beliefs(self) -> dict[str, Any]:
+    def beliefs(self) -> Record:
         """Each parameter's number or prior, or ``DEFAULT`` where the prior file decides."""
         return {field.name: getattr(self, field.name) for field in fields(self) if field.default is DEFAULT}
 
@@ -105,14 +106,12 @@ class Specification:
         return [name for name, belief in self.beliefs.items() if belief not in (DEFAULT, None)]
 
     @property
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Record:
         """The settings that are not beliefs, such as an order."""
         beliefs = self.beliefs
         return {name: getattr(self, name) for name in self._settings() if name not in beliefs}
 
-    def filled_in(
-        self, beliefs: dict[str, Any], step: int, anchors: Mapping[str, float] | None
-    ) -> dict[str, Any]:
+    def filled_in(self, beliefs: Record, step: int, anchors: Mapping[str, float] | None) -> Record:
         """`beliefs`, with each ``DEFAULT`` replaced from the prior files, and scaled by `anchors` where it asks."""
         entries = load_priors("default").entries(self.name, step)
         entries |= load_priors(self.priors).entries(self.name, step)
@@ -130,7 +129,7 @@ class Specification:
         """A copy with every belief filled in, and those that scale to the data scaled by `anchors`."""
         return replace(self, **self.filled_in(self.beliefs, step, anchors))
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> Record:
         """The model's name and those of its settings that are plain data. Every belief must be filled in."""
         kept = self.beliefs | {name: value for name, value in self.options.items() if _is_plain(value)}
         settings = {name: to_data(kept[name]) for name in self._settings() if name in kept}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.data import check_cohorts
 from bayes_tfr.data.matching import match_locations
 from bayes_tfr.errors import InputError
@@ -30,7 +31,7 @@ _NEARLY_COMPLETE_AGE = 40
 _LEVELS = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
 _CUMULATIVE = {"fertility": "Births per woman", "proportion": "Proportion of the cohort"}
 _COMPLETED = {"fertility": "Completed fertility", "proportion": "Final proportion"}
-_LATER: dict[str, Any] = {
+_LATER: Record = {
     "linestyle": "none",
     "marker": "x",
     "markersize": 4,
@@ -111,7 +112,7 @@ def _mark_later_totals(ax: Axes, happened: pd.DataFrame) -> None:
     short = f"Observed later, to age {_NEARLY_COMPLETE_AGE} or more (a lower limit)"
     for values, marker, label in ((final, "x", "Observed later"), (nearly, "2", short)):
         if len(values):
-            look: dict[str, Any] = _LATER | {"marker": marker, "markersize": 6.5}
+            look: Record = _LATER | {"marker": marker, "markersize": 6.5}
             ax.plot(values, color=style.BLACK, label=label, **look)
 
 

@@ -1,9 +1,10 @@
 """A country's decline curve under the UN's model."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
 from bayes_tfr.output import style
 
@@ -18,7 +19,7 @@ def plot_decline(curve: "DeclineCurve", ax: Axes | None = None) -> Axes:
     for low, high, share, alpha in (("q10", "q90", 80, 0.3), ("q2.5", "q97.5", 95, 0.15)) * (
         curve.fit.method == "bayes"
     ):
-        look: dict[str, Any] = {"color": style.BLUE, "alpha": alpha, "linewidth": 0}
+        look: Record = {"color": style.BLUE, "alpha": alpha, "linewidth": 0}
         ax.fill_between(table.index, table[low], table[high], label=f"Its {share}% interval", **look)
     for part, marker, colour, label in (
         (seen[seen["in_decline"]], "o", style.BLACK, "Observed in the decline"),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
 from bayes_tfr.evaluation.check import Check
 from bayes_tfr.evaluation.verdict import failed, joined
@@ -157,7 +158,7 @@ def was_checked(check: Check | None) -> bool:
     return check is not None and bool(len(check.table))
 
 
-def digest(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any]:
+def digest(forecasts: Sequence[Forecast], check: Check | None) -> Record:
     """One location's entry in `overview_report`, as JSON data.
 
     Parameters

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
 from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.output import style
@@ -46,7 +47,7 @@ def _reported(ax: Axes, data: xr.Dataset) -> None:
     labels = rows["estimate_source"].where(rows["estimate_source"].isin(named), "Other sources")
     for label, (marker, colour) in zip(dict.fromkeys([*named, *labels]), _MARKS, strict=False):
         own = rows[labels == label]
-        look: dict[str, Any] = {
+        look: Record = {
             "color": colour,
             "markersize": 3.5,
             "markerfacecolor": "none",
@@ -134,7 +135,7 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
         table = _from_history(forecast)
         colour = style.PALETTE[i % len(style.PALETTE)]
         name = METHOD_LABEL[forecast.method] + ("" if one_model else f" {forecast.model}")
-        line: dict[str, Any] = {"color": colour, "linestyle": style.DASHES[i % len(style.DASHES)]}
+        line: Record = {"color": colour, "linestyle": style.DASHES[i % len(style.DASHES)]}
         ax.plot(table.index, table["q50"], linewidth=2, label=f"{name} median", zorder=4, **line)
         if i == 0:
             _bands(ax, table, name, colour)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
 from bayes_tfr.evaluation.backtest_result import HINDSIGHT, Backtest
 from bayes_tfr.evaluation.check import LEVEL, Check
@@ -136,7 +137,7 @@ def overview_report(
         If the locations are a ``total`` and its regions: its name, and the ``notes`` on them.
     """
     entries = [dict(entry) for entry in (digests.values() if isinstance(digests, Mapping) else digests)]
-    doubts: dict[str, list[dict[str, Any]]] = {"Not converged": [], "Caution": [], "Failed checks": []}
+    doubts: dict[str, list[Record]] = {"Not converged": [], "Caution": [], "Failed checks": []}
     entries.sort(key=lambda entry: not regions or entry["location"] != regions["total"])
     frame = svg.common_frame([(entry["history"], entry["future"]) for entry in entries]) if regions else None
     for i, entry in enumerate(entries):
@@ -165,7 +166,7 @@ def overview_report(
     )
 
 
-def _ranking(entries: list[dict[str, Any]], total: str) -> list[dict[str, Any]]:
+def _ranking(entries: list[Record], total: str) -> list[Record]:
     """The locations from the highest central forecast down, each with its interval as a picture."""
     ranked = sorted(entries, key=lambda entry: -entry["headline"]["median"])
     ends = {e["location"]: [e["future"][q][-1] for q in words.LEVELS] for e in ranked}
@@ -175,7 +176,7 @@ def _ranking(entries: list[dict[str, Any]], total: str) -> list[dict[str, Any]]:
     ]
 
 
-def _overview_lead(entries: list[dict[str, Any]]) -> list[str]:
+def _overview_lead(entries: list[Record]) -> list[str]:
     led = sorted((entry for entry in entries if entry["headline"]), key=lambda e: e["headline"]["median"])
     if len(led) < 2:
         return []

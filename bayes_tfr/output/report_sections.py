@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.errors import BayesTFRError
 from bayes_tfr.evaluation.check import Check
 from bayes_tfr.evaluation.compare import compare_forecasts
@@ -62,7 +63,7 @@ def _when(forecast: Forecast, point: int) -> str:
     return f"In {point}" if forecast.kind == "period" else f"For the cohort of {point}"
 
 
-def comparison(forecasts: Sequence[Forecast], points: list[int], point: int) -> dict[str, Any] | None:
+def comparison(forecasts: Sequence[Forecast], points: list[int], point: int) -> Record | None:
     """The Bayesian intervals against the plug-in's, if both methods ran."""
     if [forecast.method for forecast in forecasts] != ["bayes", "plugin"]:
         return None
@@ -85,7 +86,7 @@ def comparison(forecasts: Sequence[Forecast], points: list[int], point: int) -> 
     return {"sentence": sentence, "rows": table.to_dict("index")}
 
 
-def variance(forecast: Forecast, points: list[int], point: int) -> dict[str, Any] | None:
+def variance(forecast: Forecast, points: list[int], point: int) -> Record | None:
     """Where the uncertainty comes from, if any parameter is uncertain."""
     fit = forecast.fit
     if fit is None or fit.method != "bayes" or not fit.space.free or forecast.target is None:
@@ -125,7 +126,7 @@ def figure(value: Any) -> str:
     return number(value, int(np.clip(2 - np.floor(np.log10(abs(value))), 0, 4)))
 
 
-def priors(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any] | None:
+def priors(forecasts: Sequence[Forecast], check: Check | None) -> Record | None:
     """Each uncertain parameter's prior and estimates, and the values that were fixed."""
     if (fit := forecasts[0].fit) is None:
         return None
@@ -136,7 +137,7 @@ def priors(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any]
         stem = name.partition("[")[0]
         if stem not in stated or not fit.space.parameters[stem].free:
             continue
-        row: dict[str, Any] = {
+        row: Record = {
             "name": name,
             "meaning": fit.space.parameters[stem].meaning,
             "prior": stated[stem],
@@ -159,7 +160,7 @@ def priors(forecasts: Sequence[Forecast], check: Check | None) -> dict[str, Any]
     }
 
 
-def checks(check: Check) -> dict[str, Any]:
+def checks(check: Check) -> Record:
     """The table of checks, and its charts with their captions."""
     table, rows, charts = check.table, [], []
     for (group, name), row in table.drop("prior", errors="ignore").iterrows():  # type: ignore[misc]
@@ -185,7 +186,7 @@ def checks(check: Check) -> dict[str, Any]:
     return {"rows": rows, "charts": charts, "has_prior": "prior" in check._series}
 
 
-def from_priors(forecast: Forecast, point: int) -> dict[str, Any] | None:
+def from_priors(forecast: Forecast, point: int) -> Record | None:
     """What the priors alone imply for a period forecast."""
     fit = forecast.fit
     if fit is None or fit.method != "bayes" or forecast.kind != "period" or not fit.space.has_prior:
@@ -209,7 +210,7 @@ def from_priors(forecast: Forecast, point: int) -> dict[str, Any] | None:
     }  # type: ignore[arg-type]
 
 
-def scenario(forecast: Forecast, points: list[int]) -> dict[str, Any] | None:
+def scenario(forecast: Forecast, points: list[int]) -> Record | None:
     """The conditions and how surprising they were, and the forecast with and without them."""
     if (given := forecast.scenario) is None:
         return None

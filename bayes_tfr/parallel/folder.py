@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from bayes_tfr import files
 from bayes_tfr.aliases import Record
@@ -69,7 +68,7 @@ class Folder:
             with temporary.open("wb") as file:
                 file.writelines(pieces)
 
-    def save(self, key: str, result: Result) -> dict[str, Any]:
+    def save(self, key: str, result: Result) -> Record:
         """Keep a job's result, and return its record."""
         for name, content in result.files.items():
             self.write(name, [content])
@@ -81,7 +80,7 @@ class Folder:
                     part.writestr(zipfile.ZipInfo(f"{name}/{i}"), piece)
         return json.loads(json.dumps(record))
 
-    def finished(self, key: str) -> dict[str, Any] | None:
+    def finished(self, key: str) -> Record | None:
         """The record of a job that an earlier run finished, if all its files are still as it left them."""
         try:
             with zipfile.ZipFile(self._part(key)) as part:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayes_tfr.aliases import Number, Record
 from bayes_tfr.errors import PriorError
 
 FAMILIES: dict[str, type["Prior"]] = {}
@@ -49,7 +50,7 @@ class Prior:
         return type(self).__name__
 
     @property
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self) -> Record:
         """The keywords that PyMC's distribution of the same name takes."""
         return {key: value for key, value in asdict(self).items() if math.isfinite(value)}
 
@@ -64,26 +65,26 @@ class Prior:
 
         return getattr(pm, self.family).dist(**{k: np.float64(v) for k, v in self.keywords.items()}, **shape)
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         """The log-density at `x`, which must lie inside the support."""
         raise NotImplementedError
 
-    def cdf(self, x: Any) -> Any:
+    def cdf(self, x: Number) -> Number:
         """The probability of a value of at most `x`."""
         with np.errstate(divide="ignore"):
             return self._cdf(np.clip(x, *self.support))
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         raise NotImplementedError
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         raise NotImplementedError
 
     def mass(self, low: float, high: float) -> float:
         """The probability of a value between `low` and `high`."""
         return max(float(self.cdf(high) - self.cdf(low)), 0.0)
 
-    def quantile(self, q: Any, low: Any = -math.inf, high: Any = math.inf) -> Any:
+    def quantile(self, q: Number, low: Number = -math.inf, high: Number = math.inf) -> Number:
         """The quantile `q` of this distribution, cut to the range from `low` to `high`."""
         start, end = self.cdf(low), self.cdf(high)
         return np.clip(self._ppf(start + np.asarray(q) * (end - start)), low, high)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.errors import PriorError, suggest
 from bayes_tfr.priors import distributions as ours
 from bayes_tfr.priors.base import FAMILIES, Prior
@@ -16,7 +17,7 @@ from bayes_tfr.priors.foreign import SCIPY, PyMCPrior, SciPyPrior, uncompiled
 _EXAMPLE = "Give one continuous distribution with plain numbers, as in pm.Normal.dist(4, 0.5)."
 
 # From the inputs of PyMC's variables to the keywords of `dist`, where they are not those of `logp`.
-_KEYWORDS: dict[str, Callable[..., dict[str, Any]]] = {
+_KEYWORDS: dict[str, Callable[..., Record]] = {
     "HalfNormal": lambda loc, sigma: {"sigma": sigma},
     "Exponential": lambda scale: {"lam": 1 / scale},
     "Gamma": lambda alpha, scale: {"alpha": alpha, "beta": 1 / scale},
@@ -100,7 +101,7 @@ def _from_pymc(variable: Any) -> Prior:
             f"It has the shape {variable.type.shape}, but one prior applies to each element. {_EXAMPLE}"
         )
     op, printed = node.op, getattr(node.op, "_print_name", ("",))[0]
-    keywords: dict[str, Any]
+    keywords: Record
     if isinstance(op, pm.Truncated):
         *inputs, lower, upper = node.inputs
         base = _from_pymc(op.base_rv_op.make_node(*inputs).default_output())
@@ -137,7 +138,7 @@ def _from_pymc(variable: Any) -> Prior:
     return prior
 
 
-def _fresh_rng() -> dict[str, Any]:
+def _fresh_rng() -> Record:
     import pytensor.tensor as pt
 
     return {"rng": pt.random.shared_rng(seed=None), "return_next_rng": True}

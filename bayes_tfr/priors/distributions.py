@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from bayes_tfr.aliases import Number
 from bayes_tfr.errors import PriorError
 from bayes_tfr.priors.base import Prior
 
@@ -24,12 +25,12 @@ class _Positive(Prior):
         return 0.0, math.inf
 
 
-def _normal_log_density(x: Any, mu: float, sigma: float) -> Any:
+def _normal_log_density(x: Number, mu: float, sigma: float) -> Number:
     z = (x - mu) * (1 / sigma)
     return -0.5 * z * z - (math.log(sigma) + _LOG_ROOT_TWO_PI)
 
 
-def _student_log_density(x: Any, nu: float, sigma: float) -> Any:
+def _student_log_density(x: Number, nu: float, sigma: float) -> Number:
     constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(nu * math.pi * sigma**2)
     return constant - (nu + 1) / 2 * np.log(1 + x * x * (1 / (nu * sigma**2)))
 
@@ -42,13 +43,13 @@ class Normal(Prior):
     sigma: float = 1.0
     scales_with = ("mu", "sigma")
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         return _normal_log_density(x, self.mu, self.sigma)
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return scipy.special.ndtr((x - self.mu) / self.sigma)
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return self.mu + self.sigma * scipy.special.ndtri(q)
 
 
@@ -76,13 +77,13 @@ class TruncatedNormal(Prior):
     def _kept(self) -> float:
         return self._whole.mass(self.lower, self.upper)
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         return self._whole.log_density(x) - math.log(self._kept)
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return (self._whole.cdf(x) - self._whole.cdf(self.lower)) / self._kept
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return self._whole.quantile(q, self.lower, self.upper)
 
 
@@ -93,13 +94,13 @@ class HalfNormal(_Positive):
     sigma: float = 1.0
     scales_with = ("sigma",)
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         return _normal_log_density(x, 0.0, self.sigma) + math.log(2)
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return scipy.special.erf(x / (self.sigma * math.sqrt(2)))
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return self.sigma * math.sqrt(2) * scipy.special.erfinv(q)
 
 
@@ -110,13 +111,13 @@ class LogNormal(_Positive):
     mu: float = 0.0
     sigma: float = 1.0
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         return _normal_log_density(np.log(x), self.mu, self.sigma) - np.log(x)
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return scipy.special.ndtr((np.log(x) - self.mu) / self.sigma)
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return np.exp(self.mu + self.sigma * scipy.special.ndtri(q))
 
     def scaled(self, factor: float) -> Prior:
@@ -144,15 +145,15 @@ class LogitNormal(Prior):
         centre, spread = np.float64(self.mu), np.float64(self.sigma)
         return pm.CustomDist.dist(centre, spread, dist=stretched, class_name="LogitNormal", **shape)
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         above, below = np.log(x - self.lower), np.log(self.upper - x)
         jacobian = math.log(self.upper - self.lower) - above - below
         return _normal_log_density(above - below, self.mu, self.sigma) + jacobian
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return scipy.special.ndtr((np.log(x - self.lower) - np.log(self.upper - x) - self.mu) / self.sigma)
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return self.lower + (self.upper - self.lower) * scipy.special.expit(
             self.mu + self.sigma * scipy.special.ndtri(q)
         )
@@ -166,13 +167,13 @@ class Uniform(Prior):
     upper: float = 1.0
     scales_with = ("lower", "upper")
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         return 0.0 * x - math.log(self.upper - self.lower)
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return (x - self.lower) / (self.upper - self.lower)
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return self.lower + (self.upper - self.lower) * q
 
 
@@ -187,14 +188,14 @@ class Beta(Prior):
     def support(self) -> tuple[float, float]:
         return 0.0, 1.0
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         constant = float(scipy.special.betaln(self.alpha, self.beta))
         return (self.alpha - 1) * np.log(x) + (self.beta - 1) * np.log(1 - x) - constant
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return scipy.special.betainc(self.alpha, self.beta, x)
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return scipy.special.betaincinv(self.alpha, self.beta, q)
 
 
@@ -205,14 +206,14 @@ class Gamma(_Positive):
     alpha: float
     beta: float
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         constant = self.alpha * math.log(self.beta) - math.lgamma(self.alpha)
         return (self.alpha - 1) * np.log(x) - self.beta * x + constant
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return scipy.special.gammainc(self.alpha, self.beta * x)
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return scipy.special.gammaincinv(self.alpha, q) / self.beta
 
 
@@ -224,14 +225,14 @@ class InverseGamma(_Positive):
     beta: float = 1.0
     scales_with = ("beta",)
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         constant = self.alpha * math.log(self.beta) - math.lgamma(self.alpha)
         return -(self.alpha + 1) * np.log(x) - self.beta / x + constant
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return scipy.special.gammaincc(self.alpha, self.beta / x)
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return self.beta / scipy.special.gammainccinv(self.alpha, q)
 
 
@@ -241,13 +242,13 @@ class Exponential(_Positive):
 
     lam: float = 1.0
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         return math.log(self.lam) - self.lam * x
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return -np.expm1(-self.lam * x)
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return -np.log1p(-q) / self.lam
 
 
@@ -260,13 +261,13 @@ class StudentT(Prior):
     sigma: float = 1.0
     scales_with = ("mu", "sigma")
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         return _student_log_density(x - self.mu, self.nu, self.sigma)
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return scipy.special.stdtr(self.nu, (x - self.mu) / self.sigma)
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return self.mu + self.sigma * scipy.special.stdtrit(self.nu, q)
 
 
@@ -278,13 +279,13 @@ class HalfStudentT(_Positive):
     sigma: float = 1.0
     scales_with = ("sigma",)
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         return _student_log_density(x, self.nu, self.sigma) + math.log(2)
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return 2 * scipy.special.stdtr(self.nu, x / self.sigma) - 1
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return self.sigma * scipy.special.stdtrit(self.nu, (1 + q) / 2)
 
 
@@ -295,11 +296,11 @@ class HalfCauchy(_Positive):
     beta: float
     scales_with = ("beta",)
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Number) -> Number:
         return _student_log_density(x, 1.0, self.beta) + math.log(2)
 
-    def _cdf(self, x: Any) -> Any:
+    def _cdf(self, x: Number) -> Number:
         return 2 / math.pi * np.arctan(x / self.beta)
 
-    def _ppf(self, q: Any) -> Any:
+    def _ppf(self, q: Number) -> Number:
         return self.beta * np.tan(math.pi / 2 * q)

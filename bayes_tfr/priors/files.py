@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.errors import DataError, PriorError, suggest
 from bayes_tfr.priors.syntax import from_data, parse_value
 
@@ -32,10 +33,10 @@ class PriorFile:
     name: str
     description: str = field(default="", repr=False)
     step: int | None = field(default=None, repr=False)
-    tables: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False, hash=False)
+    tables: dict[str, Record] = field(default_factory=dict, repr=False, hash=False)
     text: str = field(default="", repr=False)
 
-    def entries(self, model: str, step: int = 1) -> dict[str, Any]:
+    def entries(self, model: str, step: int = 1) -> Record:
         """The beliefs and options that this file gives `model`, for data with the given time step."""
         if self.step not in (None, step):
             raise PriorError(
@@ -52,7 +53,7 @@ def _shipped_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
 
 
-def _entries(file: str, table: str, raw: Any) -> dict[str, Any]:
+def _entries(file: str, table: str, raw: Any) -> Record:
     if not isinstance(raw, dict):
         raise PriorError(
             f"In the priors '{file}', '{table}' stands outside any model's table. "

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.priors.base import Prior
 
 type Constants = tuple[tuple[str, Any], ...]
@@ -42,7 +43,7 @@ class _Foreign(Prior):
         return type(self), (self.name, self.constants)  # without the compiled functions
 
     @property
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self) -> Record:
         return dict(self.constants)
 
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import MISSING, fields
 from typing import Any
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.errors import PriorError, suggest
 from bayes_tfr.priors.base import FAMILIES, Prior
 from bayes_tfr.priors.beliefs import Between, Scaled
@@ -78,7 +79,7 @@ def from_data(value: Any) -> Any:
     return prior if times is None else Scaled(prior, str(times))
 
 
-def _between(ends: list[Any], keywords: dict[str, Any]) -> Between:
+def _between(ends: list[Any], keywords: Record) -> Between:
     for key in keywords:
         if key != "mass":
             raise PriorError(f"A range has no key '{key}'.{suggest(key, ['mass', 'times'])}")

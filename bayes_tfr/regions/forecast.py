@@ -210,7 +210,7 @@ def total_series(data: xr.Dataset) -> pd.Series:
     )
 
 
-def with_shares(data: xr.Dataset, weights: Any) -> xr.Dataset:
+def with_shares(data: xr.Dataset, weights: Input) -> xr.Dataset:
     """Prepared regions with their shares of the `weights`, if there are any, so that their fit keeps them."""
     if weights is None:
         return data
@@ -244,7 +244,7 @@ def forecast_regions(
     forecast: PeriodForecast,
     regions: "pd.DataFrame | Fit",
     *,
-    weights: Any = None,
+    weights: Input = None,
     model: Regional | None = None,
     data_error: Setting = None,
 ) -> RegionalForecast:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.aliases import Input
 from bayes_tfr.data.about import about
 from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data.text import listing
@@ -75,7 +76,7 @@ def add_up(parts: Iterable[xr.DataArray]) -> xr.DataArray:
 
 
 def forecast_group(
-    forecasts: Any, locations: Iterable[str] | None = None, *, weights: Any = None
+    forecasts: Any, locations: Iterable[str] | None = None, *, weights: Input = None
 ) -> GroupForecast:
     """The weighted TFR of some locations.
 

@@ -1,9 +1,8 @@
 """Find a total in a panel, or make it from its regions."""
 
-from typing import Any
-
 import pandas as pd
 
+from bayes_tfr.aliases import Input
 from bayes_tfr.data import split_panel
 from bayes_tfr.data.matching import find_locations
 from bayes_tfr.data.text import shown
@@ -15,7 +14,7 @@ _NEARLY = 0.8
 _LEAST_WEIGHT = 0.95
 
 
-def total_of(panel: pd.DataFrame, name: str, weights: Any = None) -> pd.Series:
+def total_of(panel: pd.DataFrame, name: str, weights: Input = None) -> pd.Series:
     """The series of the location `name`; or, with weights, a mean of the regions under that name."""
     known = [str(location) for location in panel["location"].unique()]
     if found := find_locations([name], known):
@@ -44,7 +43,7 @@ def total_of(panel: pd.DataFrame, name: str, weights: Any = None) -> pd.Series:
     return mean.rename(name)
 
 
-def with_total(panel: pd.DataFrame, name: str, weights: Any) -> tuple[pd.DataFrame, str]:
+def with_total(panel: pd.DataFrame, name: str, weights: Input) -> tuple[pd.DataFrame, str]:
     """The rows of a total, made if need be, and of its regions; and the total's name in them."""
     series = total_of(panel, name, weights).dropna()
     name, own = str(series.name), panel[panel["location"] == series.name]

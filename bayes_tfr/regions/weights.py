@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Input
 from bayes_tfr.data.ages import FERTILE_AGES
 from bayes_tfr.data.matching import find_locations
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import DataError, InputError
 
 
-def _from_file(source: Any) -> pd.DataFrame:
+def _from_file(source: Input) -> pd.DataFrame:
     from bayes_tfr.data.files.cells import parse_number
     from bayes_tfr.data.files.counts import read_counts, read_rows
     from bayes_tfr.data.files.grid import Column, NoTable, grid_of
@@ -35,7 +36,7 @@ def _from_file(source: Any) -> pd.DataFrame:
     return table.groupby(["location", "year"], as_index=False, sort=False)["value"].sum()
 
 
-def read_weights(weights: Any) -> pd.DataFrame:
+def read_weights(weights: Input) -> pd.DataFrame:
     """``location, year, value``, from a mapping, a series, a panel with ``women``, or any table of women."""
     if isinstance(weights, Mapping | pd.Series):
         values = pd.to_numeric(pd.Series(weights), errors="coerce")
@@ -50,7 +51,7 @@ def read_weights(weights: Any) -> pd.DataFrame:
     return _from_file(weights)
 
 
-def weights_by_year(weights: Any, locations: Iterable[str], years: Any) -> pd.DataFrame:
+def weights_by_year(weights: Input, locations: Iterable[str], years: Any) -> pd.DataFrame:
     """By year and location, the latest weight up to that year; before any, the first."""
     table, names = read_weights(weights).dropna(), list(locations)
     found = find_locations(names, table["location"].unique())
@@ -73,13 +74,13 @@ def weights_by_year(weights: Any, locations: Iterable[str], years: Any) -> pd.Da
     return wide.set_axis(names, axis=1)
 
 
-def shares(weights: Any, locations: Iterable[str], origin: int) -> pd.Series:
+def shares(weights: Input, locations: Iterable[str], origin: int) -> pd.Series:
     """Each location's share of the weight at the `origin`."""
     last = weights_by_year(weights, locations, [origin]).iloc[0]
     return last / last.sum()
 
 
-def own_weights(panel: pd.DataFrame, weights: Any) -> Any:
+def own_weights(panel: pd.DataFrame, weights: Input) -> Any:
     """The `weights` that were given, or else the panel's column of women, if it has values."""
     has_women = isinstance(panel, pd.DataFrame) and "women" in panel and panel["women"].notna().any()
     return panel if weights is None and has_women else weights

@@ -5,9 +5,11 @@ see docs/methods/pooled.md.
 """
 
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
+
+from bayes_tfr.aliases import Number
 
 LOW, HIGH = np.log(2.1), np.log(4.5)
 """Between these levels the pace of the transition gives way to the pull of the equilibrium."""
@@ -109,7 +111,7 @@ class History:
         """This history where `keep` is true, and the `other` elsewhere."""
         return History(*(np.where(keep, a, b) for a, b in zip(self.arrays(), other.arrays(), strict=True)))
 
-    def __getitem__(self, index: Any) -> "History":
+    def __getitem__(self, index: Number) -> "History":
         return History(*(array[index] for array in self.arrays()))
 
 
@@ -120,20 +122,20 @@ class Centre(NamedTuple):
     and `zigzag` is that times the agreement of bends.
     """
 
-    pull_equilibrium: Any
-    pull_level: Any
-    decline: Any
-    smooth_trend: Any
-    rough_trend: Any
-    smooth_surprise: Any
-    rough_surprise: Any
-    zigzag: Any
-    low_trend: Any
-    regional_trend: Any
-    setback: Any
-    rebound: Any
-    rough_rebound: Any
-    slowing: Any
+    pull_equilibrium: Number
+    pull_level: Number
+    decline: Number
+    smooth_trend: Number
+    rough_trend: Number
+    smooth_surprise: Number
+    rough_surprise: Number
+    zigzag: Number
+    low_trend: Number
+    regional_trend: Number
+    setback: Number
+    rebound: Number
+    rough_rebound: Number
+    slowing: Number
 
 
 def lowness(level: np.ndarray) -> np.ndarray:
@@ -177,7 +179,7 @@ def scale_terms(history: History) -> list[np.ndarray]:
     return [*(np.log((m + 0.001) / (m + 0.05) / typical) for m in measures), 1 - lowness(history.level)]
 
 
-def shock(score: np.ndarray, tail: Any) -> np.ndarray:
+def shock(score: np.ndarray, tail: Number) -> np.ndarray:
     """The heavy-tailed shock that has a given normal score: Johnson's (1949) S_U distribution."""
     return np.sinh(tail * score) / tail
 

@@ -106,7 +106,7 @@ def test_bad_comparisons_are_refused(lee, naive, freeze, norway, dutch):
         (bt.Naive().fit_plugin(norway.loc[:2010]), "different data.*origin 2010"),
         (freeze[1], "different data.*Netherlands"),
         (naive[0], "Both fits are 'bayes'"),
-        (lee[1].forecast(), "takes fits"),
+        (lee[1].forecast(), "needs a fit.*forecast.fit"),
     ):
         with pytest.raises(bt.InputError, match=message):
             bt.compare_intervals(lee[0], other)

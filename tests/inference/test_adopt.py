@@ -43,7 +43,7 @@ def test_the_draws_of_another_block_are_refused():
         level = pm.Normal("equilibrium", 1.7, 0.2) + pm.Normal("effect", 0, 0.1) * np.linspace(0, 1, len(tfr))
         LogisticARMA("tfr", 0, 4, level, 0.9, 0.2, pm.HalfNormal("sigma", 0.2), observed=tfr)
         drawn = pm.sample(50, tune=50, chains=2, cores=1, random_seed=1, quiet=True)
-    with pytest.raises(bt.InputError, match=r"have effect, which.*from_pymc"):
+    with pytest.raises(bt.InputError, match=r"have 'effect', which.*from_pymc"):
         bt.LeeARMA(lower=0, upper=4, ar=0.9, ma=0.2).adopt(tfr, drawn)
 
 

@@ -18,6 +18,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_tfr.aliases import Input
 from bayes_tfr.data import limits
 from bayes_tfr.data.files.datasets import read_dataset
 from bayes_tfr.data.files.decoding import to_utf8
@@ -201,12 +202,12 @@ def _read_stream(stream: Any, name: str) -> bytes:
     return data.getvalue()
 
 
-def is_url(source: Any) -> bool:
+def is_url(source: Input) -> bool:
     """Whether `source` is written as a URL."""
     return isinstance(source, str) and bool(re.match(r"[A-Za-z][A-Za-z0-9+]+://", source))
 
 
-def use_source[T](source: Any, request: Request, read: Callable[[Source], T]) -> T:
+def use_source[T](source: Input, request: Request, read: Callable[[Source], T]) -> T:
     """`read` a path, a URL, an open file, or a pandas or xarray object."""
     if not is_url(source):
         return read(_open(source, request))
@@ -216,7 +217,7 @@ def use_source[T](source: Any, request: Request, read: Callable[[Source], T]) ->
     return fetch(source, lambda data, age: read(Source(name, unpack(data, name, request), [age])))
 
 
-def _open(source: Any, request: Request) -> Source:
+def _open(source: Input, request: Request) -> Source:
     if isinstance(source, pd.Series | pd.DataFrame) or hasattr(source, "to_dataframe"):
         credit = re.sub(r", to \d+$", "", str(source.attrs.get("source", "table")))
         return Source(

@@ -1,11 +1,11 @@
 """Numbers of women or births, past and projected; and small tables without years."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Input
 from bayes_tfr.data.files.containers import Source, use_source
 from bayes_tfr.data.files.grid import Grid, NoTable
 from bayes_tfr.data.files.parts import choose_part
@@ -41,7 +41,7 @@ def _counts(request: Request, purpose: Purpose, opened: Source, grid: Grid, name
     return frame
 
 
-def read_counts(source: Any, purpose: Purpose, column: str | None = None) -> pd.DataFrame:
+def read_counts(source: Input, purpose: Purpose, column: str | None = None) -> pd.DataFrame:
     """``location, code, year, value``, with ``age, width`` if the source has ages. Stated thousands become persons."""
     request = Request("counts", column=column)
 
@@ -53,7 +53,7 @@ def read_counts(source: Any, purpose: Purpose, column: str | None = None) -> pd.
     return use_source(source, request, read)
 
 
-def read_rows(source: Any) -> list[list[str]]:
+def read_rows(source: Input) -> list[list[str]]:
     """The rows of a small table as text, without its empty rows and columns."""
     request = Request("counts")
 

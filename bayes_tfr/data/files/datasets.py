@@ -9,13 +9,14 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.data import limits
 from bayes_tfr.data.files.grid import Grid, NoTable
 from bayes_tfr.data.files.workbooks import read_object
 from bayes_tfr.errors import DataError
 
 
-def _from_r(data: bytes, name: str) -> dict[str, Any]:
+def _from_r(data: bytes, name: str) -> Record:
     import rdata
 
     is_workspace = data.startswith(b"RD")
@@ -24,11 +25,11 @@ def _from_r(data: bytes, name: str) -> dict[str, Any]:
     return objects if isinstance(objects, dict) else {name: objects}
 
 
-def _from_stata(data: bytes, name: str) -> dict[str, Any]:
+def _from_stata(data: bytes, name: str) -> Record:
     return {name: pd.read_stata(io.BytesIO(data))}
 
 
-def _from_parquet(data: bytes, name: str) -> dict[str, Any]:
+def _from_parquet(data: bytes, name: str) -> Record:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(io.BytesIO(data))

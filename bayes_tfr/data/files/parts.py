@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import PurePosixPath
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Input
 from bayes_tfr.data.files.containers import Part, Source, use_source
 from bayes_tfr.data.files.grid import Grid, NoTable
 from bayes_tfr.data.files.interpret import interpret, read_exposure
@@ -215,6 +215,6 @@ def _read_source(request: Request, opened: Source) -> Table:
     return replace(table, source=opened.name, notes=list(dict.fromkeys(opened.notes + table.notes)))
 
 
-def read_file(source: Any, request: Request) -> Table:
+def read_file(source: Input, request: Request) -> Table:
     """Read a path, a URL, an open file, or a pandas or xarray object."""
     return use_source(source, request, partial(_read_source, request))

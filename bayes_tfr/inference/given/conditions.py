@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.aliases import Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data.text import shown
@@ -116,7 +117,7 @@ def _from_text(text: str) -> Condition:
     return _condition(found[1], int(found[2]), found[3].strip())
 
 
-def parse_given(given: Any) -> list[Condition]:
+def parse_given(given: Setting) -> list[Condition]:
     """From ``{year: value}``, ``{location: {year: value}}`` or ``{(location, year): value}``; texts; or files."""
     if given is None or isinstance(given, Condition):
         return [] if given is None else [given]

@@ -1,11 +1,12 @@
 """The simplest cohort forecast: nothing changes."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.models.baselines.rule import RuleModel
 from bayes_tfr.models.block import Builder
@@ -36,7 +37,7 @@ class Freeze(RuleModel):
     name = "freeze"
     title = "Frozen rates"
     years_needed = 1
-    added: ClassVar[dict[str, Any]] = {"missed_trend": 0.0}
+    added: ClassVar[Record] = {"missed_trend": 0.0}
 
     missed_trend: Belief = DEFAULT
 

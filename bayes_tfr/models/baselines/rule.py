@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayes_tfr.aliases import Number
+from bayes_tfr.aliases import Number, Setting
 from bayes_tfr.density import ops
 from bayes_tfr.density.optimise import Estimate
 from bayes_tfr.density.parameters import Values
@@ -58,7 +58,7 @@ class RuleModel(CohortModel, ABC):
         """A further sd of the relative error that the latest years reveal, by draw and by age at the origin."""
         return np.zeros((1, surface.shape[1]))
 
-    def prepare(self, data: Any, cohorts: Any = None, locations: Any = None, **select: Any) -> xr.Dataset:
+    def prepare(self, data: Any, cohorts: Any = None, locations: Setting = None, **select: Any) -> xr.Dataset:
         grid = super().prepare(data, cohorts, locations, **select)
         surface = rate_surface(grid)
         years = int(surface.notnull().any("age").sum())

@@ -1,10 +1,10 @@
 """From a diffusion model's parameters to those of its steps."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from bayes_tfr.aliases import Number
 from bayes_tfr.density import arma, ops
 from bayes_tfr.density.diffusion import (
     StepParameters,
@@ -48,11 +48,11 @@ class Form:
         )
 
 
-def cohort_drifts(values: Values) -> Any:
+def cohort_drifts(values: Values) -> Number:
     """Each cohort's drift, where they share a distribution."""
     return ops.stack([values["drift"]]) + ops.stack([values["drift_spread"]]) * values["drift_offset"]
 
 
-def push(values: Values, g_gap: Any, value_gap: Any) -> Any:
+def push(values: Values, g_gap: Number, value_gap: Number) -> Number:
     """What lagging behind the next-older cohort adds to a step."""
     return values["reversion"] * g_gap + values["catch_up"] * value_gap if "reversion" in values else 0.0

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.aliases import Setting
 from bayes_tfr.data import builtin_locations, check_series, identify, read_panel, split_panel
 from bayes_tfr.data.about import About, about
 from bayes_tfr.data.identity import own_attrs
@@ -28,7 +29,9 @@ COPY, ESTIMATE = (10, 0.002), (20, 0.015)
 or, if it has no name, as another estimate does. Over a few years some country is near any series by chance."""
 
 
-def prepare_pool(data: Any, locations: Any, support: bool | None, data_error: Any = None) -> xr.Dataset:
+def prepare_pool(
+    data: Any, locations: Setting, support: bool | None, data_error: Setting = None
+) -> xr.Dataset:
     """``tfr`` by location and year, and ``support``, the other countries, on the same grid of years."""
     given, whole = _split(data)
     single = len(given) == 1 and not isinstance(data, pd.DataFrame)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from bayes_tfr.aliases import Record
+from bayes_tfr.aliases import Record, Setting
 from bayes_tfr.density.optimise import Estimate
 from bayes_tfr.density.parameters import Limit
 from bayes_tfr.density.posterior import laplace, with_held
@@ -99,7 +99,7 @@ class Pooled(PeriodModel):
     pools = True
     joint = True
     min_years = 1
-    added: ClassVar[dict[str, Any]] = dict.fromkeys(
+    added: ClassVar[Record] = dict.fromkeys(
         ("tide", "slowing", "setback", "rebound", "rough_rebound", "high_volatility"), 0.0
     ) | {
         "persistence": 0.5**0.5,
@@ -148,7 +148,7 @@ class Pooled(PeriodModel):
         self.check_choice("support", (True, False, None))
 
     def prepare(  # type: ignore[override]
-        self, data: Any, locations: Any = None, data_error: Any = None, **select: Any
+        self, data: Any, locations: Setting = None, data_error: Setting = None, **select: Any
     ) -> xr.Dataset:
         refuse_others(self.name, select, "locations, those to forecast")
         return prepare_pool(data, locations, self.support, data_error)

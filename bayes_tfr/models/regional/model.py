@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from bayes_tfr.aliases import Number
+from bayes_tfr.aliases import Number, Setting
 from bayes_tfr.data_error.choice import parse
 from bayes_tfr.density import kalman, ops
 from bayes_tfr.density.kalman import State, System
@@ -67,7 +67,7 @@ class Regional(PeriodModel):
     noise: Belief = DEFAULT
     volatility: Belief = DEFAULT
 
-    def prepare(self, data: Any, total: Any = None, data_error: Any = None, **select: Any) -> xr.Dataset:  # type: ignore[override]
+    def prepare(self, data: Any, total: Any = None, data_error: Setting = None, **select: Any) -> xr.Dataset:  # type: ignore[override]
         refuse_others(self.name, select, "total, the series of the whole")
         if not isinstance(data, pd.DataFrame) or not isinstance(total, pd.Series):
             raise InputError(

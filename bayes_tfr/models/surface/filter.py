@@ -12,8 +12,9 @@ lines serve the sampler's tape, PyTensor and NumPy arrays of draws, so likelihoo
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from bayes_tfr.aliases import Number
 from bayes_tfr.density import ops
 
 SLOW_MEMORY = 0.95
@@ -23,14 +24,14 @@ SLOW_MEMORY = 0.95
 class State(NamedTuple):
     """What is known before a year's change is seen. `turbulence` is the log of the shocks' variance ratio."""
 
-    drift: Any
-    blip: Any
-    drift_variance: Any
-    blip_variance: Any
-    covariance: Any
-    trend: Any
-    turbulence: Any
-    next_blip_variance: Any
+    drift: Number
+    blip: Number
+    drift_variance: Number
+    blip_variance: Number
+    covariance: Number
+    trend: Number
+    turbulence: Number
+    next_blip_variance: Number
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,13 @@ class Filter:
     A blip is noise, whose variance is constant, plus a passing period shock, whose variance is not.
     """
 
-    damping: Any
-    shock_variance: Any
-    period_variance: Any
-    noise_variance: Any
-    tails: Any
-    volatility: Any
-    trend_gain: Any
+    damping: Number
+    shock_variance: Number
+    period_variance: Number
+    noise_variance: Number
+    tails: Number
+    volatility: Number
+    trend_gain: Number
 
     def start(self) -> State:
         """The stationary state, in ordinary times."""
@@ -54,12 +55,14 @@ class Filter:
         blip_variance = self.noise_variance + self.period_variance
         return State(0.0, 0.0, drift_variance, blip_variance, 0.0, 0.0, 0.0, blip_variance)
 
-    def predict(self, state: State, push: Any) -> tuple[Any, Any]:
+    def predict(self, state: State, push: Number) -> tuple[Number, Number]:
         """The centre and the squared scale of the year's change."""
         known = state.drift_variance + state.blip_variance - 2 * state.covariance
         return state.drift + state.trend + push - state.blip, known + state.next_blip_variance
 
-    def advance(self, state: State, push: Any, surprise: Any, variance: Any, seen: Any = 1.0) -> State:
+    def advance(
+        self, state: State, push: Number, surprise: Number, variance: Number, seen: Number = 1.0
+    ) -> State:
         """The state a year later. With `seen` 0, the change is missing and `surprise` is ignored."""
         weight = seen / variance
         shared = state.drift_variance - state.covariance
@@ -80,12 +83,12 @@ class Filter:
             next_blip_variance=self.noise_variance + self.period_variance * ratio,
         )
 
-    def log_kernel(self, surprise: Any, variance: Any) -> Any:
+    def log_kernel(self, surprise: Number, variance: Number) -> Number:
         """A surprise's log-density, less `log_constant`."""
         tail = ops.log1p(surprise * surprise / (variance * self.tails))
         return -0.5 * (ops.log(variance) + (self.tails + 1) * tail)
 
-    def log_constant(self) -> Any:
+    def log_constant(self) -> Number:
         """The log of the t density's normalising constant."""
         half = self.tails / 2
         return ops.lgamma(half + 0.5) - ops.lgamma(half) - 0.5 * ops.log(self.tails * math.pi)

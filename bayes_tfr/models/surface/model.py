@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayes_tfr.aliases import Number, Record
+from bayes_tfr.aliases import Number, Record, Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.density import ops
 from bayes_tfr.density.optimise import Estimate
@@ -77,7 +77,7 @@ class Surface(CohortModel):
 
     name = "surface"
     title = "Drifting rate surface"
-    added: ClassVar[dict[str, Any]] = {"transition": False, "transition_gain": 0.0}
+    added: ClassVar[Record] = {"transition": False, "transition_gain": 0.0}
 
     level_damping: Belief = DEFAULT
     shape_damping: Belief = DEFAULT
@@ -99,7 +99,7 @@ class Surface(CohortModel):
         super().__post_init__()
         self.check_choice("transition", (True, False))
 
-    def prepare(self, data: Any, cohorts: Any = None, locations: Any = None, **select: Any) -> xr.Dataset:
+    def prepare(self, data: Any, cohorts: Any = None, locations: Setting = None, **select: Any) -> xr.Dataset:
         return read_history(super().prepare(data, cohorts, locations, **select))
 
     def anchors(self, data: xr.Dataset) -> dict[str, float]:

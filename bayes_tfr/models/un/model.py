@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayes_tfr.aliases import Number, Record, Tensor
+from bayes_tfr.aliases import Number, Record, Setting, Tensor
 from bayes_tfr.data.about import about
 from bayes_tfr.data.text import listing
 from bayes_tfr.density import ops
@@ -121,7 +121,7 @@ class UNModel(PeriodModel):
         self.check_choice("support", (True, False, None))
 
     def prepare(  # type: ignore[override]
-        self, data: Any, locations: Any = None, data_error: Any = None, **select: Any
+        self, data: Any, locations: Setting = None, data_error: Setting = None, **select: Any
     ) -> xr.Dataset:
         refuse_others(self.name, select, "locations, those to forecast")
         pool = prepare_pool(data, locations, self.support, data_error)
@@ -148,7 +148,7 @@ class UNModel(PeriodModel):
 
     def world_parameters(self) -> list[Parameter]:
         """The parameters that all countries share, with their priors as stated."""
-        spread: dict[str, Any] = {"low": 0, "held": True}
+        spread: Record = {"low": 0, "held": True}
         return [
             *(Parameter(f"{name}_mean", self.beliefs[f"{name}_mean"]) for name in EFFECTS),
             *(Parameter(f"{name}_variance", self.beliefs[f"{name}_variance"], **spread) for name in EFFECTS),

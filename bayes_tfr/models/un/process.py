@@ -1,10 +1,11 @@
 """The UN model's equations, for NumPy draws, the tape and PyTensor alike. Countries run along the last axis."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from bayes_tfr.aliases import Number
 from bayes_tfr.density import ops
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.models.un.data import EARLY, Phases, Steps
@@ -21,13 +22,13 @@ LEAST_SD = 0.0045
 class Curve(NamedTuple):
     """A double-logistic decline: U, d, Δ1, Δ3 and Δ4 of Alkema and others (2011)."""
 
-    start_level: Any
-    pace: Any
-    onset: Any
-    taper: Any
-    end_level: Any
+    start_level: Number
+    pace: Number
+    onset: Number
+    taper: Number
+    end_level: Number
 
-    def at(self, country: Any) -> "Curve":
+    def at(self, country: Number) -> "Curve":
         return Curve(*(part[..., country] for part in self))
 
     def reaching(self, level: np.ndarray) -> "Curve":
@@ -36,20 +37,20 @@ class Curve(NamedTuple):
         stretch = (start - self.end_level) / (self.start_level - self.end_level)
         return self._replace(start_level=start, onset=self.onset * stretch, taper=self.taper * stretch)
 
-    def fall(self, level: np.ndarray, step: int) -> Any:
+    def fall(self, level: np.ndarray, step: int) -> Number:
         """The expected fall in one step from each `level`."""
         tapering = ops.sigmoid(STEEPNESS * ((level - self.end_level) / self.taper - 0.5))
         starting = ops.sigmoid(STEEPNESS * ((level - self.start_level) / self.onset + 0.5))
         return ops.maximum(self.pace * (tapering - starting), 0.0) * (step * (level > 1))
 
 
-def world(values: Values, name: str) -> Any:
+def world(values: Values, name: str) -> Number:
     """One of the world's parameters, shaped to meet an axis of countries."""
     value = values[name]
     return value[:, None] if isinstance(value, np.ndarray) and value.ndim else value
 
 
-def _effect(values: Values, name: str, count: int) -> Any:
+def _effect(values: Values, name: str, count: int) -> Number:
     spread = ops.sqrt(world(values, f"{name}_variance"))
     return world(values, f"{name}_mean") + values[f"{name}_score"][..., :count] * spread
 
@@ -67,27 +68,27 @@ def curves(values: Values, phases: Phases) -> Curve:
     return Curve(start, pace, onset * unit, taper * unit, end)
 
 
-def truncated(score: Any, mean: Any, sd: Any, upper: float | None = None) -> Any:
+def truncated(score: Number, mean: Number, sd: Number, upper: float | None = None) -> Number:
     """Turn a standard normal `score` into a normal of this `mean` and `sd`, truncated to lie above 0."""
 
-    def cdf(x: Any) -> Any:
+    def cdf(x: Number) -> Number:
         return ops.exp(ops.log_ndtr(x))
 
     low, high = cdf(-mean / sd), 1.0 if upper is None else cdf((upper - mean) / sd)
     return ops.ndtri(cdf(score) * (high - low) + low) * sd + mean
 
 
-def recoveries(values: Values, phases: Phases) -> tuple[Any, Any]:
+def recoveries(values: Values, phases: Phases) -> tuple[Number, Number]:
     """Each country's long-run level μ and persistence ρ: its own if it is recovering, and else the world's."""
 
-    def own(name: str, upper: float | None) -> Any:
+    def own(name: str, upper: float | None) -> Number:
         mean, score = world(values, name), values[f"{name}_score"][..., : len(phases.peak)]
         return (truncated(score, mean, world(values, f"{name}_sd"), upper) - mean) * phases.recovering + mean
 
     return own("equilibrium", None), own("persistence", 1.0)
 
 
-def error_sd(values: Values, level: np.ndarray, year: Any) -> Any:
+def error_sd(values: Values, level: np.ndarray, year: Number) -> Number:
     """The standard deviation of a step's error during the decline."""
     gap = level - world(values, "sigma_peak")
     above = ops.maximum(gap, 0.0)
@@ -99,7 +100,7 @@ def error_sd(values: Values, level: np.ndarray, year: Any) -> Any:
     return ops.maximum(sd, LEAST_SD) * ((year < EARLY) * (world(values, "early_factor") - 1) + 1)
 
 
-def decline_moments(values: Values, phases: Phases) -> tuple[Any, Any]:
+def decline_moments(values: Values, phases: Phases) -> tuple[Number, Number]:
     """The mean and standard deviation of the next TFR, for each step of the decline."""
     steps, first = phases.decline, phases.first
     expected = steps.level - curves(values, phases).at(steps.country).fall(steps.level, phases.step)
@@ -110,7 +111,7 @@ def decline_moments(values: Values, phases: Phases) -> tuple[Any, Any]:
     )
 
 
-def recovery_moments(values: Values, phases: Phases) -> tuple[Any, Any]:
+def recovery_moments(values: Values, phases: Phases) -> tuple[Number, Number]:
     """The same, for each step after the decline."""
     steps = phases.recovery
     level, persistence = (part[..., steps.country] for part in recoveries(values, phases))
@@ -119,15 +120,15 @@ def recovery_moments(values: Values, phases: Phases) -> tuple[Any, Any]:
     )
 
 
-def _total(steps: Steps, mean: Any, sd: Any) -> Any:
+def _total(steps: Steps, mean: Number, sd: Number) -> Number:
     return ops.normal_log_density(steps.next - mean, sd * sd).sum() if len(steps.next) else 0.0
 
 
-def recovery_likelihood(values: Values, phases: Phases) -> Any:
+def recovery_likelihood(values: Values, phases: Phases) -> Number:
     """The log-likelihood of the steps after the declines."""
     return _total(phases.recovery, *recovery_moments(values, phases))
 
 
-def log_likelihood(values: Values, phases: Phases) -> Any:
+def log_likelihood(values: Values, phases: Phases) -> Number:
     """Of every step between two observed values, from the start of each country's decline."""
     return _total(phases.decline, *decline_moments(values, phases)) + recovery_likelihood(values, phases)

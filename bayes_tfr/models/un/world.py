@@ -18,6 +18,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr import files
+from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import About
 from bayes_tfr.data.files.fetch import cache_folder
 from bayes_tfr.density import ops
@@ -35,7 +36,7 @@ SHIPPED, SHIPPED_ORIGINS = Path(__file__).parent / "worlds", (2001, 2011, 2021)
 VERSION = 1
 """Raise it when the model's equations change, so that no kept posterior is used again."""
 _SEED = 1
-_known: dict[str, dict[str, Any]] = {}
+_known: dict[str, Record] = {}
 
 
 def _limits(parameter: Parameter) -> tuple[float, float]:
@@ -74,7 +75,7 @@ def _file_name(model: "UNModel", data: xr.Dataset) -> str:
     return f"{data.attrs['origin']}-{digest.hexdigest()[:16]}.json"
 
 
-def _fit(model: "UNModel", data: xr.Dataset) -> dict[str, Any]:
+def _fit(model: "UNModel", data: xr.Dataset) -> Record:
     fit = model.fit(with_phases(data), seed=_SEED)
     free = [parameter for parameter in model.world_parameters() if parameter.free]
     draws = np.array([_unconstrained(fit.values()[p.name], *_limits(p)) for p in free])
@@ -86,7 +87,7 @@ def _fit(model: "UNModel", data: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _read(path: Path) -> dict[str, Any] | None:
+def _read(path: Path) -> Record | None:
     with suppress(OSError, ValueError, KeyError, TypeError):
         kept = json.loads(path.read_text())
         np.linalg.cholesky(np.reshape(kept["covariance"], (len(kept["names"]), len(kept["mean"]))))
