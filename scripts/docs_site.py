@@ -27,13 +27,12 @@ SECTIONS = {
     "Ages and births": "ages",
     "Regions and groups": "regions",
     "Checks and backtests": "evaluation",
-    "Many fits": "batch",
+    "Many fits": "batch parallel",
     "Errors and warnings": "errors",
+    "Steps": "steps draws",
     "PyMC distributions": "distributions",
 }
-"""The reference's headings, and the subpackage whose public names stand under each."""
-BASES = ["bayes_tfr.models.period_base.PeriodModel"]
-"""Classes that are not exported, but whose methods the public ones inherit."""
+"""The reference's headings, and the subpackages whose public names stand under each."""
 
 
 class Notebook(File):
@@ -69,9 +68,9 @@ def public_names() -> list[str]:
     """The full path of every public name, from the imports that list them."""
     return [
         f"{'bayes_tfr.' * node.level}{node.module}.{alias.name}"
-        for listing in ("__init__.pyi", "distributions/__init__.py")
+        for listing in ("__init__.pyi", "steps/__init__.py", "distributions/__init__.py")
         for node in ast.parse((ROOT / "bayes_tfr" / listing).read_text("utf-8")).body
-        if isinstance(node, ast.ImportFrom)
+        if isinstance(node, ast.ImportFrom) and node.module
         for alias in node.names
         if not alias.name.startswith("_")
     ]
@@ -79,9 +78,9 @@ def public_names() -> list[str]:
 
 def reference() -> str:
     """One mkdocstrings block for each public name, in sections."""
-    left, parts = sorted([*public_names(), *BASES], key=lambda path: path.rpartition(".")[2].lower()), []
-    for title, package in SECTIONS.items():
-        own = [path for path in left if path.split(".")[1] == package]
+    left, parts = sorted(public_names(), key=lambda path: path.rpartition(".")[2].lower()), []
+    for title, packages in SECTIONS.items():
+        own = [path for path in left if path.split(".")[1] in packages.split()]
         parts += [f"## {title}", *(f"::: {path}" for path in own)]
         left = [path for path in left if path not in own]
     if left:
