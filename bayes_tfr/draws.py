@@ -25,6 +25,7 @@ class Output:
     """Something that a step adds to one location's forecast. A run writes it to its folder and its report."""
 
     notes: Sequence[str]
+    """What a reader should know. It may be left out."""
 
     @property
     def caption(self) -> str:

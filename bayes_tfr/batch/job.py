@@ -54,7 +54,6 @@ class _Exhibit(Output):
 
     name: str
     shown: Setting
-    notes = ()
 
     @property
     def caption(self) -> str:
@@ -145,7 +144,7 @@ class _Work:
                 self.notes.setdefault(note, {})[METHOD_LABEL[forecast.method]] = None
             for output in self._outputs(forecast):
                 named |= output.tables()
-                self.notes |= {note: {} for note in output.notes if not plain}
+                self.notes |= {note: {} for note in getattr(output, "notes", ()) if not plain}
                 if self.job.details and not plain:
                     figures |= {name: (output.caption, figure) for name, figure in output.figures().items()}
             for step, output in forecast.outputs.items():

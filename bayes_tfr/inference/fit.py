@@ -331,7 +331,7 @@ def prior_forecast(
     model, data, space, count = block.model, block.data, block.space, shape[0] * shape[1]
     if model.kind != "period":
         raise InputError(f"A forecast from the priors is for period models, and '{model.name}' is not one.")
-    model.target(data, until, locations=locations)  # a bad request fails before any draw
+    model.target(data, until=until, locations=locations)  # a bad request fails before any draw
     drawn = (
         space.draw(count, stream(seed, data, "prior forecast")) if space.free else space.complete({}, count)
     )

@@ -64,6 +64,11 @@ class SavedModel(Model):
     def __post_init__(self) -> None:
         """No prior file concerns it, though it may bear the name of a model that has one."""
 
+    @property
+    def beliefs(self) -> Record:
+        """The saved settings, by whose order a fit lists its parameters."""
+        return self.record["settings"]
+
     def _refuse(self) -> NoReturn:
         raise InputError(
             f"This is a fit of '{self.name}', a model of your own, and a saved fit holds no code. Its tables are here, "

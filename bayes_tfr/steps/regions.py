@@ -1,7 +1,7 @@
 """Steps between a whole and its parts: a total's regions, and groups of locations."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -96,7 +96,6 @@ class Regions(Step):
 @dataclass
 class _Shares(Output):
     parts: dict[str, xr.DataArray]
-    notes: list[str] = field(default_factory=list)
 
     def summands(self) -> dict[str, xr.DataArray]:
         return self.parts

@@ -1,7 +1,5 @@
 """Births from rates by age and projected women."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,7 +19,7 @@ def flat():
     """A TFR of exactly 1.6 on every path."""
     forecast = bt.Naive().fit_plugin(exact("Norway"), seed=1, draws=10).forecast(2100)
     return bt.forecast_by_age(
-        replace(forecast, draws=0 * forecast.draws + 1.6, law=None), pattern="last", pattern_error=False
+        forecast.with_draws(0 * forecast.draws + 1.6), pattern="last", pattern_error=False
     )
 
 
@@ -133,7 +131,7 @@ def test_the_sum_of_births_names_a_location_that_it_lacks(tmp_path):
     keywords = {"method": "plugin", "draws": 10, "until": 2025, "rates": bt.read_rates(None, names)}
     with pytest.warns(bt.BayesTFRWarning) as caught:
         bt.forecast_many(panel, "naive", women=people, out=tmp_path, **keywords)
-    assert any("births of all locations leave out 'Japan'" in str(w.message) for w in caught)
+    assert any("sums over all locations leave out 'Japan'" in str(w.message) for w in caught)
 
 
 @pytest.mark.parametrize("years", [-1, 0, 2.5])

@@ -215,9 +215,9 @@ def test_errors_that_a_block_states_are_filtered_as_lees():
 def test_cohorts_are_completed_as_by_the_same_model_of_ours():
     table = bt.read_cohorts("Netherlands", since=1985, origin=2010)
     fit = bt.from_pymc(own.gompertz).fit_plugin(table, seed=1)
-    point, forecast = fit.summary()["mean"].to_dict(), fit.forecast()
+    point, forecast = fit.summary()["mean"].to_dict(), fit.forecast(until_age=49)
     ours = bt.Gompertz(**point, infecundity=1, correlation=0, level="separate")
-    expected = ours.fit(table[table["cohort"].between(1975, 1978)], seed=1).forecast()
+    expected = ours.fit(table[table["cohort"].between(1975, 1978)], seed=1).forecast(until_age=49)
     assert_allclose(
         forecast.completed()[["q10", "q50", "q90"]], expected.completed()[["q10", "q50", "q90"]], rtol=0.03
     )

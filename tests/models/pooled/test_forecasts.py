@@ -94,11 +94,7 @@ def test_the_pymc_graph_of_a_gappy_panel_has_the_same_likelihood():
     model, data = bt.Pooled().setup(panel)
     fit = model.fit_plugin(data)
     built, point = model.build(panel), {name: value[0] for name, value in fit.values().items()}
-    graph = (
-        pm.logp(built["tfr"], data["tfr"].to_series().dropna().to_numpy())
-        + built["support"]
-        + built["shared_shocks"]
-    )
+    graph = pm.logp(built["tfr"], data["tfr"].to_series().dropna().to_numpy())
     value = graph.eval(
         {rv: point[rv.name] for rv in built.free_RVs}, mode="FAST_COMPILE", on_unused_input="ignore"
     )

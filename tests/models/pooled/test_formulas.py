@@ -118,7 +118,9 @@ def test_the_hand_written_gradient_matches_the_tape():
     space, likelihood = Space(model.parameters(data)), model.likelihood(data)
     point = space.unconstrain(space.quantiles(0.4))
     by_tape = log_posterior(space, likelihood)(point)
-    by_hand = log_posterior(space, likelihood, likelihood.gradient())(point)
+    kernel = model.block(data).kernel(space)
+    assert kernel is not None
+    by_hand = log_posterior(space, likelihood, kernel)(point)
     assert by_hand[0] == pytest.approx(by_tape[0])
     np.testing.assert_allclose(by_hand[1], by_tape[1], rtol=1e-7, atol=1e-8)
 
