@@ -40,9 +40,9 @@ class Output:
         """By the file's name."""
         return {}
 
-    def summands(self) -> Mapping[str, xr.DataArray]:
-        """This location's paths in each sum over locations, by the sum's name. See `Step.summarise`."""
-        return {}
+    def summands(self) -> Sequence[tuple[str, xr.DataArray]]:
+        """This location's paths in sums over locations, each with the sum's name. See `Step.summarise`."""
+        return []
 
 
 class Draws(Output):

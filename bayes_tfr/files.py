@@ -1,5 +1,6 @@
 """Write a file so that it is whole or absent, and an earlier one survives a failure."""
 
+import errno
 import os
 import secrets
 import tempfile
@@ -14,8 +15,13 @@ PARTIAL = ".partial"
 
 def unwritable(path: Path, error: OSError) -> StorageError:
     """The error to raise when writing to `path` has failed."""
+    remedy = "Check the path"
+    if isinstance(error, PermissionError):
+        remedy = "Close it in any program that has it open, such as Excel; check its permissions"
+    elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "Free some space"
     return StorageError(
-        f"Cannot write to {path}: {error.strerror or error}. Free some space, or choose another place."
+        f"Cannot write to {path}: {error.strerror or error}. {remedy}, or choose another place."
     )
 
 

@@ -47,6 +47,17 @@ def test_forecasts_are_labelled_finite_and_ordered(fits):
         assert "<table" in forecast._repr_html_()
 
 
+def test_a_forecast_spreads_with_the_horizon_and_its_paths_move(fits):
+    for fit in fits:
+        draws = short(fit).draws
+        if fit.model.kind == "cohort":
+            draws = draws.isel(cohort=-1).sel(age=slice(fit.origin - int(draws["cohort"][-1]) + 1, None))
+        time = draws.dims[-1]
+        spread = draws.std(("chain", "draw"))
+        assert (spread.isel({time: -1}) > 1.2 * spread.isel({time: 0})).all()
+        assert (draws.diff(time).std(("chain", "draw")).max(time) > 1e-3).all()
+
+
 def test_the_methods_roughly_agree(fits):
     bayes, plugin = (short(fit).summary()["q50"] for fit in fits)
     assert (bayes - plugin.reindex(bayes.index)).abs().median() < 0.1

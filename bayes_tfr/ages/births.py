@@ -85,8 +85,8 @@ class BirthsForecast(Draws):
 
         return {"births": figure_of(self.plot)}
 
-    def summands(self) -> dict[str, xr.DataArray]:
-        return {} if self.part_of is None else {self.part_of: self.draws}
+    def summands(self) -> list[tuple[str, xr.DataArray]]:
+        return [(self.part_of, self.draws)] if self.part_of else []
 
 
 def sums_over_years(

@@ -34,6 +34,20 @@ PATTERNS = {
 DEFAULT_PATTERN = "trend"  # the best in benchmarks/age_holdout.py
 
 
+def mean_ages(rates: xr.DataArray) -> xr.DataArray:
+    """The mean age at childbearing of paths of `rates`, which have the coordinates ``age`` and ``width``."""
+    values = age_paths.mean_age(rates.values, rates["age"].values, rates["width"].values)
+    return rates.isel(age=0, drop=True).copy(data=values).rename("mean_age")
+
+
+def rates_table(rates: xr.DataArray, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+    """Their summary, after the columns ``year, age, width``."""
+    years = (rates.isel(year=[at]) for at in range(rates.sizes["year"]))  # one copy at a time
+    table = pd.concat(summary_table(year, quantiles) for year in years).reset_index()
+    table.insert(2, "width", np.resize(rates["width"].values, len(table)))
+    return table
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class AgeForecast(Draws):
     """Paths of rates by age. `forecast_by_age` makes them.
@@ -66,15 +80,11 @@ class AgeForecast(Draws):
     @property
     def mean_age(self) -> xr.DataArray:
         """The mean age at childbearing, by ``chain``, ``draw`` and ``year``."""
-        values = age_paths.mean_age(self.draws.values, ages_of(self.observed), widths_of(self.observed))
-        return self.forecast.draws.copy(data=values).rename("mean_age")
+        return mean_ages(self.draws)
 
     def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """A tidy table: ``location, model, method, year, age, width, mean, sd``, and quantiles."""
-        years = (self.draws.isel(year=[at]) for at in range(self.draws.sizes["year"]))  # one copy at a time
-        table = pd.concat(summary_table(year, quantiles) for year in years).reset_index()
-        table.insert(2, "width", np.resize(widths_of(self.observed), len(table)))
-        return self._labelled(table)
+        return self._labelled(rates_table(self.draws, quantiles))
 
     def mean_age_summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """A tidy table of the mean age at childbearing, with a row for each year."""
@@ -209,15 +219,15 @@ def _tfr_paths(forecast: PeriodForecast) -> np.ndarray:
         )
     forecast._one_location("A forecast by age")
     tfr = forecast.draws.values.reshape(-1, forecast.draws.sizes["year"])
-    unusable = ~(np.isfinite(tfr) & (tfr > 0))
+    unusable = ~(np.isfinite(tfr) & (tfr >= 0))
     if unusable.any():
         year = forecast.draws["year"].values[unusable.any(axis=0)][0]
         raise InputError(
-            f"{unusable.any(axis=1).sum():,} paths have a TFR that is not a positive number, first in "
+            f"{unusable.any(axis=1).sum():,} paths have a TFR that is negative or not a number, first in "
             f"{year}, and no rates add up to that. Give the model bounds, such as floor=0 or lower=0, or "
             "forecast fewer years."
         )
-    return tfr
+    return np.maximum(tfr, 1e-12)  # a year without births keeps the ages at which they were expected
 
 
 def rates_for(

@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayes_tfr.aliases import Input
 from bayes_tfr.data import read_rates
-from bayes_tfr.data.ages import CORE_AGES, age_label
+from bayes_tfr.data.ages import CORE_AGES, age_label, single_ages
+from bayes_tfr.data.limits import LAST_YEAR
 from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import DataError
@@ -25,7 +26,12 @@ def rate_table(
     ``attrs`` has ``location``, ``code``, ``named``, ``source`` and ``notes``. If no `location` is named
     and the source has several, the `preferred` one is taken.
     """
-    rates = read_rates(source, location, since=since, origin=origin)
+    if location is None and isinstance(source, pd.DataFrame) and source.attrs.get("from_counts"):
+        # Read again, chance would pass for wrong units. A year without births has no ages.
+        has_births = source.groupby(["location", "year"])["rate"].transform("max") > 0
+        rates = source[has_births & source["year"].between(since or 0, origin or LAST_YEAR)]
+    else:
+        rates = read_rates(source, location, since=since, origin=origin)
     names = list(rates["location"].unique())
     if len(names) > 1 and preferred:
         names = match_locations(preferred, names)
@@ -33,6 +39,12 @@ def rate_table(
     if len(names) > 1:
         raise DataError(
             f"The rates hold {len(names)} locations: {listing(names, 5)}. Choose one with location=."
+        )
+    split = []
+    if _overlap(rates):
+        rates, split = (
+            _by_single_age(rates),
+            ["The age groups change over the years, so they were split into single ages."],
         )
     table = rates.pivot(index="year", columns=["age", "width"], values="rate").sort_index(axis=1)
     if len(table) < MIN_YEARS:
@@ -43,7 +55,7 @@ def rate_table(
     # A table that was read before knows where it came from, and how it was read.
     read_before = isinstance(source, pd.DataFrame) and {"source", "notes"} <= source.attrs.keys()
     attrs = source.attrs if read_before else rates.attrs
-    notes = [*attrs["notes"], *_check_cells(table, names[0])]
+    notes = [*attrs["notes"], *split, *_check_cells(table, names[0])]
     table = table.fillna(0.0)
     tfr = table @ widths_of(table)
     if tfr.min() <= 0:
@@ -58,6 +70,16 @@ def rate_table(
         "notes": notes,
     }
     return table
+
+
+def _overlap(rates: pd.DataFrame) -> bool:
+    age, width = rates[["age", "width"]].drop_duplicates().sort_values(["age", "width"]).to_numpy().T
+    return bool((age[1:] < (age + width)[:-1]).any())
+
+
+def _by_single_age(rates: pd.DataFrame) -> pd.DataFrame:
+    single = single_ages(rates.rename(columns={"year": "time", "rate": "value"}))
+    return single.rename(columns={"time": "year", "value": "rate"})
 
 
 def ages_of(table: pd.DataFrame) -> np.ndarray:
@@ -121,14 +143,8 @@ def births_and_women(births: Any, women: Input, groups: pd.MultiIndex) -> tuple[
 
 
 def _check_cells(table: pd.DataFrame, location: str) -> list[str]:
-    """Refuse groups that change over the years, and holes. Return a note on absent outer ages."""
+    """Refuse too few ages. Return a note on absent outer ages."""
     ages, ends, absent = ages_of(table), ages_of(table) + widths_of(table), table.isna()
-    for column in np.flatnonzero(ages[1:] < ends[:-1])[:1]:
-        one, other = (first_cell(~absent.iloc[:, [at]]) for at in (column, column + 1))
-        raise DataError(
-            f"{location} has a rate {one} and one {other}, and these groups overlap. "
-            "Use the same groups in every year, or start later with --since."
-        )
     if ages[0] > CORE_AGES[0] + 1 or ends[-1] <= CORE_AGES[1]:
         raise DataError(
             f"{location} has rates only at ages {ages[0]}-{ends[-1] - 1} in {table.index[-1]}, which do not "

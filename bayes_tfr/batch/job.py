@@ -107,7 +107,8 @@ class _Work:
         for name, fit in fits.items():
             own = tables.fit_tables([whole.fits[name] for whole in wholes], location)
             self.add_tables(location if name == "fit" else f"{location} ({name})", own)
-            record["warnings"] += [*fit.cautions, *([] if fit.converged else [str(fit.convergence)])]
+            cautions = dict.fromkeys(caution for whole in wholes for caution in whole.fits[name].cautions)
+            record["warnings"] += [*cautions, *([] if fit.converged else [str(fit.convergence)])]
             record["converged"] &= fit.converged
         if (main := fits.get("fit")) is not None:
             is_sound = record["converged"] and main.method == "bayes"
@@ -148,7 +149,7 @@ class _Work:
                 if self.job.details and not plain:
                     figures |= {name: (output.caption, figure) for name, figure in output.figures().items()}
             for step, output in forecast.outputs.items():
-                for name, paths in output.summands().items():
+                for name, paths in output.summands():
                     sums.add(self.sums, (step, name, forecast.method), paths)
             for name, table in named.items():
                 parts.setdefault(name, []).append(
@@ -168,7 +169,11 @@ class _Work:
         job, first, stem = self.job, forecasts[0], self.job.stems[location]
         self.add_tables(
             location,
-            {"trajectories": tables.trajectories_csv(first, job.ids[location], job.plan.trajectories)},
+            {
+                "trajectories": tables.trajectories_csv(
+                    first, job.ids[location], job.plan.trajectories, job.plan.with_past
+                )
+            },
         )
         if not fonts.is_legible(location) and fonts.NO_FONT not in self.record["warnings"]:
             self.record["warnings"].append(fonts.NO_FONT)

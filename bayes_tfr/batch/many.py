@@ -8,8 +8,8 @@ import pandas as pd
 from bayes_tfr import steps
 from bayes_tfr.aliases import Input, Setting
 from bayes_tfr.batch.run import Batch, run
-from bayes_tfr.batch.sources import Plan
-from bayes_tfr.errors import InputError
+from bayes_tfr.batch.sources import USUAL_MODEL, Plan
+from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.given.conditions import parse_given
@@ -22,9 +22,14 @@ from bayes_tfr.regions.total import total_of
 from bayes_tfr.regions.weights import own_weights
 
 
+def _is_annual(data: Input) -> bool:
+    first = data[0] if isinstance(data, list) and data else data
+    return getattr(getattr(first, "data", first), "attrs", {}).get("step") == 1
+
+
 def forecast_many(
     data: "pd.DataFrame | pd.Series | Fit | Forecast | list[Forecast]",
-    model: Model | str = "lee",
+    model: Model | str = USUAL_MODEL,
     *,
     locations: str | Iterable[str] | None = None,
     method: str = "both",
@@ -52,6 +57,7 @@ def forecast_many(
     women: Input = None,
     assumed_births: Input = None,
     annual: bool = False,
+    with_past: bool = False,
 ) -> Batch:
     """Fit and forecast every location of a table, as ``bayes-tfr forecast`` and ``cohort`` do.
 
@@ -73,8 +79,10 @@ def forecast_many(
         1 by default, so that a rerun can resume.
     backend, data_error
         As in ``model.fit``.
+    trajectories, with_past
+        How many paths ``trajectories.csv`` has, and whether each begins with all of its past, and not the origin alone.
     rates
-        Age rates from `read_rates`, under the same location names, to write forecasts by age as well.
+        Age rates from `read_rates`, under the same location names, for forecasts by age: files, or else ``tables``.
     later
         A cohort table that runs past the origin, which is only drawn in the plots.
     out
@@ -105,6 +113,12 @@ def forecast_many(
         )
     if assumed_births is not None and women is None:
         raise InputError("--assumed-births goes with the projection that assumed them. Give --women too.")
+    if regional is not None and total is None:
+        warn("regional= has no effect without total=.")
+    if annual and women is None and _is_annual(data):
+        warn("--annual has no effect: the data are already by year.")
+    if later is not None and out is None:
+        warn("later= has no effect: without out=, no plots are drawn.")
     names = None if locations is None else [locations] if isinstance(locations, str) else list(locations)
     source, conditions = data, parse_given(given)
     todo: list[steps.Step] = [steps.Given(conditions)] if conditions else []
@@ -119,8 +133,8 @@ def forecast_many(
         names += [condition.location for condition in conditions if condition.location]
     optional = [
         (annual or women is not None, steps.Annual()),
-        (groups, steps.Groups(groups or {}, own_weights(data, weights))),
         (rates is not None, steps.Ages(rates)),
+        (groups, steps.Groups(groups or {}, own_weights(data, weights))),
         (women is not None, steps.Births(women, assumed_births)),
         (later is not None, steps.Outcomes(later)),  # type: ignore[arg-type]
     ]
@@ -131,10 +145,11 @@ def forecast_many(
         until_age=until_age,
         cohorts=cohorts,
         seed=given_seed(seed, random_seed),
-        backend=backend,
+        backend=backend if isinstance(total, str | None) or method == "plugin" else "auto",
         data_error=data_error,
         draws=draws,
         trajectories=trajectories,
+        with_past=with_past,
         command=command,
     )
     todo += [step for wanted, step in optional if wanted]

@@ -6,13 +6,14 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
 
 from bayes_tfr.aliases import Input
 from bayes_tfr.batch.job import RETURNED, Job
-from bayes_tfr.batch.sources import Plan, Source, ToFit, sources_of
+from bayes_tfr.batch.sources import USUAL_MODEL, Plan, Source, ToFit, idle_options, sources_of
 from bayes_tfr.batch.sums import PIECE, summed_tables
 from bayes_tfr.data.about import about
 from bayes_tfr.data.text import listing
@@ -23,7 +24,7 @@ from bayes_tfr.models.requests import cohort_list, methods_for, whole_number
 from bayes_tfr.models.seeds import given_seed
 from bayes_tfr.models.unused import warn_if_only_for_plugin
 from bayes_tfr.output.tables import csv_text, from_arrow
-from bayes_tfr.parallel.folder import Folder
+from bayes_tfr.parallel.folder import Folder, opened
 from bayes_tfr.parallel.runner import Finished, Workers, run_all
 from bayes_tfr.steps.base import Outline, Step, check_steps, give_up
 
@@ -74,7 +75,7 @@ class Batch:
 
 def run(
     data: Input,
-    model: Model | str = "lee",
+    model: Model | str = USUAL_MODEL,
     steps: Iterable[Step] = (),
     *,
     plan: Plan = Plan(),  # noqa: B008
@@ -117,14 +118,16 @@ def run(
     sources, outline = _outline(*sources_of(data, as_model(model), plan), plan)
     checked = check_steps(steps, outline)
     jobs = _jobs(sources, checked, outline, plan, details=out is not None)
-    folder = None if out is None else Folder(out)
-    done = run_all(jobs, folder, workers)
-    failed = outline.refused | {name: error for i, error in done.errors.items() for name in jobs[i].ids}
-    if not done.records:
-        raise give_up(failed)
-    batch = _batch(jobs, done, failed, _sums(done, checked, outline.model, failed))
-    if folder:
-        _write(batch, folder, jobs, done, plan.command)
+    for idle in idle_options(data, model, plan, writes=out is not None):
+        warn(idle)
+    with opened(out) as folder:
+        done = run_all(jobs, folder, workers)
+        failed = outline.refused | {name: error for i, error in done.errors.items() for name in jobs[i].ids}
+        if not done.records:
+            raise give_up(failed)
+        batch = _batch(jobs, done, failed, _sums(done, checked, outline.model, failed))
+        if folder:
+            _write(batch, folder, jobs, done, plan.command)
     return batch
 
 
@@ -211,7 +214,7 @@ def _sums(
         warn("Some locations failed, so no sums over locations were made.")
         return {}
     summed = summed_tables(parts, steps, model)
-    if failed and summed.keys() - {"groups"}:  # a group names its members
+    if failed and "births_total" in summed:  # a group names its members
         warn(f"The sums over all locations leave out {listing(sorted(failed))}, which could not be forecast.")
     return summed
 
@@ -241,7 +244,8 @@ def _batch(
         ],
         resumed=done.resumed,
         groups=summed.get("groups"),
-        tables=tables | summed,
+        tables=tables
+        | {name: pd.concat([tables.get(name), rows], ignore_index=True) for name, rows in summed.items()},
     )
 
 
@@ -263,7 +267,12 @@ def _write(batch: Batch, folder: Folder, jobs: list[Job], done: Finished, comman
     from bayes_tfr.output.report import MOST_FIGURES, overview_report
 
     whole: dict[str, Iterable[bytes]] = {f"{name}.csv": _joined(jobs, done, name) for name in done.pieces}
-    whole |= {f"{name}.csv": [csv_text(frame).encode()] for name, frame in batch.tables.items()}
+    for (
+        name,
+        frame,
+    ) in batch.tables.items():  # sums over locations, after any rows of the locations themselves
+        text, earlier = csv_text(frame).encode(), whole.get(f"{name}.csv", ())
+        whole[f"{name}.csv"] = chain(earlier, [text.partition(b"\n")[2] if earlier else text])
     records = done.records.values()
     if digests := dict(sorted(pair for record in records for pair in record["digests"].items())):
         stems = {name: stem for job in jobs for name, stem in job.stems.items()}

@@ -1,6 +1,6 @@
 """Where a job's first forecasts come from: a model and its data, or a forecast that is already made."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -23,6 +23,13 @@ from bayes_tfr.steps.base import Outline, places_of
 DEFAULT_SEED = 1
 
 
+class _Unstated(str):
+    """A default that can be told from the same word, given."""
+
+
+USUAL_MODEL = _Unstated("lee")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     """What to fit and forecast. The attributes are the keywords of `forecast_many` with the same names."""
@@ -37,6 +44,7 @@ class Plan:
     data_error: Setting = None
     draws: int | None = None
     trajectories: int | None = None
+    with_past: bool = False
     command: str = ""
 
     @property
@@ -186,3 +194,23 @@ def sources_of(data: Input, model: Model, plan: Plan) -> tuple[list[Source], dic
     if not isinstance(data, pd.DataFrame) or "location" not in data:
         raise InputError("A run takes a table from read_panel or read_cohorts, with a column 'location'.")
     return _from_table(data, model, plan.locations, select)
+
+
+def idle_options(data: Input, model: Model | str, plan: Plan, *, writes: bool) -> Iterator[str]:
+    """A warning for each argument of a run that was given, and can have no effect."""
+    is_made = isinstance(data, Fit | Forecast | list)
+    own = (data.model, data.model.name) if isinstance(data, Fit) else ()
+    samples = plan.method != "plugin" and (not is_made or getattr(data, "method", "") == "plugin")
+    for is_idle, name, reason in (
+        (
+            is_made and model is not USUAL_MODEL and model not in own,
+            "model=",
+            "the fit or forecast has its own",
+        ),
+        (isinstance(data, Fit) and plan.draws is not None, "draws=", "the fit has its own"),
+        (plan.backend != "auto" and not samples, "--backend", "nothing is sampled"),
+        (plan.trajectories is not None and not writes, "--trajectories", "without --out, none are written"),
+        (plan.with_past and not writes, "--with-past", "without --out, no trajectories are written"),
+    ):
+        if is_idle:
+            yield f"{name} has no effect: {reason}."

@@ -8,24 +8,30 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.output.tables import labelled
 from bayes_tfr.regions.groups import add_up
 from bayes_tfr.steps.base import Step
 
 PIECE = "sums.npz"
 
-type Sums = dict[tuple[str, str, str], xr.DataArray]
-"""By the step's name, the sum's name, and the method."""
+type Sums = dict[tuple[str, ...], xr.DataArray]
+"""By the step's name, the sum's name, the method, and the dimensions."""
 
 
-def add(sums: Sums, key: tuple[str, str, str], paths: xr.DataArray) -> None:
+def add(sums: Sums, key: tuple[str, ...], paths: xr.DataArray) -> None:
+    key = (*key, *map(str, paths.dims))
     sums[key] = add_up([sums[key], paths]) if key in sums else paths
 
 
 def pack(sums: Sums) -> bytes:
-    names = [json.dumps([key, paths["year"].values.tolist()]) for key, paths in sums.items()]
-    np.savez(packed := io.BytesIO(), *(paths.values for paths in sums.values()), names=names)
+    labels = [json.dumps([key[:3], paths.dims, _coords(paths)]) for key, paths in sums.items()]
+    np.savez(packed := io.BytesIO(), *(paths.values for paths in sums.values()), labels=labels)
     return packed.getvalue()
+
+
+def _coords(paths: xr.DataArray) -> Record:
+    return {str(name): (own.dims[0], own.values.tolist()) for name, own in paths.coords.items() if own.dims}
 
 
 def summed_tables(pieces: Iterable[bytes], steps: Iterable[Step], model: str) -> dict[str, pd.DataFrame]:
@@ -33,13 +39,15 @@ def summed_tables(pieces: Iterable[bytes], steps: Iterable[Step], model: str) ->
     sums: Sums = {}
     for piece in pieces:
         arrays = np.load(io.BytesIO(piece))
-        for i, (key, years) in enumerate(map(json.loads, arrays["names"])):
+        for i, (key, dims, coords) in enumerate(map(json.loads, arrays["labels"])):
             add(
-                sums, tuple(key), xr.DataArray(arrays[f"arr_{i}"], {"year": years}, ("chain", "draw", "year"))
+                sums,
+                tuple(key),
+                xr.DataArray(arrays[f"arr_{i}"], {k: tuple(v) for k, v in coords.items()}, dims),
             )
     parts: dict[str, list[pd.DataFrame]] = {}
     by_name = {step.name: step for step in steps}
-    for (step, name, method), paths in sums.items():
+    for (step, name, method, *_), paths in sums.items():
         for table, rows in by_name[step].summarise(paths).items():
             parts.setdefault(table, []).append(labelled(rows, name, model, method))
     return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}

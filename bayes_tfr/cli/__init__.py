@@ -6,6 +6,8 @@ import warnings
 
 from bayes_tfr.errors import OUT_OF_MEMORY, BayesTFRError, BayesTFRWarning, InputError
 
+WINDOWS = sys.platform == "win32"
+
 
 def main() -> None:
     """Run ``bayes-tfr``. It exits with 0, with 1 if a fit failed, or with 2 on bad input."""
@@ -14,6 +16,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    if WINDOWS:  # cmd.exe hands single quotes on
+        sys.argv[1:] = [
+            word[1:-1] if len(word) > 1 and word[0] == word[-1] == "'" else word for word in sys.argv[1:]
+        ]
     show = warnings.showwarning
     warnings.showwarning = lambda message, category, *rest: (  # type: ignore[assignment]
         print(f"Warning: {message}", file=sys.stderr)

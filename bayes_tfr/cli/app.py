@@ -1,15 +1,19 @@
 """The commands of ``bayes-tfr``."""
 
+from collections import Counter
 from typing import Annotated
 
 import typer
+from typer.core import TyperCommand
 
+from bayes_tfr.aliases import Setting
 from bayes_tfr.cli.backtest import backtest
 from bayes_tfr.cli.cohort import cohort
 from bayes_tfr.cli.forecast import forecast
 from bayes_tfr.cli.priors import priors
 from bayes_tfr.cli.read import read
 from bayes_tfr.cli.threshold import threshold
+from bayes_tfr.errors import warn
 from bayes_tfr.version import __version__
 
 app = typer.Typer(
@@ -37,9 +41,13 @@ def _root(
     """Bayesian fertility forecasts. Start with: bayes-tfr forecast Norway --out results"""
 
 
-app.command()(forecast)
-app.command()(cohort)
-app.command()(backtest)
-app.command()(read)
-app.command()(threshold)
-app.command()(priors)
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Setting, args: list[str]) -> list[str]:
+        for flag, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            if count > 1 and not (flag.multiple or getattr(flag, "is_flag", True)):
+                warn(f"{flag.opts[0]} is given {count} times, and takes one value. Only the last is used.")
+        return super().parse_args(ctx, args)
+
+
+for command in (forecast, cohort, backtest, read, threshold, priors):
+    app.command(cls=_Command)(command)

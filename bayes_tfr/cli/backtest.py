@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from bayes_tfr import files
 from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import progress_bar, say
 from bayes_tfr.errors import BayesTFRWarning, InputError
@@ -83,10 +82,11 @@ def _write(result: "Backtest", out: Path) -> None:
         "backtest.png": to_png(backtest_figure(result)),
         "report.html": backtest_report(result, o.command_line()),
     }
-    for name, content in contents.items():
-        files.write(out / name, content)
-    say(f"Wrote to {out}: {', '.join(contents)}")
-    Folder(out).left_over(contents)
+    with Folder(out) as folder:
+        for name, content in contents.items():
+            folder.write(name, [content.encode() if isinstance(content, str) else content])
+        say(f"Wrote to {out}: {', '.join(contents)}")
+        folder.left_over(contents)
 
 
 def _show(result: "Backtest") -> None:
@@ -112,6 +112,7 @@ def backtest(
     column: o.Column = None,
     sheet: o.Sheet = None,
     encoding: o.Encoding = None,
+    per: o.Per = None,
     exposure: o.Exposure = None,
     model: Annotated[
         list[str] | None,
@@ -175,6 +176,7 @@ def backtest(
         "column": column,
         "sheet": sheet,
         "encoding": encoding,
+        "per": per,
         "exposure": exposure,
         "since": since,
         "from_age": from_age,
@@ -182,7 +184,9 @@ def backtest(
     data, locations = _read(source, location, everywhere, models, total, **reading)
 
     with progress_bar("Backtesting") as progress, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "(?!The cluster)", BayesTFRWarning)  # each failure is listed below
+        warnings.filterwarnings(
+            "ignore", "(?!The cluster|.*has no effect)", BayesTFRWarning
+        )  # each failure is listed below
         result = run(
             data,
             models,

@@ -17,6 +17,7 @@ def cohort(
     column: o.Column = None,
     sheet: o.Sheet = None,
     encoding: o.Encoding = None,
+    per: o.Per = None,
     exposure: o.Exposure = None,
     model: Annotated[
         str | None,
@@ -51,6 +52,7 @@ def cohort(
         "column": column,
         "sheet": sheet,
         "encoding": encoding,
+        "per": per,
         "exposure": exposure,
         "since": since,
         "from_age": from_age,

@@ -7,7 +7,15 @@ from typing import Annotated, Any
 from typer import Option
 
 from bayes_tfr.cli import options as o
-from bayes_tfr.cli.running import age_rates, refuse_flags, run_and_show, saved_fit
+from bayes_tfr.cli.running import (
+    age_rates,
+    holds_births,
+    rates_in,
+    refuse_flags,
+    run_and_show,
+    saved_fit,
+    source_rates,
+)
 from bayes_tfr.errors import InputError
 from bayes_tfr.models import model_names
 
@@ -19,6 +27,7 @@ def forecast(
     column: o.Column = None,
     sheet: o.Sheet = None,
     encoding: o.Encoding = None,
+    per: o.Per = None,
     exposure: o.Exposure = None,
     model: Annotated[
         str | None,
@@ -40,7 +49,11 @@ def forecast(
     unbiased: o.Unbiased = None,
     by_age: Annotated[bool, Option("--by-age", help="Also write forecasts by age to --out.")] = False,
     rates: Annotated[
-        str | None, Option(metavar="FILE", help="Age rates for --by-age. Default: the built-in ones.")
+        str | None,
+        Option(
+            metavar="FILE",
+            help="Age rates for --by-age. Default: the source's own, or else the built-in ones.",
+        ),
     ] = None,
     total: o.Total = None,
     weights: o.Weights = None,
@@ -66,6 +79,10 @@ def forecast(
     backend: o.Backend = None,
     draws: o.Draws = None,
     trajectories: o.Trajectories = None,
+    with_past: Annotated[
+        bool,
+        Option("--with-past", help="Begin each path in trajectories.csv with its past, which bayesPop uses."),
+    ] = False,
     seed: o.Seed = None,
     jobs: o.Jobs = 1,
     scheduler: o.Scheduler = None,
@@ -81,10 +98,14 @@ def forecast(
         "column": column,
         "sheet": sheet,
         "encoding": encoding,
+        "per": per,
         "exposure": exposure,
         "since": since,
         "origin": origin,
     }
+    own_rates, of_births = (None, False) if rates is None else rates_in(rates, reading)
+    if of_births and not holds_births(source, location, reading):
+        reading["exposure"] = None
     fitting = {"priors": priors, "set": settings, "draws": draws, "backend": backend}
     if paths is not None:
         errors = {"data_error": data_error, "unbiased": unbiased}
@@ -138,7 +159,9 @@ def forecast(
         made = as_forecasts(paths, history, Path(paths).stem, until, seed)
         data, whole = (made, None) if total is None else (data, made[0])
         chosen, names, until, seed = None, [forecast.location for forecast in made], None, None
-    by_ages = age_rates(rates, names, regions, since=since, origin=origin) if by_age else None
+    if by_age and rates is None and saved is None:
+        own_rates = source_rates(source, [*names, *regions], reading)
+    by_ages = age_rates(own_rates, names, regions, since=since, origin=origin) if by_age else None
     run = {
         "backend": backend or "auto",
         "draws": draws,
@@ -163,6 +186,7 @@ def forecast(
         women=women,
         assumed_births=assumed_births,
         annual=annual,
+        with_past=with_past,
         data_error=o.data_error(data_error, unbiased),
         **run,
     )

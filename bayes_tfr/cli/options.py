@@ -1,6 +1,7 @@
 """The options that several commands share. Importing this module loads no numerical library."""
 
 import shlex
+import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from bayes_tfr import cli
 from bayes_tfr.errors import InputError, PriorError, suggest
 
 if TYPE_CHECKING:
@@ -35,6 +37,9 @@ Column = Annotated[str | None, Option(metavar="NAME", help="The column or indica
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook, by name.")]
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="A text file's encoding, if the guess is wrong.")
+]
+Per = Annotated[
+    float | None, Option(metavar="N", help="The values are per N women, where the file does not say.")
 ]
 Exposure = Annotated[str | None, Option(metavar="FILE", help="The exposures that go with a file of births.")]
 Method = Annotated[str | None, Option(metavar="bayes|plugin|both", help="How to estimate. Default: both.")]
@@ -263,8 +268,9 @@ def command_line() -> str:
             next(words, None)
         elif not word.startswith(("--jobs=", "--scheduler=", "--out=")):
             kept.append(word)
+    join = subprocess.list2cmdline if cli.WINDOWS else shlex.join
     return (
-        shlex.join(["bayes-tfr", *kept, "--out", "results"])
+        join(["bayes-tfr", *kept, "--out", "results"])
         .encode(errors="surrogateescape")
         .decode(errors="replace")
     )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from bayes_tfr.cli.options import Column, Encoding, Exposure, Locations, Sheet
+from bayes_tfr.cli.options import Column, Encoding, Exposure, Locations, Per, Sheet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,12 +42,15 @@ def read(
     column: Column = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
+    per: Per = None,
     exposure: Exposure = None,
 ) -> None:
     """Print a file's data as tidy CSV, and on standard error what was decided in reading it."""
     from bayes_tfr.data.read import read_tidy
 
-    table = read_tidy(source, location, column=column, sheet=sheet, encoding=encoding, exposure=exposure)
+    table = read_tidy(
+        source, location, column=column, sheet=sheet, encoding=encoding, per=per, exposure=exposure
+    )
     print(f"Source: {table.attrs['source']}", *table.attrs["notes"], sep="\n", file=sys.stderr)
     if hasattr(sys.stdout, "reconfigure"):  # a file to be read again, so no locale may garble its names
         sys.stdout.reconfigure(encoding="utf-8")

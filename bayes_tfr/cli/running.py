@@ -1,13 +1,18 @@
 """What the ``forecast`` and ``cohort`` commands share."""
 
+import os
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from typer import Exit
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import progress_bar, say, show_batch
-from bayes_tfr.errors import InputError
+from bayes_tfr.errors import DataError, InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,27 +50,70 @@ def refuse_flags(reason: str, **flags: Any) -> None:
         raise InputError(f"{reason}, so --{given[0]} cannot apply. Leave it out, or give the data alone.")
 
 
+def rates_in(file: str, reading: Record) -> "tuple[pd.DataFrame, bool]":
+    """The rates by age in `file`, and whether it holds births, which took ``--exposure``."""
+    from bayes_tfr.data import read_rates
+    from bayes_tfr.data.side_files import side_file
+
+    with side_file(file) as (path, choices):
+        read = partial(read_rates, path, since=reading["since"], origin=reading["origin"], **choices)
+        try:
+            return read(exposure=reading["exposure"]), reading["exposure"] is not None
+        except DataError as error:
+            try:
+                return read(), False
+            except DataError:
+                raise error from None
+
+
+def holds_births(source: str | None, locations: list[str] | None, reading: Record) -> bool:
+    """Whether the source can be read with ``--exposure``."""
+    from bayes_tfr.data import read_panel
+
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        return not read_panel(source, locations, **reading).empty
+    return False
+
+
+def source_rates(source: str | None, names: list[str], reading: Record) -> "pd.DataFrame | None":
+    """The source's own rates by age, if it is a file that has some for all the locations."""
+    from bayes_tfr.data import read_rates
+
+    if source is not None and (os.path.isfile(source) or "://" in source):
+        with (
+            suppress(InputError),
+            warnings.catch_warnings(action="ignore"),
+        ):  # its doubts are told with its TFRs
+            rates = read_rates(source, names[0] if len(names) == 1 else None, **reading)
+            return rates if set(names) <= set(rates["location"]) else None
+    return None
+
+
 def age_rates(
-    file: str | None, names: list[str], regions: Sequence[str] = (), **reading: Any
+    rates: "pd.DataFrame | None", names: list[str], regions: Sequence[str], **reading: Any
 ) -> "pd.DataFrame":
-    """Age rates for the locations, under the same names: from `file`, or else built in; and for `regions` that
-    it has.
-    """
+    """The `rates` of the locations, under the same names, or else the built-in ones; and of `regions` that have any."""
     import pandas as pd
 
     from bayes_tfr.data import identify, read_rates
     from bayes_tfr.data.matching import find_locations, match_locations
+    from bayes_tfr.data.text import listing
 
-    if file is None and (unknown := [name for name in names if identify(name) is None]):
+    if rates is None and (unknown := [name for name in names if identify(name) is None]):
         raise InputError(
             f"There are no built-in age rates for '{unknown[0]}'. Give some with --rates FILE, or name the country "
             "in a column 'location'."
         )
-    rates = read_rates(file, None if file else names, **reading)
+    rates = read_rates(None, names, **reading) if rates is None else rates
     known = rates["location"].unique()
     unnamed = len(names) == len(known) == 1 and (
         not rates.attrs.get("named", True) or identify(names[0]) is None
     )
+    if not unnamed and (lacking := sorted(set(names) - set(find_locations(names, known)))):
+        raise InputError(
+            f"{rates.attrs['source']} has no rates by age for {listing(lacking)}. It has {listing(known)}. Add them, "
+            "or leave out --rates."
+        )
     matched = {name: known[0] if unnamed else match_locations(name, known)[0] for name in names}
     matched |= find_locations(regions, known)
     return pd.concat([rates[rates["location"] == own].assign(location=name) for name, own in matched.items()])
@@ -74,6 +122,7 @@ def age_rates(
 def run_and_show(data: Any, model: "Model | None", method: str | None, **keywords: Any) -> None:
     """Without a `model`, the forecasts are already made: they are the data, or the ``total``."""
     from bayes_tfr.batch.many import forecast_many
+    from bayes_tfr.batch.sources import USUAL_MODEL
     from bayes_tfr.inference.fit import Fit
 
     first: Any = data[0] if isinstance(data, list) else data
@@ -81,7 +130,7 @@ def run_and_show(data: Any, model: "Model | None", method: str | None, **keyword
     method = method or ("plugin" if isinstance(made, Fit) and made.method == "plugin" else "both")
     with progress_bar("Fitting") as progress:
         batch = forecast_many(
-            data, model or "lee", method=method, command=o.command_line(), progress=progress, **keywords
+            data, model or USUAL_MODEL, method=method, command=o.command_line(), progress=progress, **keywords
         )
     say(attrs.get("notes", []))
     show_batch(

@@ -22,6 +22,7 @@ def threshold(
     column: o.Column = None,
     sheet: o.Sheet = None,
     encoding: o.Encoding = None,
+    per: o.Per = None,
     exposure: o.Exposure = None,
     model: Annotated[str | None, Option(metavar="|".join(_MODELS), help="Default: walk.")] = None,
     method: Annotated[
@@ -72,6 +73,7 @@ def threshold(
         "column": column,
         "sheet": sheet,
         "encoding": encoding,
+        "per": per,
         "exposure": exposure,
         "since": since,
         "origin": origin,
@@ -145,19 +147,16 @@ def _fit(
 
 
 def _write(result: "Threshold", out: Path) -> None:
-    from bayes_tfr.files import unwritable, write
     from bayes_tfr.output.style import to_png
     from bayes_tfr.output.tables import csv_text
     from bayes_tfr.output.threshold_plots import threshold_figure
+    from bayes_tfr.parallel.folder import Folder
 
     files = {"threshold.csv": csv_text(result.summary()).encode()}
     if result.posterior:
         files["threshold_draws.csv"] = csv_text(result.draws).encode()
     files["threshold.png"] = to_png(threshold_figure(result))
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise unwritable(out, error) from None
-    for name, content in files.items():
-        write(out / name, content)
+    with Folder(out) as folder:
+        for name, content in files.items():
+            folder.write(name, [content])
     say(f"Wrote to {out}: {', '.join(files)}")

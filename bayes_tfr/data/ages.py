@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.text import counted
 from bayes_tfr.errors import DataError
 
@@ -92,7 +93,7 @@ def _lacking(years: pd.DataFrame) -> str | None:
     return None
 
 
-def sum_to_tfr(rates: pd.DataFrame, doubts: list[str], *, required: bool = True) -> pd.DataFrame:
+def sum_to_tfr(rates: pd.DataFrame, notes: Notes, *, required: bool = True) -> pd.DataFrame:
     """The TFR of each location and year whose rates cover the childbearing ages. One is `required`."""
     if rates.empty:
         return rates[["location", "code", "time", "value"]]
@@ -105,7 +106,7 @@ def sum_to_tfr(rates: pd.DataFrame, doubts: list[str], *, required: bool = True)
         )
         if partial.all() and required:
             raise DataError(f"The rates do not add up to a TFR: {example}. Give all ages from 15 to 44.")
-        doubts.append(f"No TFR for {counted(int(partial.sum()), 'year')} with ages missing: {example}.")
+        notes.doubt(f"No TFR for {counted(int(partial.sum()), 'year')} with ages missing: {example}.")
     totals = years[["location", "code", "time", "value"]]
     return (totals.assign(effective_exposure=_effective_exposure(rates)) if "women" in rates else totals)[
         ~partial

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data.ages import sum_to_tfr
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.places import TABLES, builtin_locations, identify, nearest_country
 from bayes_tfr.data.table import Table
 from bayes_tfr.data.text import listing, shown
@@ -77,7 +78,7 @@ def unlike_the_uns(table: Table) -> list[str]:
         return []
     if table.kind == "period rates":
         try:
-            rows = sum_to_tfr(rows, [], required=False)
+            rows = sum_to_tfr(rows, Notes(), required=False)
         except DataError:  # which the reader reports in its turn
             return []
     place = pd.Index(arrays["codes"]).get_indexer(rows["code"].astype(int))

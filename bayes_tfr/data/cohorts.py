@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data.ages import check_ages, single_ages
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.table import Table
 from bayes_tfr.data.text import counted
 from bayes_tfr.errors import DataError
@@ -26,17 +27,17 @@ def _with_holes(frame: pd.DataFrame) -> pd.DataFrame:
     return full.assign(age=full["age"] + later, value=full["value"].where(later == 0))
 
 
-def _from_rates(frame: pd.DataFrame, from_age: int | None, notes: list[str]) -> pd.DataFrame:
+def _from_rates(frame: pd.DataFrame, from_age: int | None, notes: Notes) -> pd.DataFrame:
     youngest = frame.groupby("location", sort=False)["age"].min()
     if from_age is not None and from_age < youngest.min():
-        notes.append(f"The rates begin at age {youngest.min()}, so they are cumulated from there.")
+        notes.add(f"The rates begin at age {youngest.min()}, so they are cumulated from there.")
     first = youngest.clip(lower=from_age)
     frame = _with_holes(frame[frame["age"] >= (from_age or 0)])
     cohorts = frame.groupby(["location", "cohort"], sort=False)
     late = cohorts["age"].transform("min") > frame["location"].map(first)
     after_hole = frame["value"].isna().groupby(cohorts.ngroup()).cummax()
     if late.any():
-        notes.append(
+        notes.add(
             f"No totals for {counted(cohorts.ngroup()[late].nunique(), 'cohort')} not observed from the "
             f"first age ({first.min()}). A later --from-age takes in more cohorts."
         )
@@ -69,20 +70,20 @@ def to_cohorts(table: Table, from_age: int | None = None) -> pd.DataFrame:
             f"{table.source} has rates for five-year periods, and cohorts are followed year by year. "
             "Give annual rates, such as those of the built-in data."
         )
-    frame, notes = table.frame, list(table.notes)
+    frame, notes = table.frame, table.notes
     if from_age is not None and from_age >= (frame["age"] + frame["width"]).max():
         raise DataError(f"--from-age {from_age} is past the last age in {table.source}. Give a younger age.")
     grouped = table.kind != "cumulative" and bool((frame["width"] > 1).any())
     if grouped:
         check_ages(frame, gaps=False)
         frame = single_ages(frame)
-        notes.append("Age groups were split smoothly into single ages, with their totals kept.")
+        notes.add("Age groups were split smoothly into single ages, with their totals kept.")
     frame = frame.assign(cohort=frame["time"] - (frame["age"] if table.kind == "period rates" else 0))
     frame = (
         _from_totals(frame, from_age) if table.kind == "cumulative" else _from_rates(frame, from_age, notes)
     )
     cohorts = frame[COLUMNS].reset_index(drop=True)
-    cohorts.attrs = {"notes": notes, "quantity": table.quantity, "grouped": grouped}
+    cohorts.attrs = {"quantity": table.quantity, "grouped": grouped}
     return cohorts
 
 

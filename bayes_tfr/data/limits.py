@@ -17,8 +17,11 @@ SHEET_CELLS = 100_000_000
 COLUMNS = 20_000
 """The most columns in a table."""
 
-WAIT_SECONDS = 30.0
+WAIT_SECONDS = 120.0
 """How long a server may stay silent."""
+
+PAUSES = (2.0, 10.0)
+"""The seconds before each further try, after a server was busy or silent. The last also paces a queue."""
 
 DOWNLOAD_SECONDS = 1800.0
 """How long a whole download may take."""

@@ -5,7 +5,7 @@ import math
 import os
 import re
 from dataclasses import replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -46,18 +46,18 @@ def _read(source: Input, request: Request) -> Table:
     if named := split_named(source):
         return read_named(*named, request)
     if source is None or _names_a_country(source):
-        for flag in ("column", "sheet", "exposure", "encoding"):
+        for flag in ("column", "sheet", "exposure", "encoding", "per"):
             if getattr(request, flag) is not None:
                 raise InputError(f"--{flag} is for files, and the source is the built-in data. Leave it out.")
         names = [*([] if source is None else [str(source)]), *(request.locations or [])]
         table = read_builtin(names or None, by_age=request.want in ("rates", "cohorts"))
         if request.origin is None or request.origin >= (table.un_estimates_to or 0):
-            table.notes.append(newer_data(names, request.want))
+            table.notes.add(newer_data(names, request.want))
         return table
     from bayes_tfr.data.files import read_file
 
     table = read_file(source, request)
-    table.doubts += [*unlike_the_uns(table), *jumps(table, request)]
+    table.notes.doubt(*unlike_the_uns(table), *jumps(table, request))
     runs_on = table.frame["time"].max() > max(datetime.date.today().year, table.un_estimates_to or math.inf)
     return without_projections(table, table.un_estimates_to) if runs_on and table.un_estimates_to else table
 
@@ -65,6 +65,8 @@ def _read(source: Input, request: Request) -> Table:
 def load(source: Input, request: Request) -> Table:
     """Read any source, and keep the years that `request` asks for."""
     since, origin = whole_number(request.since, "--since"), whole_number(request.origin, "--origin")
+    if request.per is not None and not (isinstance(request.per, Real) and 0 < request.per < math.inf):
+        raise InputError(f"--per is a number of women, such as 1000, and not {request.per!r}.")
     try:
         table = _read(source, request)
     except MemoryError:
@@ -91,10 +93,10 @@ def load(source: Input, request: Request) -> Table:
         span = years(table.frame)
         raise DataError(f"{flags} leaves no data: {table.source} covers {span.min()}-{span.max()}.")
     if table.step == 5 and origin is not None and len(kept.frame):
-        kept.doubts += period_doubts(int(years(kept.frame).max()), origin)
+        kept.notes.doubt(*period_doubts(int(years(kept.frame).max()), origin))
     lost = set(table.frame["location"].unique()) - set(kept.frame["location"].unique())
     if lost and table.totals is None and request.locations and request.want == "tfr":
-        kept.unread = table.unread | dict.fromkeys(sorted(lost), "It has no data in the chosen years.")
+        kept.notes.unread |= dict.fromkeys(sorted(lost), "It has no data in the chosen years.")
     elif lost and table.totals is None:
-        kept.doubts.append(f"Left out {listing(sorted(lost))}, with no data in the chosen years.")
+        kept.notes.doubt(f"Left out {listing(sorted(lost))}, with no data in the chosen years.")
     return kept

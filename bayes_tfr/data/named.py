@@ -77,7 +77,7 @@ def read_named(prefix: str, location: str, request: Request) -> Table:
             flags = "".join(
                 f" --{k} {v}" for k, v in (("column", column), ("origin", publisher.last_year)) if v
             )
-            raise DataError(
+            raise Unreachable(
                 f"{error} To do that, open {url} in a browser, and give the saved file in place of {prefix}:{location}"
                 f"{f', with{flags}' if flags else ''}."
             ) from None
@@ -85,21 +85,25 @@ def read_named(prefix: str, location: str, request: Request) -> Table:
     try:
         table = read(str(publisher.by_age_url) if by_age else publisher.url)
     except NotHere as missing:
+        if by_age and publisher.regions_url:
+            raise NotHere(
+                f"{missing} {prefix}: has rates by age for countries only, so give a region's in a file."
+            ) from None
         if by_age or publisher.regions_url is None:
             raise
         try:
             table = read(publisher.regions_url)
         except NotHere:
             raise missing from None
-    day = re.search(r"ownloaded on ([\d-]+)", " ".join(table.notes))
+    day = re.search(r"ownloaded on ([\d-]+)", " ".join(table.notes.decisions))
     table.source = f"{publisher.credit}{f', downloaded on {day[1]}' if day else ''}"
-    table.notes[:] = [note for note in table.notes if "ownloaded on" not in note]
+    table.notes.decisions = [note for note in table.notes.decisions if "ownloaded on" not in note]
     return table if publisher.last_year is None else without_projections(table, publisher.last_year)
 
 
 def without_projections(table: Table, last_year: int) -> Table:
     """A table of calendar years, up to the last that its publisher estimated."""
-    table.notes.append(f"The years after {last_year} are the publisher's projections, and were left out.")
+    table.notes.add(f"The years after {last_year} are the publisher's projections, and were left out.")
     frames = [
         None if part is None else part[part["time"] <= last_year] for part in (table.frame, table.totals)
     ]

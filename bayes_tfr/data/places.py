@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayes_tfr.aliases import Record
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.text import counted, fold, listing, shown
 from bayes_tfr.errors import DataError, suggest
 
@@ -170,6 +171,11 @@ def _countries_and_totals(pairs: list[Place]) -> tuple[list[str | None], list[bo
     return found, totals
 
 
+def _is_its_own(name: str, code: str | None, country: str) -> bool:
+    """Whether a place goes by an ISO code of the `country`."""
+    return any(re.fullmatch("[A-Z]{2,3}", text or "") and identify(text) == country for text in (name, code))
+
+
 def describe(places: pd.DataFrame) -> pd.DataFrame:
     """Add to a file's distinct ``location, code`` pairs their ``country`` (a UN code) and ``total`` flag.
 
@@ -177,6 +183,12 @@ def describe(places: pd.DataFrame) -> pd.DataFrame:
     """
     pairs = [(name, code or None) for name, code in places.to_numpy().tolist()]
     found, totals = _countries_and_totals(pairs)
+    plain = [
+        un if un and _is_its_own(name, code, un) else None
+        for un, (name, code) in zip(found, pairs, strict=True)
+    ]
+    heirs = {un for un, count in Counter(plain).items() if count == 1}  # Eurostat's DE, beside its DE_TOT
+    found = [own if un in heirs else un for un, own in zip(found, plain, strict=True)]
     claims = Counter(found)
     codes = [un if un and claims[un] == 1 else own for un, (_, own) in zip(found, pairs, strict=True)]
     columns = {"own": [own for _, own in pairs], "country": found, "code": codes}
@@ -186,7 +198,10 @@ def describe(places: pd.DataFrame) -> pd.DataFrame:
 
 def _find(places: pd.DataFrame, wanted: str, source: str) -> list[int]:
     """The rows of `places` that `wanted` names: by the file's own spelling first, then as a country."""
-    names, key, country = places["location"], _key(wanted), identify(wanted)
+    key, country = _key(wanted), identify(wanted)
+    if country is not None and (places["country"] == country).any():  # Micronesia is a region too
+        places = places[~places["total"]]
+    names = places["location"]
     tests = (
         lambda: names == wanted,
         lambda: names.map(_key) == key,
@@ -213,7 +228,7 @@ def _find(places: pd.DataFrame, wanted: str, source: str) -> list[int]:
 
 
 def choose(
-    places: pd.DataFrame, wanted: Sequence[str] | None, source: str, notes: list[str], *, totals: bool = False
+    places: pd.DataFrame, wanted: Sequence[str] | None, source: str, notes: Notes, *, totals: bool = False
 ) -> pd.DataFrame:
     """The `wanted` rows of described `places`, or all of them, less regional totals unless `totals`."""
     if wanted is not None:
@@ -223,7 +238,7 @@ def choose(
         return places
     what = f"{counted(len(regional), 'regional total')} ({listing(regional, 3)})"
     if totals:
-        notes.append(f"Includes {what}, which --all leaves out.")
+        notes.add(f"Includes {what}, which --all leaves out.")
         return places
-    notes.append(f"Left out {what}. Name one with --location to use it.")
+    notes.add(f"Left out {what}. Name one with --location to use it.")
     return places[~places["total"]]

@@ -36,17 +36,17 @@ def _finish(frame: pd.DataFrame, table: Table, years: pd.Series, **attrs: Any) -
     if frame["code"].dtype != object:
         frame["code"] = frame["code"].astype(object).where(frame["code"].notna(), None)
     source = f"{table.source}, to {years.max()}"
-    frame.attrs = {"source": source, "notes": table.notes, "named": table.named, **frame.attrs, **attrs}
-    for name, reason in table.unread.items():
+    for name, reason in table.notes.unread.items():
         warn(f"Left out {name}. {reason}")
     today = datetime.date.today().year
     if years.max() > today and table.kind in ("tfr", "period rates"):
-        table.doubts.append(
+        table.notes.doubt(
             f"The years in {table.source} run into the future, to {years.max()}, and nothing marks which are "
             "projections. All were kept. Give the last observed year with --origin."
         )
-    frame.attrs["doubts"] = list(dict.fromkeys(table.doubts))
-    for doubt in frame.attrs["doubts"]:
+    told = {"notes": table.notes.decisions, "doubts": table.notes.doubts}
+    frame.attrs = {"source": source, "named": table.named, **told, **frame.attrs, **attrs}
+    for doubt in table.notes.doubts:
         warn(doubt)
     return frame
 
@@ -60,12 +60,12 @@ def _tfr_frame(table: Table) -> pd.DataFrame:
             "Use `bayes-tfr cohort` or read_cohorts for it."
         )
     if table.totals is None or table.totals.empty:
-        table.notes.append("The TFR is the sum of the rates by age.")
-        return sum_to_tfr(table.frame, table.doubts)
-    table.notes.append("The TFR is the file's own total, or else the sum of the rates by age.")
+        table.notes.add("The TFR is the sum of the rates by age.")
+        return sum_to_tfr(table.frame, table.notes)
+    table.notes.add("The TFR is the file's own total, or else the sum of the rates by age.")
     keys = ["location", "time"]
     covered = pd.MultiIndex.from_frame(table.frame[keys]).isin(pd.MultiIndex.from_frame(table.totals[keys]))
-    parts = [table.totals, sum_to_tfr(table.frame[~covered], table.doubts, required=False)]
+    parts = [table.totals, sum_to_tfr(table.frame[~covered], table.notes, required=False)]
     both = pd.concat(parts, ignore_index=True)
     return both.iloc[np.lexsort((both["time"], pd.factorize(both["location"])[0]))]
 
@@ -90,6 +90,7 @@ def read_panel(
     column: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    per: float | None = None,
     exposure: Input = None,
     since: int | None = None,
     origin: int | None = None,
@@ -98,7 +99,7 @@ def read_panel(
 
     Parameters
     ----------
-    source, column, sheet, encoding, exposure, since, origin
+    source, column, sheet, encoding, per, exposure, since, origin
         As in `read_tfr`. Without a source, the built-in data are read.
     locations
         Names or codes. By default all of them, less regional totals.
@@ -112,11 +113,13 @@ def read_panel(
         Where the source tells of its errors, the panel also has ``se``, ``effective_exposure``, or ``source``
         and ``method`` with decimal years. A table of regions keeps its columns ``total`` and ``women``.
     """
-    table = load(source, Request("tfr", _names(locations), column, sheet, exposure, since, origin, encoding))
+    table = load(
+        source, Request("tfr", _names(locations), column, sheet, exposure, since, origin, encoding, per)
+    )
     frame = _tfr_frame(table)
     un = {} if table.un_estimates_to is None else {"un_estimates_to": table.un_estimates_to}
     more: Record = un | ({"not_learnt": table.not_learnt} if table.not_learnt else {})  # type: ignore[operator]
-    return _finish(_as_panel(frame), table, frame["time"], step=table.step, unread=table.unread, **more)
+    return _finish(_as_panel(frame), table, frame["time"], step=table.step, unread=table.notes.unread, **more)
 
 
 def read_tfr(
@@ -126,6 +129,7 @@ def read_tfr(
     column: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    per: float | None = None,
     exposure: Input = None,
     since: int | None = None,
     origin: int | None = None,
@@ -146,6 +150,8 @@ def read_tfr(
         The name of a workbook's sheet, or of a file in an archive.
     encoding
         That of a text file, such as ``"gbk"``, if the reader's guess is wrong.
+    per
+        The number of women that the values refer to, such as 1000, if the source does not say.
     exposure
         The women by year and age, if `source` holds births. It is a source of any kind.
     since, origin
@@ -173,6 +179,7 @@ def read_tfr(
         column=column,
         sheet=sheet,
         encoding=encoding,
+        per=per,
         exposure=exposure,
         since=since,
         origin=origin,
@@ -198,6 +205,7 @@ def read_rates(
     column: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    per: float | None = None,
     exposure: Input = None,
     since: int | None = None,
     origin: int | None = None,
@@ -216,7 +224,7 @@ def read_rates(
         If ages overlap or leave a gap, or a rate is missing or negative.
     """
     table = load(
-        source, Request("rates", _names(locations), column, sheet, exposure, since, origin, encoding)
+        source, Request("rates", _names(locations), column, sheet, exposure, since, origin, encoding, per)
     )
     if table.kind != "period rates":
         holds = "TFRs without ages" if table.kind == "tfr" else "a table of cohorts"
@@ -226,7 +234,7 @@ def read_rates(
         raise DataError(f"{lacking}. Fill it in, or leave that year out with --since or --origin.")
     rates = table.frame.rename(columns={"time": "year", "value": "rate"})
     rates = rates[["location", "code", "year", "age", "width", "rate"]]
-    return _finish(rates, table, rates["year"], step=table.step)
+    return _finish(rates, table, rates["year"], step=table.step, from_counts="women" in table.frame)
 
 
 def read_cohorts(
@@ -236,6 +244,7 @@ def read_cohorts(
     column: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    per: float | None = None,
     exposure: Input = None,
     since: int | None = None,
     origin: int | None = None,
@@ -248,7 +257,7 @@ def read_cohorts(
 
     Parameters
     ----------
-    source, column, sheet, encoding, exposure
+    source, column, sheet, encoding, per, exposure
         As in `read_tfr`.
     location
         One name or several. By default all locations, less regional totals.
@@ -265,7 +274,7 @@ def read_cohorts(
         ``quantity`` ("fertility", "proportion" or "unknown") and ``grouped`` (whether ages were split).
     """
     table = load(
-        source, Request("cohorts", _names(location), column, sheet, exposure, since, origin, encoding)
+        source, Request("cohorts", _names(location), column, sheet, exposure, since, origin, encoding, per)
     )
     cohorts = to_cohorts(table, whole_number(from_age, "--from-age"))
     return _finish(cohorts, table, cohorts["cohort"] + cohorts["age"])
@@ -279,9 +288,12 @@ def read_tidy(
     sheet: str | None,
     exposure: Input,
     encoding: str | None = None,
+    per: float | None = None,
 ) -> pd.DataFrame:
     """Whatever a source holds, as ``bayes-tfr read`` prints it: TFRs, period rates or cumulative values."""
-    table = load(source, Request("any", _names(locations), column, sheet, exposure, encoding=encoding))
+    table = load(
+        source, Request("any", _names(locations), column, sheet, exposure, encoding=encoding, per=per)
+    )
     frame, years = table.frame, table.frame["time"]
     if table.kind == "tfr":
         tidy = _finish(_as_panel(frame), table, years)
@@ -307,11 +319,13 @@ def read_tidy(
         return cohorts[["location", "cohort", "age", "cumulative"]]
     check_ages(frame, gaps=False)
     if lacking := missing_age(frame):
-        table.doubts.append(f"Some years lack ages, and give no TFR: {lacking}.")
+        table.notes.doubt(f"Some years lack ages, and give no TFR: {lacking}.")
     if (frame["width"] > 1).any():
-        table.notes.append("An age group is printed as its first age, with its rate per year of age.")
+        table.notes.add("An age group is printed as its first age, with its rate per year of age.")
     rates = _finish(frame.rename(columns={"time": "year", "value": "rate"}), table, years)
-    return rates[["location", "year", "age", "rate"]]
+    from bayes_tfr.data.files.schedules import are_evident
+
+    return rates[["location", "year", "age", *([] if are_evident(frame) else ["width"]), "rate"]]
 
 
 def check_cohorts(frame: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from bayes_tfr.aliases import Input
+from bayes_tfr.data.notes import Notes
 
 Kind = Literal["tfr", "period rates", "cohort rates", "cumulative"]
 Quantity = Literal["fertility", "proportion", "unknown"]
@@ -28,6 +29,7 @@ class Request:
     since: int | None = None
     origin: int | None = None
     encoding: str | None = None
+    per: float | None = None
 
 
 @dataclass
@@ -47,12 +49,8 @@ class Table:
         A file's bare name, or the credit for the built-in data.
     step
         5 if ``time`` labels five-year periods.
-    doubts
-        What the user is warned of, where ``notes`` are only recorded.
     named
         False if the one location has no name but the file's.
-    unread
-        Locations that were left out of a panel for a cell that is not a number, and the reason for each.
     totals
         The TFRs that a file prints beside its period rates, laid out like a frame of TFRs.
     not_learnt
@@ -64,12 +62,10 @@ class Table:
     kind: Kind
     frame: pd.DataFrame
     source: str
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
     step: int = 1
     quantity: Quantity = "fertility"
     totals: pd.DataFrame | None = None
-    doubts: list[str] = field(default_factory=list)
-    unread: dict[str, str] = field(default_factory=dict)
     named: bool = True
     not_learnt: list[str] = field(default_factory=list)
     un_estimates_to: int | None = None

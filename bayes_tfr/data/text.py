@@ -46,3 +46,12 @@ def counted(number: int, noun: str) -> str:
 def csv_safe(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula, such as ``=1+1``."""
     return f"'{text}" if text.startswith(("\t", "\r")) or text.lstrip().startswith(tuple("=+-@")) else text
+
+
+def looks_like_a_path(name: str) -> bool:
+    """Whether a location's name is rather a mistyped path."""
+    return bool(
+        re.search(
+            r"^(\.\.?|~)?[/\\]|\.(nc|csv|tsv|txt|xlsx?|ods|json|toml|gz|zip|parquet)$", name, re.IGNORECASE
+        )
+    )

@@ -41,6 +41,8 @@ _NOTES = {
     "counts": "The intervals allow for chance in the number of births, past and future.",
     "sources": "The past is estimated from several sources, and the intervals allow for their errors.",
 }
+FEWEST_BIRTHS = 3
+"""In a year, on average. With fewer, the normal law that stands in for that of the births fails."""
 _POWERS = {"stated": 0.0, "counts": 0.5, "relative": 1.0}
 _ESTIMATES = {"estimate_date": np.nan, "estimate_tfr": np.nan, "estimate_source": ""}
 
@@ -118,6 +120,11 @@ def _estimate(choice: Choice, series: pd.Series, rows: pd.DataFrame, years: np.n
         found = dict(zip(_ESTIMATES, columns, strict=True))
     else:
         sizes = _sizes(choice, rows, years, of)
+        if choice.kind == "stated" and (huge := (sizes[0] >= tfr) & (tfr > 0)).any():
+            raise DataError(
+                f"The standard error{of} in {years[huge][0]} is as large as its value. Give it in births per woman, "
+                "or give a relative one as data_error='3%'."
+            )
         true = smooth(tfr, step, sizes, _POWERS[choice.kind])
         if choice.kind == "counts":
             found["exposure"] = np.where(sizes[0] > 0, sizes[0], np.nan) ** -2.0
@@ -138,6 +145,15 @@ def _check_unbiased(names: list[str], rows: Sequence[pd.DataFrame]) -> None:
         raise InputError(
             f"--unbiased {name}: the data have no such source or method.{suggest(name, known)} "
             f"Their sources are {listing(known, 12)}."
+        )
+
+
+def _check_births(rows: pd.DataFrame, name: str) -> None:
+    if (births := (rows["tfr"] * rows["effective_exposure"]).mean()) < FEWEST_BIRTHS:
+        raise DataError(
+            f"{name or 'The population'} has about {births:.1f} births a year. Below {FEWEST_BIRTHS}, its TFR is "
+            "mostly chance, and cannot be forecast on its own. Join it with its neighbours, or forecast it as a "
+            "region of a larger whole, with --total."
         )
 
 
@@ -166,6 +182,8 @@ def with_errors(
             )
         return data.assign_attrs(error_note=_suggestion(series) if data_error is None else "")
 
+    if choice.kind == "counts" and "location" not in data.dims:
+        _check_births(rows[0], location_of(series[0]))
     years, places = data["year"].values, data["tfr"].dims[:-1]
     most = max(map(len, rows))
     tables = {name: np.full((len(series), len(years)), np.nan) for name in ("smooth", "error_sd", "exposure")}

@@ -14,6 +14,7 @@ from bayes_tfr.aliases import Input, Record, Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.data.reported import error_columns, evidence_in
 from bayes_tfr.data.series import check_values, period_doubts, step_of
+from bayes_tfr.data.text import listing
 from bayes_tfr.data_error.choice import choose
 from bayes_tfr.errors import DataError, InputError, warn
 from bayes_tfr.evaluation import backtest_cases
@@ -27,10 +28,10 @@ from bayes_tfr.models.cohort_base import CohortModel
 from bayes_tfr.models.regional.model import Regional
 from bayes_tfr.models.requests import methods_for, refuse_others
 from bayes_tfr.models.seeds import Seed, check_seed
-from bayes_tfr.parallel.folder import Folder, Result
+from bayes_tfr.parallel.folder import Result, opened
 from bayes_tfr.parallel.runner import Workers, run_all
 from bayes_tfr.regions.total import total_of, with_total
-from bayes_tfr.regions.weights import read_weights
+from bayes_tfr.regions.weights import known_by, read_weights
 from bayes_tfr.steps import Outline, Regions, Step
 from bayes_tfr.steps.base import check_steps, run_steps, split_steps
 
@@ -142,6 +143,10 @@ def backtest(
             refuse_others(label, {"data_error": data_error}, "until_age, ages and cohorts")
     if total is None and weights is not None:
         raise InputError("--weights has no effect without --total. Give that too, or leave it out.")
+    if total is None and regional is not None:
+        warn("regional= has no effect without total=.")
+    if backend != "auto" and "bayes" not in chosen:
+        warn("--backend has no effect: nothing is sampled.")
     baseline = BASELINES[kind]
     runs = {(label, method): model for label, model in labelled.items() for method in chosen}
     runs[baseline, "plugin"] = make_model(baseline)
@@ -166,12 +171,14 @@ def backtest(
     sampling = {"seed": seed, "draws": draws, "backend": backend, "data_error": data_error}
     tasks = list(_tasks(runs, table, cases, sampling, list(steps), total, regions))
     _check_sizes(tasks)
-    folder = None if out is None else Folder(out, ".parts/backtest")
-    done = run_all(tasks, folder, Workers(jobs, scheduler, progress))
-    parts = {i: pd.read_feather(io.BytesIO(read())) for (_, i), read in done.pieces.get("scores", {}).items()}
-    parts |= {i: _unscored(tasks[i].cases, str(error)) for i, error in done.errors.items()}
-    if folder:
-        folder.tidy(done.keys)
+    with opened(out, ".parts/backtest") as folder:
+        done = run_all(tasks, folder, Workers(jobs, scheduler, progress))
+        parts = {
+            i: pd.read_feather(io.BytesIO(read())) for (_, i), read in done.pieces.get("scores", {}).items()
+        }
+        parts |= {i: _unscored(tasks[i].cases, str(error)) for i, error in done.errors.items()}
+        if folder:
+            folder.tidy(done.keys)
 
     rows = pd.concat([parts[i].assign(model=t.label, method=t.method) for i, t in enumerate(tasks)])
     rows = rows.sort_index(kind="stable")
@@ -180,8 +187,13 @@ def backtest(
     front = ["location", "model", "method"]
     scores = scores[[*front, *scores.columns.drop(front)]].reset_index(drop=True)
     notes = _period_notes(table, cases) if kind == "period" else []
+    left_out = backtest_cases.left_out(cases, names)
+    notes += [
+        f"Left out {listing(lacking)} at the origin {origin}: nothing to score, for lack of data before or after it."
+        for origin, lacking in left_out.items()
+    ]
     result = Backtest(
-        scores, kind, baseline, seed, table.attrs.get("source", ""), backends, done.resumed, notes
+        scores, kind, baseline, seed, table.attrs.get("source", ""), backends, done.resumed, notes, left_out
     )
     for note in notes:
         warn(note)
@@ -235,12 +247,20 @@ def _tasks(
         past = backtest_cases.known_at(table, int(origin))  # type: ignore[arg-type]
         own = backtest_cases.by_location(past[past["location"].isin(at_origin["location"])])
         apart = [(own[str(name)], part) for name, part in at_origin.groupby("location", sort=False)]
+        weights = (
+            None if regions is None or regions.weights is None else known_by(regions.weights, int(origin))
+        )  # type: ignore[arg-type]
         for (label, method), model in runs.items():
             task: Callable[..., _Task] = partial(_Task, label, model, method, **sampling)
             if (label, method) == (BASELINES[model.kind], "plugin"):
                 yield from (task(seen, part) for seen, part in apart)
             elif regions is not None:
-                yield task(past, at_origin, steps=[*steps, replace(regions, panel=past)], total=total)
+                yield task(
+                    past,
+                    at_origin,
+                    steps=[*steps, replace(regions, panel=past, weights=weights)],
+                    total=total,
+                )
             else:
                 yield from (
                     task(seen, part, steps=steps)

@@ -171,3 +171,9 @@ def find_cases(
     cases = cases.iloc[np.lexsort((cases["horizon"], cases["origin"], place))].reset_index(drop=True)
     cases.attrs = {}
     return cases
+
+
+def left_out(cases: pd.DataFrame, names: list[str]) -> dict[int, list[str]]:
+    """By origin, the locations that have no case there."""
+    lacking = {origin: sorted(set(names) - set(own)) for origin, own in cases.groupby("origin")["location"]}
+    return {int(str(origin)): own for origin, own in lacking.items() if own}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayes_tfr.data.text import counted
+from bayes_tfr.data.text import counted, listing
 from bayes_tfr.errors import InputError, suggest
 from bayes_tfr.inference.fit import SAMPLED_BY
 
@@ -44,6 +44,8 @@ class Backtest:
         Those that sampled the Bayesian fits.
     resumed, notes
         How many fits an earlier run had finished; and what a reader should know.
+    left_out
+        By origin, the locations that had nothing to score.
     """
 
     scores: pd.DataFrame
@@ -54,6 +56,7 @@ class Backtest:
     backends: tuple[str, ...] = ()
     resumed: int = 0
     notes: list[str] = field(default_factory=list)
+    left_out: dict[int, list[str]] = field(default_factory=dict)
 
     @cached_property
     def failures(self) -> pd.DataFrame:
@@ -70,7 +73,9 @@ class Backtest:
         )
         total = counted(len(self.scores[FIT].drop_duplicates()), "forecast")
         kept = f", and {unconverged:,} did not converge but were scored" if unconverged else ""
-        return f"Of {total}, {f'{failed:,}' if failed else 'none'} failed{kept}."
+        lacking = sorted({name for names in self.left_out.values() for name in names})
+        short = f" Too short to score at some origins: {listing(lacking)}." if lacking else ""
+        return f"Of {total}, {f'{failed:,}' if failed else 'none'} failed{kept}.{short}"
 
     def summary(self, by: str | Sequence[str] | None = "horizon") -> pd.DataFrame:
         """Mean scores for each model and method, by any columns of `scores`, or overall with None.

@@ -1,7 +1,6 @@
 """The Numba routines that replay a tape. They are compiled once and cached on disk, if it can be written."""
 
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -9,23 +8,12 @@ import numba
 import numpy as np
 from numba import types
 
+from bayes_tfr.compiled import compiled, jit
 from bayes_tfr.fast import tape
 
 ADD, SUB, MUL, DIV, MAX = tape.ADD, tape.SUB, tape.MUL, tape.DIV, tape.MAX
 LOG, EXP, SQRT, LOG1P, EXPM1 = tape.LOG, tape.EXP, tape.SQRT, tape.LOG1P, tape.EXPM1
 SOFTPLUS, ERF, LOG_NDTR, NDTRI = tape.SOFTPLUS, tape.ERF, tape.LOG_NDTR, tape.NDTRI
-
-
-def _compile(compiler: Callable[..., Any], function: Callable, *signature: Any, **options: Any) -> Any:
-    try:
-        return compiler(*signature, cache=True, **options)(function)
-    except (RuntimeError, OSError):  # Numba has nowhere to write, as in a read-only install with no home
-        return compiler(*signature, **options)(function)
-
-
-def jit(function: Callable) -> Any:
-    """Compile with Numba, to run without the GIL."""
-    return _compile(numba.njit, function, error_model="numpy", nogil=True)
 
 
 @jit
@@ -179,4 +167,4 @@ def c_functions() -> tuple[Any, Any]:
     array = types.CPointer(types.double)
     density = types.int64(types.uint64, array, array, array, types.voidptr)
     store = types.int64(types.uint64, types.uint64, array, array, types.voidptr)
-    return _compile(numba.cfunc, _log_density, density), _compile(numba.cfunc, _copy_draw, store)
+    return compiled(numba.cfunc, _log_density, density), compiled(numba.cfunc, _copy_draw, store)

@@ -1,5 +1,6 @@
 """The call to nutpie's NUTS that needs no PyMC."""
 
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ STATISTICS = {
     "mean_tree_accept": "acceptance_rate",
 }
 """nutpie's names for the statistics that are kept, and ArviZ's."""
+_LONGEST_WAIT = 60.0
 
 
 class FastPathError(SamplingError):
@@ -78,8 +80,9 @@ def _run(density: Density, centre: np.ndarray, settings: "Settings", seed: int) 
         if report is not None:
             report(sum(chain.finished_draws for chain in chains) / sum(chain.total_draws for chain in chains))
 
+    model = _as_nutpie_model(density, len(centre), start)  # named, so that it outlives a failure
     running = nutpie.sample(
-        _as_nutpie_model(density, len(centre), start),
+        model,
         draws=settings.draws * settings.thin,
         tune=settings.tune,
         chains=settings.chains,
@@ -103,9 +106,19 @@ def _run(density: Density, centre: np.ndarray, settings: "Settings", seed: int) 
 
 
 def failure(error: Exception) -> SamplingError:
-    """A sampler's own error, in our words."""
+    """A sampler's own error, in our words, once the process has come to rest.
+
+    nutpie raises one chain's failure while the others run on. They crash a process that frees their data or exits.
+    """
+    deadline, busy = time.monotonic() + _LONGEST_WAIT, True
+    while busy and time.monotonic() < deadline:
+        used = time.process_time()
+        time.sleep(0.3)
+        busy = time.process_time() - used > 0.003
     reason = str(error).partition("\n")[0]
-    return SamplingError(f"The sampler failed: {reason}. Check that the priors suit the data.")
+    return SamplingError(
+        f"The sampler failed: {reason}. Check that the priors suit the data, and that the bounds lie well outside them."
+    )
 
 
 def sample(density: Density, centre: np.ndarray, settings: "Settings", seed: int) -> Chains:

@@ -1,11 +1,13 @@
 """From a model's block to a `Fit`, by either method."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 
 import numpy as np
 import xarray as xr
 
 from bayes_tfr.aliases import Record
+from bayes_tfr.density.parameters import Values
 from bayes_tfr.errors import ConvergenceWarning, PriorError, warn
 from bayes_tfr.fast.chains import Chains
 from bayes_tfr.fast.nuts import FastPathError
@@ -16,6 +18,8 @@ from bayes_tfr.inference.groups import label_values
 from bayes_tfr.inference.settings import Settings, check_draws, settings_for
 from bayes_tfr.models.block import Block
 from bayes_tfr.models.seeds import stream
+
+_AT_LIMIT = 1e-4
 
 
 def _cautions(block: Block, *more: str) -> list[str]:
@@ -114,10 +118,22 @@ def adopt(block: Block, idata: xr.DataTree, name: str, seed: int) -> Fit:
     return _flagged(Fit(block.model, block.data, "bayes", seed, settings, groups, _cautions(block, *unsure)))
 
 
+def _on_limits(block: Block, estimated: Values) -> Iterator[str]:
+    """A caution for each estimate that sits on a limit of its range."""
+    values = block.space.fixed | estimated
+    for p in (p for p in block.space.free if not (p.held or p.latent) and p.name in estimated):
+        ends = [end for end in (*block.space.limits(p, values), p.low, p.high) if end is not None]
+        if on := [end for end in ends if (np.abs(values[p.name] - end) < _AT_LIMIT).any()]:
+            yield (
+                f"The plug-in estimate of {p.name} sits on its limit, {float(np.ravel(on[0])[0]):.3g}, so its "
+                "intervals may be far too narrow. Prefer the Bayesian forecast, or fix that value."
+            )
+
+
 def fit_plugin(block: Block, seed: int, draws: int | None) -> Fit:
     """Estimate one point."""
-    settings, cautions = settings_for(block.sampling, {"draws": draws}), _cautions(block)
-    estimate = block.model.estimate(block.data)
+    settings, estimate = settings_for(block.sampling, {"draws": draws}), block.model.estimate(block.data)
+    cautions = _cautions(block, *_on_limits(block, estimate.values))
 
     def label(values: Record, *, derive: bool) -> xr.Dataset:
         one = {name: np.array(value, float)[None] for name, value in values.items()}

@@ -75,6 +75,12 @@ def load(path: str | Path, model: Model | type[Model] | None = None) -> Fit:
     except OSError as error:
         raise StorageError(f"Cannot open the saved fit {path}: {error.strerror}. Check the path.") from None
     try:
+        import h5py
+
+        with h5py.File(
+            io.BytesIO(content)
+        ) as file:  # h5netcdf prints a traceback if it fails while it opens a file
+            dict(file.attrs)
         with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
             fit = _restore(tree.load(), str(path), anonymous=model is not None)
     except BayesTFRError:

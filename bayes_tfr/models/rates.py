@@ -1,5 +1,7 @@
 """Rates by age and year, added up along each cohort. A missing year is interpolated, with its uncertainty."""
 
+from functools import cache
+
 import numpy as np
 import xarray as xr
 
@@ -7,7 +9,10 @@ from bayes_tfr.data.about import about
 from bayes_tfr.models.base import Paths, Target
 from bayes_tfr.theory import lexis
 
+LONGEST_GAP = 5
+"""Years in a row that are interpolated. A longer gap may hide a collapse, of which the years around it show nothing."""
 _TOO_OLD = "its first ages were not observed"
+_NEGLIGIBLE = 0.002
 
 
 def rate_surface(data: xr.Dataset) -> xr.DataArray:
@@ -25,15 +30,27 @@ def rate_surface(data: xr.Dataset) -> xr.DataArray:
 def unusable(data: xr.Dataset) -> dict[int, str]:
     """The cohorts that the rates cannot complete, each with the reason."""
     cohorts, ages = data["cohort"].values, data["age"].values
-    seen = rate_surface(data).notnull().values
+    surface = rate_surface(data)
+    seen = surface.notnull().values
     since = np.where(seen.any(axis=0), seen.argmax(axis=0), 0)
     # Rates from before an age was first recorded cannot be interpolated, but a rare age does no harm.
     too_early = np.add.outer(np.arange(len(cohorts)), np.arange(len(ages))) < since
-    typical = lexis.fill_gaps(rate_surface(data).values)[0]
-    unknown = too_early @ typical > 0.002 * typical.sum()
+    typical = lexis.fill_gaps(surface.values)[0]
+    unknown = too_early @ typical > _NEGLIGIBLE * typical.sum()
     unknown |= np.arange(len(cohorts)) < seen.any(axis=1).argmax()
     unknown &= data["cumulative"].isnull().all("age").values
     reasons = dict.fromkeys(cohorts[unknown].tolist(), _TOO_OLD)
+    long, last_total = lexis.gap_lengths(surface.values) > LONGEST_GAP, data["cumulative"].notnull().values
+    is_open = ~np.logical_or.accumulate(last_total[:, ::-1], axis=1)[:, ::-1]  # no later total is known
+    rows = np.add.outer(np.arange(len(cohorts)), np.arange(len(ages)))
+    lacking = (
+        np.pad(long, ((0, max(rows.max() + 1 - len(long), 0)), (0, 0)))[rows, np.arange(len(ages))] & is_open
+    )
+    if (lost := ~unknown & (lacking @ typical > _NEGLIGIBLE * typical.sum())).any():
+        years = surface["year"].values[np.unique(rows[lost][lacking[lost] & (typical > typical.max() / 100)])]
+        span = f" between {years[0]} and {years[-1]}" if len(years) else ""
+        reason = f"the rates have a gap of more than {LONGEST_GAP} years{span}. Add them, or give an earlier --origin"
+        reasons |= dict.fromkeys(cohorts[lost].tolist(), reason)
     absent = (data["rate"].isnull() & data["cumulative"].isnull()).all("age").values
     reasons |= dict.fromkeys(cohorts[absent].tolist(), "none of its ages was observed")
     for cohort, age in np.argwhere(data["rate"].values < 0)[::-1]:
@@ -63,6 +80,7 @@ def cumulate(data: xr.Dataset, target: Target, future: np.ndarray, rng: np.rando
 
     paths = np.empty((len(target["age"]), len(rows), count))
     total, gaps = np.zeros((len(rows), count)), 0
+    shock = cache(lambda row: rng.standard_normal(count))  # a good or a bad time lasts, and touches all ages
     for age in range(len(paths)):
         if age < past.shape[1]:
             ahead = rows + age >= len(past)
@@ -72,7 +90,7 @@ def cumulate(data: xr.Dataset, target: Target, future: np.ndarray, rng: np.rando
             for row in np.flatnonzero(~ahead & np.isnan(totals[:, age])):
                 cell = rows[row] + age, age
                 if errors[cell] > 0:
-                    total[row] += np.maximum(rng.normal(0, errors[cell], count), -filled[cell])
+                    total[row] += np.maximum(errors[cell] * shock(row), -filled[cell])
                     gaps += 1
             total = np.minimum(total, ceiling[:, age, None])
             known = ~np.isnan(totals[:, age])

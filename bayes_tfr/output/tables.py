@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data import csv_safe
+from bayes_tfr.data.about import about
+from bayes_tfr.draws import as_rows
 from bayes_tfr.inference.cohort_forecast import CohortForecast
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.forecast import Forecast
@@ -56,7 +58,17 @@ def fit_tables(fits: Sequence[Fit], location: str) -> dict[str, pd.DataFrame]:
     }
 
 
-def trajectories_csv(forecast: Forecast, location_id: str, count: int | None) -> bytes:
+def _past(forecast: PeriodForecast, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The years before the origin, in the forecast's own steps, and some paths' TFRs in them. Gaps are interpolated."""
+    past = pd.DataFrame(as_rows(forecast.past)[rows].T, forecast.past["year"].values)
+    past.loc[forecast.origin] = forecast.start.values.ravel()[rows]
+    years = np.arange(past.dropna().index[0], forecast.origin + 1, about(forecast.data).step)
+    return years[:-1], past.reindex(years).interpolate().to_numpy()[:-1].T
+
+
+def trajectories_csv(
+    forecast: Forecast, location_id: str, count: int | None, with_past: bool = False
+) -> bytes:
     """`count` paths, evenly spaced among the draws. A period forecast has the layout that bayesPop reads.
 
     The same draws are taken for every location, so the paths of a pooled model stay joint. A cohort
@@ -67,11 +79,15 @@ def trajectories_csv(forecast: Forecast, location_id: str, count: int | None) ->
 
     draws = forecast.draws if isinstance(forecast, PeriodForecast) else forecast.draws.isel(age=-1)
     times = draws[draws.dims[2]].values
-    paths = draws.values.reshape(-1, len(times))
+    count = count or draws[..., 0].size
+    rows = np.arange(count) * draws[..., 0].size // count
+    paths = as_rows(draws)[rows]
     if isinstance(forecast, PeriodForecast):  # bayesPop needs the present year too
-        times, paths = np.r_[forecast.origin, times], np.c_[forecast.start.values.ravel(), paths]
-    count = count or len(paths)
-    paths = paths[np.arange(count) * len(paths) // count]
+        years, past = _past(forecast, rows) if with_past else ([], paths[:, :0])
+        times, paths = (
+            np.r_[years, forecast.origin, times].astype(int),
+            np.c_[past, forecast.start.values.ravel()[rows], paths],
+        )
     columns = {"Year": np.tile(times, count), "Trajectory": np.repeat(np.arange(1, count + 1), len(times))}
     columns["TF"] = paths.ravel().astype(np.float32)
     if isinstance(forecast, CohortForecast):
@@ -90,5 +106,5 @@ def trajectories_csv(forecast: Forecast, location_id: str, count: int | None) ->
         .removesuffix("\n")
         .encode()
     )
-    rows = sink.getvalue().to_pybytes().removesuffix(b"\n").replace(b"\n", b"\n" + prefix)
-    return ",".join(["LocID", *columns]).encode() + b"\n" + prefix + rows + b"\n"
+    lines = sink.getvalue().to_pybytes().removesuffix(b"\n").replace(b"\n", b"\n" + prefix)
+    return ",".join(["LocID", *columns]).encode() + b"\n" + prefix + lines + b"\n"

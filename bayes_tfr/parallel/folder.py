@@ -5,14 +5,15 @@ import json
 import re
 import zipfile
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
 from bayes_tfr import files
 from bayes_tfr.aliases import Record
 from bayes_tfr.data.text import listing
-from bayes_tfr.errors import warn
+from bayes_tfr.errors import StorageError, warn
 
 PARTS = ".parts"
 _OUTPUTS = re.compile(
@@ -57,6 +58,25 @@ class Folder:
     def __init__(self, path: str | Path, parts: str = PARTS) -> None:
         self.path, self.parts = Path(path), Path(path) / parts
         files.make_folder(self.path, parts)
+
+    def __enter__(self) -> Self:
+        """Lock the folder. The system lets go of the lock however the process ends."""
+        from filelock import FileLock, Timeout
+
+        self._lock = FileLock(self.path / PARTS / "lock", blocking=False)
+        try:
+            self._lock.acquire()
+        except Timeout:
+            raise StorageError(
+                f"Another run is writing to {self.path}, and their files would mix. Wait for it, "
+                "or choose another --out."
+            ) from None
+        except (OSError, NotImplementedError):
+            warn(f"{self.path} cannot be locked. Let no other run write to it meanwhile.")
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._lock.release()
 
     def _part(self, key: str) -> Path:
         return self.parts / f"{key[:32]}.zip"
@@ -115,3 +135,8 @@ class Folder:
             shown = listing(sorted(names, key=lambda name: "/" in name), 40)
             warn(f"Left from an earlier run, and not part of this one: {shown}.")
         return names
+
+
+def opened(path: str | Path | None, parts: str = PARTS) -> AbstractContextManager[Folder | None]:
+    """The locked folder, if a `path` is given."""
+    return nullcontext() if path is None else Folder(path, parts)

@@ -1,7 +1,7 @@
 """Paths of each region's TFR: the total's paths, times the region's ratio to it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +22,7 @@ from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.regional.data import regions_of
 from bayes_tfr.models.regional.model import Ratios, Regional
 from bayes_tfr.models.seeds import stream
-from bayes_tfr.regions.weights import own_weights, shares
+from bayes_tfr.regions.weights import own_weights, read_weights, share_in, shares
 from bayes_tfr.summaries import QUANTILES
 
 if TYPE_CHECKING:
@@ -76,13 +76,16 @@ class RegionalForecast(Draws):
     fit
         The fit of the regions' ratios, to check or save.
     weights
-        Each region's share in the total, if that is known.
+        Each region's share in the total at the origin, if that is known.
+    weights_by_year
+        The shares then and in later years, as ``location, year, value``.
     """
 
     total: PeriodForecast
     fit: Fit
     weights: pd.Series | None = None
     notes: list[str] = field(default_factory=list)
+    weights_by_year: pd.DataFrame | None = None
 
     @property
     def regions(self) -> list[str]:
@@ -106,7 +109,7 @@ class RegionalForecast(Draws):
     @cached_property
     def baseline(self) -> "RegionalForecast | None":
         """In a scenario, the forecast without its conditions."""
-        return self.total.baseline and RegionalForecast(self.total.baseline, self.fit, self.weights)
+        return self.total.baseline and replace(self, total=self.total.baseline, notes=[])
 
     def _ratios(self, name: str) -> np.ndarray:
         draws, own = self.total.draws, self._own(name)
@@ -122,8 +125,12 @@ class RegionalForecast(Draws):
         """The factor, by path and year, that keeps the regions' weighted mean at its `gap` from the total."""
         if self.weights is None:
             return 1.0
+        given = self.weights if self.weights_by_year is None else self.weights_by_year
+        years, table = self.total.draws["year"], shares(given, self.weights.index, self.total.origin)
         return self.gap / sum(
-            share * self._ratios(str(name))[:, 1:] for name, share in self.weights.items() if share
+            share_in(years, share).values * self._ratios(str(name))[:, 1:]
+            for name, share in table.items()
+            if share.any()
         )
 
     location = ""
@@ -214,8 +221,12 @@ def with_shares(data: xr.Dataset, weights: Input) -> xr.Dataset:
     """Prepared regions with their shares of the `weights`, if there are any, so that their fit keeps them."""
     if weights is None:
         return data
-    return data.assign(
-        share=("location", shares(weights, data["location"].values, about(data).origin).to_numpy())
+    table = shares(weights, data["location"].values, about(data).origin)
+    data = data.drop_dims("share_year", errors="ignore").assign(share=("location", table.iloc[0].to_numpy()))
+    if len(table) == 1:
+        return data
+    return data.assign_coords(share_year=table.index.to_numpy()).assign(
+        share_by_year=(("share_year", "location"), table.to_numpy())
     )
 
 
@@ -291,8 +302,14 @@ def forecast_regions(
     else:
         prepared = set_up_regions(forecast.data, regions, weights, model, data_error)
         fit, weights = fit_regions(*prepared, forecast), None
-    kept = with_shares(fit.data, weights).get("share")
-    result = RegionalForecast(forecast, fit, None if kept is None else kept.to_series())
+    kept = with_shares(fit.data, weights)
+    now = kept["share"].to_series() if "share" in kept else None
+    by_year = None if now is None else read_weights(now)
+    if "share_by_year" in kept:
+        by_year = (
+            kept["share_by_year"].to_series().rename_axis(["year", "location"]).rename("value").reset_index()
+        )
+    result = RegionalForecast(forecast, fit, now, [], by_year)
     result.notes.extend(_notes(result))
     return result
 

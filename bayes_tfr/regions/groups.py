@@ -15,7 +15,7 @@ from bayes_tfr.draws import Draws
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.regions.forecast import RegionalForecast, RegionForecast
-from bayes_tfr.regions.weights import shares
+from bayes_tfr.regions.weights import share_in, shares
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +32,7 @@ _DRAWN_APART = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GroupForecast(Draws):
-    """Paths of a group's TFR, by ``chain``, ``draw`` and ``year``, and each member's share in it."""
+    """Paths of a group's TFR, by ``chain``, ``draw`` and ``year``, and each member's share in it at the origin."""
 
     draws: xr.DataArray
     weights: pd.Series
@@ -90,7 +90,7 @@ def forecast_group(
         Their women: a mapping, a series or a file. By default those of a `RegionalForecast`.
     """
     if isinstance(forecasts, RegionalForecast):
-        known, select, default = forecasts.regions, forecasts.select, forecasts.weights
+        known, select, default = forecasts.regions, forecasts.select, forecasts.weights_by_year
     elif isinstance(forecasts, PeriodForecast):
         known, select, default = forecasts.locations, forecasts.select, None
     else:
@@ -114,5 +114,7 @@ def forecast_group(
     notes = _doubts(members, drawn_together=isinstance(forecasts, PeriodForecast))
     for note in notes:
         warn(note)
-    history = pd.concat([one.history * own[one.location] for one in members], axis=1).dropna().sum(axis=1)
-    return GroupForecast(add_up(one.draws * own[one.location] for one in members), own, notes, history)
+    now = own.iloc[0].rename(None)
+    history = pd.concat([one.history * now[one.location] for one in members], axis=1).dropna().sum(axis=1)
+    parts = (one.draws * share_in(one.draws["year"], own[one.location]) for one in members)
+    return GroupForecast(add_up(parts), now, notes, history)

@@ -5,7 +5,7 @@ import pandas as pd
 from bayes_tfr.aliases import Input
 from bayes_tfr.data import split_panel
 from bayes_tfr.data.matching import find_locations
-from bayes_tfr.data.text import shown
+from bayes_tfr.data.text import looks_like_a_path, shown
 from bayes_tfr.errors import DataError, InputError, suggest
 from bayes_tfr.models.regional.data import regions_of
 from bayes_tfr.regions.weights import own_weights, weights_by_year
@@ -19,6 +19,8 @@ def total_of(panel: pd.DataFrame, name: str, weights: Input = None) -> pd.Series
     known = [str(location) for location in panel["location"].unique()]
     if found := find_locations([name], known):
         return split_panel(panel[panel["location"] == found[name]])[found[name]]
+    if looks_like_a_path(name):
+        raise InputError(f"--total {name} is neither a location in the data nor a saved fit. Check the path.")
     is_named = "total" in panel and bool(find_locations([name], panel["total"].dropna().unique()))
     unweighted = own_weights(panel, weights) is None
     if unweighted or (suggest(name, known, _NEARLY) and not is_named):

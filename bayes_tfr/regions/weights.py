@@ -5,29 +5,53 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_tfr.aliases import Input
 from bayes_tfr.data.ages import FERTILE_AGES
 from bayes_tfr.data.matching import find_locations
+from bayes_tfr.data.notes import Notes
+from bayes_tfr.data.side_files import side_file
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import DataError, InputError
 
 
-def _from_file(source: Input) -> pd.DataFrame:
+def _without_years(source: Input, error: DataError) -> pd.DataFrame:
+    """Names in the first column. The weights are in the only column of numbers, or in the one that is named so."""
     from bayes_tfr.data.files.cells import parse_number
-    from bayes_tfr.data.files.counts import read_counts, read_rows
-    from bayes_tfr.data.files.grid import Column, NoTable, grid_of
+    from bayes_tfr.data.files.counts import read_rows
+    from bayes_tfr.data.files.grid import grid_of
     from bayes_tfr.data.files.numbers import read_numbers
+    from bayes_tfr.data.files.vocabulary import plain, says
+
+    rows = [row for row in read_rows(source) if row[0]]
+    first = next((at for at, row in enumerate(rows) if any(map(parse_number, row[1:]))), None)
+    if first is None:
+        raise DataError(f"{error} For weights, two columns are enough: location,weight.")
+    header, rows = rows[first - 1] if first else [""] * len(rows[0]), rows[first:]
+    numeric = [at for at in range(1, len(header)) if any(parse_number(row[at]) for row in rows)]
+    with side_file(source) as (_, choices):
+        named = [at for at in numeric if says(header[at], "women", "exposure")]
+        asked = [at for at in numeric if plain(header[at]) == plain(choices.get("column", "?"))]
+        found = asked if "column" in choices else named or numeric
+        if len(found) != 1 or says(header[found[0]], "code"):
+            raise DataError(
+                f"The weights could be in {listing(header[at] for at in numeric)}. Name their column 'weight', or "
+                f'choose it, as in --column "{header[numeric[-1]]}".'
+            )
+    rows = [row for row in rows if parse_number(row[found[0]]) or not row[found[0]]]
+    values = read_numbers([grid_of(rows).columns[found[0]]], np.arange(len(rows)), Notes(), counts=True)[0]
+    return pd.DataFrame({"location": [row[0] for row in rows], "year": 0, "value": values[:, 0]})
+
+
+def _from_file(source: Input) -> pd.DataFrame:
+    from bayes_tfr.data.files.counts import read_counts
+    from bayes_tfr.data.files.grid import NoTable
 
     try:
         table = read_counts(source, "exposure")
     except NoTable as error:  # a table without years
-        rows = [row for row in read_rows(source) if row[0] and (parse_number(row[-1]) or not row[-1])]
-        if not rows or len(rows[0]) != 2:
-            raise DataError(f"{error} For weights, two columns are enough: location,weight.") from None
-        cells: list[Column] = grid_of(rows).columns[1:]
-        values = read_numbers(cells, np.arange(len(rows)), [], counts=True)[0]
-        return pd.DataFrame({"location": [row[0] for row in rows], "year": 0, "value": values[:, 0]})
+        return _without_years(source, error)
     if "age" in table:
         table = table[table["age"].between(*FERTILE_AGES)].dropna(subset="value")
         ages = np.minimum(table["width"], FERTILE_AGES[1] + 1 - table["age"])
@@ -74,10 +98,27 @@ def weights_by_year(weights: Input, locations: Iterable[str], years: Any) -> pd.
     return wide.set_axis(names, axis=1)
 
 
-def shares(weights: Input, locations: Iterable[str], origin: int) -> pd.Series:
-    """Each location's share of the weight at the `origin`."""
-    last = weights_by_year(weights, locations, [origin]).iloc[0]
-    return last / last.sum()
+def shares(weights: Input, locations: Iterable[str], origin: int) -> pd.DataFrame:
+    """Each location's share of the weight: at the `origin`, and in any later years that the `weights` give."""
+    table = read_weights(weights)
+    later = sorted(set(table.loc[table["year"] > origin, "year"]))
+    wide = weights_by_year(table, locations, [origin, *later])
+    if not (sums := wide.sum(axis=1)).all():
+        raise InputError(
+            f"The weights of {listing(wide.columns)} are all 0 in {sums.idxmin()}. Give some a weight."
+        )
+    return wide.div(sums, axis=0)
+
+
+def share_in(years: xr.DataArray, share: pd.Series) -> xr.DataArray:
+    """One column of `shares` in the `years`: on a line between the given ones, and constant after the last."""
+    return years.copy(data=np.interp(years, share.index, share))
+
+
+def known_by(weights: Input, origin: int) -> pd.DataFrame:
+    """The weights up to the `origin`, or else the earliest, as a backtest may use them."""
+    table = read_weights(weights).dropna()
+    return table[table["year"] <= table.groupby("location")["year"].transform("min").clip(lower=origin)]
 
 
 def own_weights(panel: pd.DataFrame, weights: Input) -> Any:

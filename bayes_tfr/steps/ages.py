@@ -41,11 +41,14 @@ class Ages(Step):
 
     def check(self, outline: Outline) -> None:
         self.pattern, self._tables = choose_pattern(self.pattern, self.rates), {}
+        if "groups" in outline.done:
+            warn("The groups get no rates by age, since their step comes first. Put it after Ages.")
         for name, place in outline.shown.items():
             lender = place.total if self.rates is None and place.total else None
             try:
                 self._tables[name] = table = rates_for(place.data, self._own_rates(name, place.total), lender)
                 check_paths(outline.paths, len(place.years), table.shape[1])
+                place.ages = tuple(table.columns)
             except InputError as error:
                 outline.refused[name] = error
 

@@ -41,6 +41,8 @@ class Place:
         Places with the same number come from one fit.
     total, shown
         For a region: whose it is, and whether it was asked for.
+    ages
+        Once it is forecast by age: each group's first age and width.
     """
 
     code: str
@@ -52,6 +54,7 @@ class Place:
     job: int = 0
     total: str = ""
     shown: bool = True
+    ages: tuple[tuple[int, int], ...] = ()
 
     @cached_property
     def data(self) -> xr.Dataset:

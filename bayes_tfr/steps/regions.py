@@ -3,19 +3,20 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.ages.forecast import mean_ages, rates_table
 from bayes_tfr.aliases import Setting
 from bayes_tfr.data import identify
 from bayes_tfr.data.about import about
 from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data.series import step_of
 from bayes_tfr.data.text import listing
-from bayes_tfr.draws import Output
+from bayes_tfr.draws import Draws, Output
 from bayes_tfr.errors import DataError, InputError, warn
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.settings import check_paths
@@ -30,8 +31,9 @@ from bayes_tfr.regions.forecast import (
     set_up_regions,
 )
 from bayes_tfr.regions.groups import TOO_NARROW
-from bayes_tfr.regions.weights import shares
+from bayes_tfr.regions.weights import share_in, shares
 from bayes_tfr.steps.base import Outline, Step
+from bayes_tfr.summaries import summary_table
 
 
 @dataclass
@@ -95,9 +97,9 @@ class Regions(Step):
 
 @dataclass
 class _Shares(Output):
-    parts: dict[str, xr.DataArray]
+    parts: list[tuple[str, xr.DataArray]]
 
-    def summands(self) -> dict[str, xr.DataArray]:
+    def summands(self) -> list[tuple[str, xr.DataArray]]:
         return self.parts
 
 
@@ -115,26 +117,37 @@ class Groups(Step):
             raise InputError(
                 "A group's TFR needs each location's women. Give --weights FILE, or a column of women."
             )
-        shown, self._shares = outline.shown, {}
+        shown, self._shares, self._by_age = outline.shown, {}, set[str]()
         for group, members in self.members.items():
             names = match_locations(members, outline.places)
             if absent := [name for name in names if name not in shown]:
                 raise InputError(
                     f"The group {group} has {absent[0]}, which is not forecast. Add it to --location."
                 )
-            self._shares[group] = shares(self.weights, names, shown[names[0]].origin).to_dict()
+            self._shares[group] = shares(self.weights, names, shown[names[0]].origin)
+            if len(ages := {shown[name].ages for name in names}) > 1:
+                warn(f"The members of {group} differ in their age groups, so it gets no rates by age.")
+            elif ages != {()}:
+                self._by_age.add(group)
         if not outline.are_joint:
             warn(TOO_NARROW.format(listing(self.members)))
 
     def only(self, locations: Collection[str]) -> Self:
         step = replace(self, members={}, weights=None)
-        step._shares = {
-            group: {name: own[name] for name in own if name in locations}
-            for group, own in self._shares.items()
-        }
+        step._shares = {group: own.filter(locations) for group, own in self._shares.items()}
+        step._by_age = self._by_age
         return step
 
     def __call__(self, forecast: PeriodForecast, rng: np.random.Generator) -> PeriodForecast:
-        name = forecast.location
-        parts = {group: own[name] * forecast.draws for group, own in self._shares.items() if name in own}
+        name, parts = forecast.location, []
+        for group, own in ((group, own) for group, own in self._shares.items() if name in own):
+            share = share_in(forecast.draws["year"], own[name])
+            parts.append((group, forecast.draws * share))
+            if group in self._by_age:
+                parts.append((group, cast(Draws, forecast.outputs["ages"]).draws * share))
         return forecast.with_output(self.name, _Shares(parts))
+
+    def summarise(self, paths: xr.DataArray) -> dict[str, pd.DataFrame]:
+        if "age" not in paths.dims:
+            return super().summarise(paths)
+        return {"by_age": rates_table(paths), "mean_age": summary_table(mean_ages(paths))}

@@ -1,13 +1,14 @@
 """The compiled loops of `bounded_paths`, kept apart so that Numba loads only when they are needed."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from bayes_tfr.compiled import jit
 
 type Array = NDArray[np.float64]
 
 
-@njit(cache=True)
+@jit
 def fill_paths(
     mean: Array,
     impulse: Array,
@@ -49,7 +50,7 @@ def fill_paths(
     return True
 
 
-@njit(cache=True)
+@jit
 def _attempt(
     impulse: Array, loadings: Array, low: Array, high: Array, rng: np.random.Generator, path: Array
 ) -> bool:
@@ -71,7 +72,7 @@ def _attempt(
     return True
 
 
-@njit(cache=True)
+@jit
 def _fill_covariance(impulse: Array, loadings: Array, covariance: Array) -> None:
     steps = len(impulse)
     for lag in range(steps):
@@ -84,7 +85,7 @@ def _fill_covariance(impulse: Array, loadings: Array, covariance: Array) -> None
             covariance[step, step + lag] = covariance[step + lag, step] = total
 
 
-@njit(cache=True, error_model="numpy")
+@jit
 def _travel(
     path: Array, velocity: Array, covariance: Array, low: Array, high: Array, left: float, max_bounces: int
 ) -> bool:
@@ -116,7 +117,7 @@ def _travel(
     return False
 
 
-@njit(cache=True, error_model="numpy")
+@jit
 def _exit_time(position: float, velocity: float, bound: float) -> float:
     """tan(t/2) at the next upward crossing of `bound`, or infinity if there is none within half a turn."""
     room = max(bound - position, 0.0)

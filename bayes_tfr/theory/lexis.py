@@ -28,15 +28,27 @@ def fill_gaps(surface: np.ndarray) -> np.ndarray:
     return filled
 
 
+def _distances(surface: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The years since each age was last observed, and until it is next. Either may be infinite."""
+    seen, years = ~np.isnan(surface), np.arange(len(surface), dtype=float)[:, None]
+    since = years - np.maximum.accumulate(np.where(seen, years, -np.inf))
+    return since, np.minimum.accumulate(np.where(seen, years, np.inf)[::-1])[::-1] - years
+
+
+def gap_lengths(surface: np.ndarray) -> np.ndarray:
+    """For each missing rate after an age's first, how many years in a row that age lacks. Elsewhere 0."""
+    since, until = _distances(surface)
+    until = np.minimum(until, len(surface) - np.arange(len(surface))[:, None])
+    return np.where(np.isnan(surface) & np.isfinite(since), since + until - 1, 0)
+
+
 def gap_errors(surface: np.ndarray) -> np.ndarray:
     """The standard deviation of each rate that `fill_gaps` supplies, and 0 for an observed one.
 
     It is that of a random walk tied to the nearest observed years, whose steps have the size that the
     age's own yearly changes have.
     """
-    seen, years = ~np.isnan(surface), np.arange(len(surface), dtype=float)[:, None]
-    since = years - np.maximum.accumulate(np.where(seen, years, -np.inf))
-    until = np.minimum.accumulate(np.where(seen, years, np.inf)[::-1])[::-1] - years
+    since, until = _distances(surface)
     changes = np.diff(surface, axis=0)
     step_variance = np.nansum(changes**2, axis=0) / np.maximum((~np.isnan(changes)).sum(axis=0), 1)
     with np.errstate(divide="ignore"):

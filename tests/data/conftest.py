@@ -16,3 +16,4 @@ def write(tmp_path):
 @pytest.fixture(autouse=True)
 def own_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("BAYES_TFR_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr("bayes_tfr.data.limits.PAUSES", (0, 0), raising=False)

@@ -12,6 +12,7 @@ import bayes_tfr as bt
 from bayes_tfr.data.read import read_tidy
 
 AWKWARD = Path(__file__).with_name("awkward")
+BY_MONTH = ["--exposure", AWKWARD / "births_by_month_women.csv"]
 
 
 def printed(run, name, *flags):
@@ -38,6 +39,20 @@ def printed(run, name, *flags):
         ("tfr_beside_age_shares.csv", [], "year == 2010", 1.80),
         ("observed_beside_vintages.csv", ["--column", "Observed"], "year == 2000", 1.74),
         ("year_with_note.csv", [], "year == 2018", 1.73),
+        (
+            "origin_taken_for_country.csv",
+            ["--column", "Norwegen"],
+            "location == 'Stadt Nordheim' and age == 25 and year == 2000",
+            0.063,
+        ),
+        ("place_taken_for_indicator.csv", [], "location == 'Stadt Nordheim' and year == 2000", 1.3),
+        ("subtotal_fills_missing_age.txt", [], "age >= 40 and year == 2000", 0.014),
+        ("births_by_month_and_age.txt", BY_MONTH, "age == 25 and year == 2000", 0.096),
+        ("age_beside_age_width.csv", [], "location == 'NRL' and age == 30 and year == 2000", 0.11),
+        ("two_references_for_one_country.csv", [], "age == 30", 0.11),
+        ("rates_per_10000.tsv", [], "age == 30 and year == 2000", 0.11),
+        ("grand_total_row.txt", [], "age == 25 and year == 2000", 0.1),
+        ("nested_rows.csv", ["--location", "Southland"], "age == 25 and year == 2018", 0.126),
     ],
 )
 def test_the_right_value(run, name, flags, where, value):
@@ -167,3 +182,75 @@ def test_r_stata_and_parquet_files(tmp_path, ending):
     path.write_bytes(path.read_bytes()[:100])
     with pytest.raises(bt.DataError, match="damaged"):
         bt.read_tfr(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "exposure", "tfr"),
+    [
+        ("subtotal_fills_missing_age.txt", None, 1.685),
+        ("births_by_month_and_age.txt", BY_MONTH[1], 1.68),
+        ("wide_last_age_group.csv", None, 1.85),
+    ],
+)
+def test_the_rates_add_up_to_the_right_tfr(name, exposure, tfr):
+    assert bt.read_tfr(AWKWARD / name, exposure=exposure)[2000] == pytest.approx(tfr, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "message"),
+    [
+        ("origin_taken_for_country.csv", [], "for 'Norwegen', 'Ausland'. Choose"),
+        ("births_by_month_and_age.txt", [], "monthly counts"),
+        ("births_by_month_and_age.txt", [*BY_MONTH, "--column", "January"], "all twelve are added up"),
+        ("months_as_year_dash_month.csv", [], "monthly values"),
+        ("months_as_columns.csv", [], "monthly counts"),
+        ("one_year_no_header.csv", [], "across the header. Add a column 'year'"),
+        ("two_references_for_one_country.csv", ["--location", "STL"], "for 'STL_01', 'STL_02'. Choose"),
+        ("rates_per_10000.tsv", ["--per", 100], "Check --per"),
+        ("rates_per_10000.tsv", ["--per", -1], "number of women"),
+    ],
+)
+def test_the_right_refusal(run, name, flags, message):
+    code, _, err = run("read", AWKWARD / name, *flags)
+    assert (code, message in err) == (2, True), err
+
+
+def test_a_year_with_some_months_has_no_rate(write):
+    lines = (AWKWARD / "births_by_month_and_age.txt").read_text().splitlines()
+    assert list(bt.read_tfr(write("\n".join(lines[:-12])), exposure=BY_MONTH[1]).index) == [2000]
+
+
+def test_a_unit_that_the_file_does_not_state(write):
+    bare = write((AWKWARD / "rates_per_10000.tsv").read_text().partition("\n")[2])
+    assert bt.read_rates(bare, per=10_000).query("age == 30")["rate"].iloc[0] == 0.11
+    assert bt.read_tfr(write("year,tfr\n2000,650\n2001,640\n"), per=1000)[2000] == 0.65
+    assert (
+        bt.read_cohorts(write("cohort,age,cumulative\n1970,20,4\n1970,21,9\n"), per=100)["cumulative"].iloc[
+            -1
+        ]
+        == 0.09
+    )
+
+
+def assert_reads_back(run, write, path, *flags):
+    """Whether the file could be read. If so, what was printed gives the same table, and the same TFRs."""
+    code, first, _ = run("read", path, *flags)
+    if code == 0:
+        again = run("read", write(first, "printed.csv"))
+        pd.testing.assert_frame_equal(
+            *(pd.read_csv(io.StringIO(text)) for text in (first, again[1] or "refused")),
+            obj=f"{path.name} {again[2]}",
+        )
+    return code == 0
+
+
+def test_what_is_printed_reads_back_the_same(run, write):
+    assert sum(assert_reads_back(run, write, path) for path in AWKWARD.iterdir()) >= 18
+    printed = write(run("read", AWKWARD / "wide_last_age_group.csv")[1])
+    assert bt.read_tfr(printed)[2000] == pytest.approx(1.85)
+
+
+def test_what_is_printed_of_real_files_reads_back_the_same(run, write, shared_data):
+    folders = ("downloads", "mishaps", "orders", "panels", "reference", "regions", "revisions")
+    paths = [path for folder in folders for path in (shared_data / folder).iterdir()]
+    assert sum(assert_reads_back(run, write, path) for path in paths) >= 35

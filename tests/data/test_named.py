@@ -187,3 +187,46 @@ def test_built_in_rates_beside_a_newer_file_do_not_call_the_file_old(run, tmp_pa
     assert code == 0
     assert "The built-in rates by age end in 2021" in out
     assert "The built-in data end" not in out + err
+
+
+def eurostat_table(places):
+    return "freq,indic_de,geo\\TIME_PERIOD\t2020\t2021\n" + "".join(
+        f"A,TOTFERRT,{p}\t{v}\t{v}\n" for p, v in places.items()
+    )
+
+
+def test_germany_is_de_beside_de_tot(tmp_path):
+    (tmp_path / "find").write_text(eurostat_table({"AT": 1.4, "DE": 1.5, "DE_TOT": 1.6, "NO": 1.7}))
+    for name in ("Germany", "DE"):
+        series = bt.read_tfr(f"eurostat:{name}")
+        assert (series[2020], series.attrs["code"]) == (1.5, "276")
+    assert bt.read_tfr("eurostat:DE_TOT")[2020] == 1.6
+
+
+def test_micronesia_is_the_country_and_its_code_the_region(tmp_path):
+    places = [(954, "Micronesia", 2.9), (583, "Micronesia (Fed. States of)", 2.7), (578, "Norway", 1.5)]
+    rows = [f"{code},{name},{year},{value}" for code, name, value in places for year in (2020, 2021)]
+    (tmp_path / "un").write_text("\n".join(["LocID,Location,Time,TFR", *rows]))
+    assert [bt.read_tfr(f"un:{name}")[2020] for name in ("Micronesia", "954")] == [2.7, 2.9]
+
+
+@pytest.mark.filterwarnings("ignore::bayes_tfr.errors.BayesTFRWarning")
+def test_a_table_that_lacks_the_location_is_kept_and_serves_after_a_404(tmp_path):
+    with pytest.raises(bt.DataError, match="no location"):
+        bt.read_tfr("un:Norwya")
+    bt.read_tfr("eurostat:NO02")
+    for name in ("un", "find", "find2"):
+        (tmp_path / name).unlink()
+    assert bt.read_tfr("un:Norway")[2020] == tfr(1.7, 2020)
+    for path in (tmp_path / "cache" / "downloads").iterdir():
+        os.utime(path, (0, 0))
+    with pytest.warns(bt.BayesTFRWarning, match="404.*Meanwhile the copy"):
+        assert bt.read_tfr("eurostat:NO02")[2020] == tfr(1.6, 2020)
+    with pytest.raises(bt.DataError, match=r"404.*give the saved file in place of eurostat:NO"):
+        bt.read_rates("eurostat:NO")
+
+
+def test_a_region_has_no_rates_by_age(tmp_path):
+    (tmp_path / "none").write_bytes((tmp_path / "un_ages").read_bytes())
+    with pytest.raises(bt.DataError, match="for countries only"):
+        bt.read_rates("eurostat:NO02")

@@ -51,6 +51,25 @@ class Handler(BaseHTTPRequestHandler):
                 self.reply(200, b'{"error": "quota exceeded"}')
             case "/words":
                 self.reply(200, b"Service unavailable. Try later.")
+            case "/api/dissemination/queued" | "/api/dissemination/lost":
+                key = self.path.rpartition("/")[2].encode()
+                self.reply(
+                    200,
+                    b"<env:Envelope><queued><id>%b</id><status>SUBMITTED</status></queued></env:Envelope>"
+                    % key,
+                )
+            case "/api/dissemination/1.0/async/status/queued":
+                state = b"AVAILABLE" if len(self.server.requests) > 3 else b"PROCESSING"
+                self.reply(
+                    200,
+                    b"<ns1:status><ns1:key>queued</ns1:key><ns1:status>%b</ns1:status></ns1:status>" % state,
+                )
+            case "/api/dissemination/1.0/async/status/lost":
+                self.reply(200, b"<ns1:status>EXPIRED</ns1:status>")
+            case "/api/dissemination/1.0/async/data/queued":
+                self.reply(200, TEXT)
+            case "/flaky":
+                self.reply(*((200, TEXT) if len(self.server.requests) > 2 else (503,)))
             case "/busy":
                 self.reply(429)
             case "/down":
@@ -132,3 +151,13 @@ def test_a_bad_reply_is_never_kept_and_an_old_copy_stands_in(server, fault):
     with pytest.warns(BayesTFRWarning, match="Meanwhile the copy"):
         assert read_tfr(url).equals(good)
     assert cache_file(url).read_bytes() == TEXT
+
+
+@pytest.mark.parametrize(("path", "requests"), [("api/dissemination/queued", 5), ("flaky", 3)])
+def test_a_queued_or_busy_server_is_asked_again(server, path, requests):
+    assert (read_tfr(f"{server.url}/{path}")[2000], len(server.requests)) == (1.85, requests)
+
+
+def test_a_job_that_left_the_queue_is_no_login_page(server):
+    with pytest.raises(DataError, match="queued the request, and its state is 'expired'"):
+        read_tfr(f"{server.url}/api/dissemination/lost")

@@ -86,7 +86,7 @@ def test_the_effective_exposure_gives_the_tfrs_chance_variance():
 
 
 def test_a_year_without_births_is_data_but_births_without_women_are_not():
-    births, women = village_counts(women=1.0)
+    births, women = village_counts(women=2.0)
     births.loc[births["year"] == 2010, "births"] = 0
     women.loc[(women["year"] == 2010) & (women["age"] == 30), "exposure"] = 0
     tfr = bt.read_tfr(births, exposure=women)
@@ -130,3 +130,23 @@ def test_the_uns_layouts_default_to_revisions_unless_cut_earlier(shared_data):
     for name in ("wpp2024_tfr.txt", "wpp2019_tfr_five_year.txt"):
         assert kind_of(shared_data / "downloads" / name, location="Kenya") == "un"
     assert kind_of(shared_data / "panels" / "wpp2024_tfr.csv", location="Kenya") == "none"
+
+
+@pytest.mark.parametrize(
+    ("header", "value"),
+    [("se (%)", 3), ("se_pct", 3), ("RSE", 3), ("CV %", 3), ("cv", 0.03), ("se (95%)", 0.048)],
+)
+def test_relative_errors_are_shares_of_the_value(header, value):
+    table = pd.DataFrame({"year": range(2000, 2010), "tfr": 1.6, header: value})
+    assert_allclose(bt.read_panel(table)["se"], 0.048)
+
+
+@pytest.mark.parametrize(("header", "value"), [("se", 1.6), ("se", 3), ("se (%)", 100), ("cv", 0.5)])
+def test_an_error_as_large_as_its_value_or_of_doubtful_unit_is_refused(header, value):
+    with pytest.raises(bt.DataError, match=r"as large as its value|a share or per cent"):
+        bt.read_panel(pd.DataFrame({"year": range(2000, 2010), "tfr": 1.6, header: value}))
+
+
+def test_so_is_such_an_error_in_python():
+    with pytest.raises(bt.DataError, match="as large as its value"):
+        bt.Naive().setup("Norway", data_error=pd.Series(3.0, range(1950, 2022)))

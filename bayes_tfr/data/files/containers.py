@@ -25,6 +25,7 @@ from bayes_tfr.data.files.decoding import to_utf8
 from bayes_tfr.data.files.delimited import read_text
 from bayes_tfr.data.files.grid import Grid, NoTable
 from bayes_tfr.data.files.workbooks import read_markup, read_object, read_workbook
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.table import Request
 from bayes_tfr.data.text import shown
 from bayes_tfr.errors import DataError, suggest
@@ -60,7 +61,7 @@ class Source:
 
     name: str
     content: Grid | list[Part]
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
 
 
 @contextmanager
@@ -155,14 +156,12 @@ def unpack(data: bytes, name: str, request: Request, depth: int = 0) -> Grid | l
     for pattern, what in _OTHER_FORMATS.items():
         if re.match(pattern, data[:200]):
             raise NoTable(f"{name} is {what}. Get or save the table as CSV or xlsx.")
-    notes: list[str] = []
-    doubts: list[str] = []
-    data = to_utf8(data, name, notes, doubts, request)
+    notes = Notes()
+    data = to_utf8(data, name, notes, request)
     if re.match(rb"\s*<[!?a-zA-Z]", data[:4096]):
         return _parts(read_markup(data.decode(), name))
     grid = read_text(data, name)
-    grid.notes += notes
-    grid.doubts += doubts
+    grid.notes.extend(notes)
     return grid
 
 
@@ -214,7 +213,7 @@ def use_source[T](source: Input, request: Request, read: Callable[[Source], T]) 
     from bayes_tfr.data.files.fetch import fetch, url_name
 
     name = url_name(source)
-    return fetch(source, lambda data, age: read(Source(name, unpack(data, name, request), [age])))
+    return fetch(source, lambda data, age: read(Source(name, unpack(data, name, request), Notes([age]))))
 
 
 def _open(source: Input, request: Request) -> Source:

@@ -12,14 +12,19 @@ from bayes_tfr.data.files.parts import choose_part
 from bayes_tfr.data.files.publisher import is_un_layout
 from bayes_tfr.data.files.reading import prepare, read_series
 from bayes_tfr.data.files.schedules import settle_ages
-from bayes_tfr.data.files.selection import Purpose
+from bayes_tfr.data.files.scores import Purpose
 from bayes_tfr.data.files.tables import find_tables
 from bayes_tfr.data.files.vocabulary import says
+from bayes_tfr.data.notes import Notes
+from bayes_tfr.data.side_files import side_file
 from bayes_tfr.data.table import Request
+from bayes_tfr.errors import DataError
 
 
 def _counts(request: Request, purpose: Purpose, opened: Source, grid: Grid, name: str) -> pd.DataFrame:
-    layout, notes = next(find_tables(grid, name, request.column)), list(grid.notes)
+    if request.per:
+        raise DataError(f"{name} is read as numbers of persons, so --per cannot apply. Leave it out.")
+    layout, notes = next(find_tables(grid, name, request.column)), Notes().extend(grid.notes)
     aged, overall, _ = prepare(layout, request, notes)
     if aged is None and overall is None:
         raise NoTable(f"{name} has values only for unknown ages. Check its column of ages.")
@@ -33,29 +38,28 @@ def _counts(request: Request, purpose: Purpose, opened: Source, grid: Grid, name
     frame = reading.frame(records, 0.001 if in_thousands else 1).rename(columns={"time": "year"})
     frame.attrs = {
         "source": opened.name,
-        "notes": notes,
+        "notes": notes.decisions,
         "named": reading.table("tfr", records).named,
         "in_thousands": in_thousands,
-        "female": any(says(text, "female") or text == "F" for text in [*texts, *notes]),
+        "female": any(says(text, "female") or text == "F" for text in [*texts, *notes.decisions]),
     }
     return frame
 
 
-def read_counts(source: Input, purpose: Purpose, column: str | None = None) -> pd.DataFrame:
+def read_counts(source: Input, purpose: Purpose) -> pd.DataFrame:
     """``location, code, year, value``, with ``age, width`` if the source has ages. Stated thousands become persons."""
-    request = Request("counts", column=column)
 
     def read(opened: Source) -> pd.DataFrame:
         return choose_part(
-            opened.content, opened.name, request, partial(_counts, request, purpose, opened), []
+            opened.content, opened.name, request, partial(_counts, request, purpose, opened), Notes()
         )
 
-    return use_source(source, request, read)
+    with side_file(source) as (path, choices):
+        return use_source(path, request := Request("counts", **choices), read)
 
 
 def read_rows(source: Input) -> list[list[str]]:
     """The rows of a small table as text, without its empty rows and columns."""
-    request = Request("counts")
 
     def rows(grid: Grid, name: str) -> list[list[str]]:
         filled = Grid([column for column in grid.columns if column.filled().any()])
@@ -64,6 +68,8 @@ def read_rows(source: Input) -> list[list[str]]:
             raise NoTable(f"{name} is empty. Save it again.")
         return [row for row in found if any(row)]
 
-    return use_source(
-        source, request, lambda opened: choose_part(opened.content, opened.name, request, rows, [])
-    )
+    with side_file(source) as (path, choices):
+        request = Request("counts", **choices)
+        return use_source(
+            path, request, lambda opened: choose_part(opened.content, opened.name, request, rows, Notes())
+        )

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.vocabulary import says
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.places import is_known_place
 from bayes_tfr.data.table import Request
 from bayes_tfr.errors import DataError, InputError
@@ -116,10 +117,8 @@ def _stated(data: bytes, name: str, encoding: str) -> bytes:
         ) from None
 
 
-def to_utf8(
-    data: bytes, name: str, notes: list[str], doubts: list[str], request: Request | None = None
-) -> bytes:
-    """Text as UTF-8 without a byte-order mark. A guessed encoding goes into `notes`, or if unsure into `doubts`."""
+def to_utf8(data: bytes, name: str, notes: Notes, request: Request | None = None) -> bytes:
+    """Text as UTF-8 without a byte-order mark. A guessed encoding goes into the `notes`, as a doubt if it is unsure."""
     if request is not None and request.encoding is not None:
         return _stated(data, name, request.encoding)
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
@@ -141,16 +140,16 @@ def to_utf8(
         return data
     mixed = data[:_CHUNK].decode(errors="surrogateescape")
     if len(_STRAY.findall(mixed)) < len(re.findall("[\x80-\ud7ff]", mixed)) / 2:
-        notes.append("A few bytes are not UTF-8, and were read as cp1252.")
+        notes.add("A few bytes are not UTF-8, and were read as cp1252.")
         mixed = data.decode(errors="surrogateescape")
         return _STRAY.sub(
             lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), mixed
         ).encode()
     page, is_sure = _code_page(data, (request and request.locations) or ())
     if is_sure:
-        notes.append(f"Text is not UTF-8, and was read as {page}. If names look wrong, give --encoding.")
+        notes.add(f"Text is not UTF-8, and was read as {page}. If names look wrong, give --encoding.")
     else:
-        doubts.append(
+        notes.doubt(
             f"Text is not UTF-8, and was read as {page}, which is a guess. If names look wrong, give --encoding."
         )
     return data.decode(page, errors="replace").encode()

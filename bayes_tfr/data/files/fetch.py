@@ -3,6 +3,7 @@
 import hashlib
 import http.client
 import os
+import re
 import tempfile
 import time
 import urllib.error
@@ -15,12 +16,17 @@ from typing import IO, Any
 import platformdirs
 
 from bayes_tfr.data import limits
+from bayes_tfr.data.files.locations import NotHere
 from bayes_tfr.errors import DataError, warn
 from bayes_tfr.version import __version__
 
 
 class Unreachable(DataError):
     """The server did not deliver, so an older copy is better than nothing."""
+
+
+class _Busy(Unreachable):
+    """A further try may succeed."""
 
 
 class _WebRedirects(urllib.request.HTTPRedirectHandler):
@@ -85,17 +91,52 @@ def _download(url: str, target: IO[bytes]) -> None:
         error.close()
         if error.code in (401, 403):
             way_out = "It may need a login: download the file in a browser, and give its path."
-        kind = Unreachable if error.code >= 500 or error.code in (408, 429) else DataError
+        kind = _Busy if error.code >= 500 or error.code in (408, 429) else Unreachable
         raise kind(f"{where} answered {error.code} ({error.reason}). Check the address. {way_out}") from None
     except http.client.IncompleteRead:
-        raise Unreachable(
-            f"The reply from {where} was cut off after {target.tell():,} bytes. {way_out}"
-        ) from None
+        raise _Busy(f"The reply from {where} was cut off after {target.tell():,} bytes. {way_out}") from None
     except (OSError, http.client.HTTPException, ValueError) as error:
         reason = getattr(error, "reason", error)
         if isinstance(reason, TimeoutError):
-            raise Unreachable(f"The download of {where} timed out. {way_out}") from None
+            raise _Busy(f"The download of {where} timed out. {way_out}") from None
         raise Unreachable(f"{where} cannot be downloaded: {reason}. {way_out}") from None
+
+
+def _content(url: str) -> bytes:
+    for pause in (*limits.PAUSES, None):
+        try:
+            with tempfile.TemporaryFile() as target:
+                _download(url, target)
+                target.seek(0)
+                return target.read()
+        except _Busy:
+            if pause is None:
+                raise
+            time.sleep(pause)
+    raise AssertionError
+
+
+def _after_queue(url: str) -> bytes:
+    """The content. Eurostat may answer with the key of a queued job, which is polled until its file is ready."""
+    data = _content(url)
+    queued = re.search(rb"<(?:\w+:)?queued>\s*<(?:\w+:)?id>([\w-]+)<", data[:5000])
+    if queued is None:
+        return data
+    address = urllib.parse.urljoin(
+        url, f"{_split(url).path.partition('/dissemination/')[0]}/dissemination/1.0/async"
+    )
+    deadline, key = time.monotonic() + limits.DOWNLOAD_SECONDS, queued[1].decode()
+    while True:
+        found = re.search(rb"status>([A-Z_]+)<", _content(f"{address}/status/{key}"))
+        status = found[1].decode().lower() if found else "unknown"
+        if status == "available":
+            return _content(f"{address}/data/{key}")
+        if status not in ("submitted", "processing") or time.monotonic() > deadline:
+            raise Unreachable(
+                f"{_split(url).hostname} queued the request, and its state is '{status}'. Try again later, or download "
+                "the file and give its path."
+            )
+        time.sleep(limits.PAUSES[-1])
 
 
 def _keep(data: bytes, path: Path) -> None:
@@ -111,8 +152,9 @@ def _keep(data: bytes, path: Path) -> None:
 
 
 def fetch[T](url: str, read: Callable[[bytes, str], T]) -> T:
-    """`read` the content of `url`, given a note on its age. Only what could be read is kept in the cache.
+    """`read` the content of `url`, given a note on its age.
 
+    A sound table is kept in the cache, even if it lacks the location.
     A copy that was downloaded lately is used again. An older one stands in for a server that does not deliver,
     or delivers what cannot be read.
     """
@@ -124,18 +166,18 @@ def fetch[T](url: str, read: Callable[[bytes, str], T]) -> T:
         return read(path.read_bytes(), cached)
     data = None
     try:
-        with tempfile.TemporaryFile() as target:
-            _download(url, target)
-            target.seek(0)
-            data = target.read()
+        data = _after_queue(url)
         result = read(data, f"Downloaded on {time.strftime('%Y-%m-%d')}.")
     except DataError as error:
-        if saved is None or (data is None and not isinstance(error, Unreachable)):
-            raise
+        is_sound = data is not None and isinstance(error, NotHere)
         try:
+            if saved is None or (data is None and not isinstance(error, Unreachable)):
+                raise
             result = read(path.read_bytes(), cached)
-        except DataError:
-            raise error from None
+        except DataError as old:
+            if data is not None and is_sound:
+                _keep(data, path)
+            raise old if isinstance(old, NotHere) and not is_sound else error from None
         warn(f"{error} Meanwhile the copy downloaded on {when} is used.")
         return result
     _keep(data, path)

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_tfr.data import limits
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.errors import DataError
 
 _PADDING = " \t\r\n\x00\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
@@ -112,8 +113,7 @@ class Grid:
     """Columns of equal length, with the decisions made in decoding them."""
 
     columns: list[Column]
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
 
     def rows(self, rows: np.ndarray) -> list[list[str]]:
         """The text of some rows."""

@@ -91,7 +91,10 @@ class _Rows:
         if not years or len(years | self.columns(row, "number")) < 2:
             return False
         following = [at for at in self.below(row) if self.columns(at, "number", "year")]
-        return not following or any(years & self.columns(at, "year") for at in following)
+        dated = [at for at in following if years & self.columns(at, "year")]
+        counts = [at for at in following if years <= self.columns(at, "number")]  # 1,960 births are no year
+        among_counts = any(years <= self.columns(at, "number") for at in range(max(row - 5, 0), row))
+        return not following or len(dated) > (len(counts) if among_counts else 0)
 
     def lists_vintages(self, row: int) -> bool:
         """Whether the years in `row` are those of projections or revisions, over rows with years of their own."""

@@ -12,13 +12,16 @@ from bayes_tfr.data.ages import age_label, sum_to_tfr
 from bayes_tfr.data.files import lexis, units
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.layout import COLUMNS, Layout
+from bayes_tfr.data.files.months import refuse_monthly_counts
 from bayes_tfr.data.files.publisher import is_un_layout, un_estimates_to
 from bayes_tfr.data.files.reading import Reading, prepare, read_series
 from bayes_tfr.data.files.records import NoValues
 from bayes_tfr.data.files.roles import COMPLETED_AGE
 from bayes_tfr.data.files.schedules import schedule_starts, settle_ages, to_completed_ages
-from bayes_tfr.data.files.selection import apply_column, score
+from bayes_tfr.data.files.scores import CLEAR, SOME_RATE, score
+from bayes_tfr.data.files.selection import apply_column
 from bayes_tfr.data.files.vocabulary import means, says
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.places import identify
 from bayes_tfr.data.table import Kind, Request, Table
 from bayes_tfr.data.text import counted, fold, listing
@@ -40,7 +43,7 @@ def _without_padding(reading: Reading) -> pd.DataFrame:
     ):
         return records
     names = [reading.location.labels[place] for place in records.loc[zero, "place"].unique()]
-    reading.doubts.append(
+    reading.notes.doubt(
         f"{counted(int(zero.sum()), 'zero')} of {listing(names, 3)} were taken for missing values."
     )
     return records[~zero]
@@ -51,10 +54,10 @@ def _overall(reading: Reading) -> Table:
     reading.records = _without_padding(reading)
     values = reading.records["value"].to_numpy()
     units.check_subject(reading.wording, values, by_age=False)
-    base = units.tfr_base(values, reading.wording, reading.notes, reading.doubts)
+    base = units.tfr_base(values, reading.wording, reading.notes)
     if not reading.by_cohort:
         return reading.table("tfr", reading.records, base)
-    reading.notes.append(f"Completed fertility is taken as the total through age {COMPLETED_AGE}.")
+    reading.notes.add(f"Completed fertility is taken as the total through age {COMPLETED_AGE}.")
     return reading.table("cumulative", reading.records.assign(age=COMPLETED_AGE, width=1), base)
 
 
@@ -63,16 +66,14 @@ def _cumulative(reading: Reading) -> Table:
     about_age = [age.name, *age.used_labels()[:3]] if age else []
     exact = wording.anywhere("exact_age") or any(says(text, "exact_age") for text in about_age)
     if wording.labels == ["CCF"]:
-        reading.notes.append(
-            f"CCF is taken as the total through age {COMPLETED_AGE}, and CCF40 through age 39."
-        )
+        reading.notes.add(f"CCF is taken as the total through age {COMPLETED_AGE}, and CCF40 through age 39.")
         exact = False
     elif exact:
-        reading.notes.append(
+        reading.notes.add(
             "Ages are exact ages, so the total by age x is given as the total through age x - 1."
         )
     else:
-        reading.notes.append(
+        reading.notes.add(
             "Each total runs through its age. If the ages are exact, write 'exact age' in the header."
         )
     records = records.assign(age=records["age"] + records["width"] - 1 - exact, width=1).drop(columns="open")
@@ -82,9 +83,7 @@ def _cumulative(reading: Reading) -> Table:
             f"{wording.name} has two values for {row.time} through age {row.age}. Keep one of them."
         )
     if reading.ages_are_reached:
-        reading.notes.append(
-            "Totals by age reached during the year were turned into totals by completed age."
-        )
+        reading.notes.add("Totals by age reached during the year were turned into totals by completed age.")
         later = records.groupby(["place", "time"])["value"].shift(-1)
         later = later.fillna(records["value"].where(records["age"] == records["age"].max()))
         records = records.assign(value=((records["value"] + later) / 2).round(14)).dropna(subset="value")
@@ -98,7 +97,7 @@ def _cumulative(reading: Reading) -> Table:
             "and its years could be years of birth or calendar years. "
             "Name them 'cohort', or name the values 'cumulative period rate'."
         )
-    reading.notes.append("Cumulative period rates were turned into rates by age.")
+    reading.notes.add("Cumulative period rates were turned into rates by age.")
     years = records.groupby(["place", "time"])
     width = years["age"].diff().fillna(1).astype(int)
     steps = years["value"].diff().fillna(records["value"]).round(12)
@@ -125,7 +124,7 @@ def _rates(reading: Reading, records: pd.DataFrame, divisor: float) -> Table:
             f"{reading.layout.name}, and any exposures, have the same units."
         )
     if reading.ages_are_reached:
-        reading.notes.append("Ages reached during the year were turned into completed ages.")
+        reading.notes.add("Ages reached during the year were turned into completed ages.")
         records = to_completed_ages(records, by_cohort=reading.by_cohort)
     kind: Kind = "cohort rates" if reading.by_cohort else "period rates"
     return reading.table(kind, records, divisor, units.quantity_of(reading.wording, "fertility"))
@@ -142,15 +141,13 @@ def _by_age(reading: Reading) -> Table:
         and not reading.wording.chosen
     ):
         raise NoTable(f"{reading.layout.name} holds shares or marriage rates by year. Give fertility rates.")
-    return _rates(reading, records, units.rate_base(records, reading.wording, reading.notes, reading.doubts))
+    return _rates(reading, records, units.rate_base(records, reading.wording, reading.notes))
 
 
 def read_exposure(layout: Layout, source: str, request: Request) -> Reading:
     """The women by year and age in a table of exposures."""
-    notes: list[str] = []
-    request = replace(
-        request, column=None, locations=None, want="any" if request.want in ("any", "cohorts") else "rates"
-    )
+    notes = Notes()
+    request = replace(request, locations=None, want="any" if request.want in ("any", "cohorts") else "rates")
     aged = prepare(layout, request, notes)[0]
     if aged is None:
         raise NoTable(f"The exposures in {layout.name} have no ages. Give the women by year and age.")
@@ -158,6 +155,10 @@ def read_exposure(layout: Layout, source: str, request: Request) -> Reading:
 
 
 def _with_exposure(births: Reading, women: Reading) -> Table:
+    if births.wording.per:
+        raise DataError(
+            f"--per is for rates, and {births.layout.name} is read as births over women. Leave it out."
+        )
     if births.wording.label("tfr", "fertility", "rate"):
         raise DataError(
             f"{births.layout.name} already holds rates. Leave out --exposure, or give the births."
@@ -177,12 +178,12 @@ def _with_exposure(births: Reading, women: Reading) -> Table:
             f"{listing(women.location.labels, 3)}. Give exposures for the same locations."
         )
     ranks = {key: rank for rank, key in enumerate(ours)}
-    exposures = settle_ages(women.records, [])
+    exposures = settle_ages(women.records, Notes())
     exposures = exposures.assign(place=np.array([ranks.get(key, -1) for key in theirs])[exposures["place"]])
     rates = lexis.divide(
-        settle_ages(births.records, births.notes), exposures, births.location.labels, births.doubts
+        settle_ages(births.records, births.notes), exposures, births.location.labels, births.notes
     )
-    births.notes.append(f"Births were divided by the exposures in {women.layout.name}.")
+    births.notes.add(f"Births were divided by the exposures in {women.layout.name}.")
     if rates["value"].max() < 0.005:
         raise DataError(
             f"Births over exposures are at most {rates['value'].max():.3g} per woman, which is too low. "
@@ -199,14 +200,14 @@ def _own_exposure(layout: Layout) -> bool:
             purpose: max(score(label, purpose) for label in labels)
             for purpose in ("fertility", "births", "exposure")
         }  # type: ignore[arg-type]
-        if best["fertility"] < 3 and best["births"] >= 4 and best["exposure"] >= 4:
+        if best["fertility"] < SOME_RATE and min(best["births"], best["exposure"]) >= CLEAR:
             return True
     return False
 
 
 def _add_totals(table: Table, totals: Table) -> None:
     """Attach the file's own TFRs to its rates, if they agree with the sums of the rates."""
-    both = sum_to_tfr(table.frame, [], required=False).merge(totals.frame, on=["location", "time"])
+    both = sum_to_tfr(table.frame, Notes(), required=False).merge(totals.frame, on=["location", "time"])
     if len(both) and abs((both["value_x"] / both["value_y"]).median() - 1) < 0.05:
         table.totals = totals.frame
 
@@ -222,7 +223,7 @@ def _add_women(table: Table, layout: Layout, source: str, request: Request) -> N
     ]
     if len(named) == 1 and "date" not in table.frame:
         with suppress(DataError):
-            women = read_series(apply_column(layout, named[0]), source, request, "exposure", [])
+            women = read_series(apply_column(layout, named[0]), source, request, "exposure", Notes())
             counts = women.frame(women.records)[["location", "time", "value"]].rename(
                 columns={"value": "women"}
             )
@@ -231,8 +232,10 @@ def _add_women(table: Table, layout: Layout, source: str, request: Request) -> N
 
 def interpret(layout: Layout, source: str, request: Request, exposure: Callable[[], Reading] | None) -> Table:
     """Read one table. `exposure` reads the women, if the user gave any."""
-    notes: list[str] = []
+    notes = Notes()
     aged, overall, step = prepare(layout, request, notes)
+    if aged is None or (exposure is None and not _own_exposure(aged)):
+        refuse_monthly_counts(aged or overall or layout)
     if aged is None and exposure is not None:
         raise DataError(
             f"{layout.name} has no ages, so --exposure cannot turn it into rates. "
@@ -243,14 +246,14 @@ def interpret(layout: Layout, source: str, request: Request, exposure: Callable[
     totals = None
     if aged is not None and overall is not None and exposure is None and request.want in ("tfr", "any"):
         with suppress(DataError):
-            reading = read_series(overall, source, request, "fertility", list(notes))
+            reading = read_series(overall, source, request, "fertility", Notes().extend(notes))
             totals = _overall(reading)
     try:
         if aged is None:
             assert overall is not None
             table = _overall(read_series(overall, source, request, "fertility", notes))
         elif exposure is not None or _own_exposure(aged):
-            women = exposure() if exposure else read_series(aged, source, request, "exposure", [])
+            women = exposure() if exposure else read_series(aged, source, request, "exposure", Notes())
             table = _with_exposure(read_series(aged, source, request, "births", notes), women)
         else:
             table = _by_age(read_series(aged, source, request, "fertility", notes))
@@ -259,7 +262,7 @@ def interpret(layout: Layout, source: str, request: Request, exposure: Callable[
             raise
         table = totals
         if not isinstance(error, NoTable) and request.want == "any":
-            table.notes.append(f"The values by age were left out. {error}")
+            table.notes.add(f"The values by age were left out. {error}")
     if totals is not None and totals.kind == "tfr" and table.kind == "period rates" and request.want == "tfr":
         _add_totals(table, totals)
         if table.totals is None and reading.wording.label("tfr"):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data.ages import CORE_AGES, age_label
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.text import counted
 from bayes_tfr.errors import DataError
 
@@ -29,7 +30,7 @@ def join_triangles(records: pd.DataFrame, *, by_cohort: bool, counts: bool) -> p
     return joined.loc[joined["halves"] == 2, ["value"]].reset_index()
 
 
-def divide(births: pd.DataFrame, women: pd.DataFrame, names: list[str], notes: list[str]) -> pd.DataFrame:
+def divide(births: pd.DataFrame, women: pd.DataFrame, names: list[str], notes: Notes) -> pd.DataFrame:
     """Births over exposures, and the ``women``. Exposures by single age are added up to the births' age groups."""
     keys = ["place", "time"]
     years = (
@@ -45,7 +46,7 @@ def divide(births: pd.DataFrame, women: pd.DataFrame, names: list[str], notes: l
     if not years.all():
         lost = births[~years.to_numpy()].drop_duplicates(keys)
         example = f"{names[lost['place'].iloc[0]]} in {lost['time'].iloc[0]}"
-        notes.append(
+        notes.doubt(
             f"Left out the births of {counted(len(lost), 'year')} without exposures, such as {example}."
         )
     births = births[years.to_numpy()].reset_index(drop=True)
@@ -71,7 +72,7 @@ def divide(births: pd.DataFrame, women: pd.DataFrame, names: list[str], notes: l
             "exposure above zero for exactly those ages. Give exposures for the same ages, or by single age."
         )
     for row in births[~sound].head(1).itertuples():
-        notes.append(
+        notes.doubt(
             f"Left out {counted(int((~sound).sum()), 'value')} at outer ages without exposures, such as "
             f"{names[row.place]} in {row.time} at age {age_label(row.age, row.width)}."
         )

@@ -12,8 +12,9 @@ from bayes_tfr.data import places
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.layout import LEVELS, ROWS, Dimension, Layout
 from bayes_tfr.data.files.vocabulary import means, plain, says
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.table import Request
-from bayes_tfr.data.text import counted, listing, shown
+from bayes_tfr.data.text import counted, listing, looks_like_a_path, shown
 from bayes_tfr.errors import DataError
 
 UNNAMED = "(the file's name)"
@@ -32,12 +33,27 @@ def _are_codes(labels: list[str]) -> bool:
     return all(re.fullmatch(r"[A-Z0-9_.-]{0,12}|[a-z]{2,3}", label) for label in labels[:300])
 
 
+def _is_titled_place(label: str) -> bool:
+    """Whether it is a name with a word for a place, as in Stadt Zürich or Kent County."""
+    words = label.split()
+    is_name = (
+        1 < len(words) <= 4
+        and label.istitle()
+        and not says(label, "measure", "fertility", "total", "exposure")
+    )
+    return is_name and (means(words[0], "location") or means(words[-1], "location"))
+
+
 def _names_places(dimension: Dimension, labels: list[str]) -> bool:
     if not any(labels) or says(dimension.name, "category", "variant"):
         return False
     if says(dimension.name, "location") or (
         means(dimension.name, "name") and not says(" ".join(labels[:50]), "tfr")
     ):
+        return True
+    if any(means(label, "abroad") for label in labels[:3]) and len(labels) <= 3:
+        return False
+    if all(_is_titled_place(label) for label in labels[:300]):
         return True
     return _known_share(labels) >= 0.5 and (len(labels) > 1 or len(labels[0]) > 2)
 
@@ -152,19 +168,24 @@ def _place_in_title(layout: Layout) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
-def name_location(layout: Layout, source: str, request: Request, notes: list[str]) -> Layout:
+def name_location(layout: Layout, source: str, request: Request, notes: Notes) -> Layout:
     """Give a table without locations its one location: from its title, the request, or the file's name."""
     name = _place_in_title(layout)
-    if name is None and request.locations is not None and len(request.locations) == 1:
+    if (
+        name is None
+        and request.locations is not None
+        and len(request.locations) == 1
+        and not looks_like_a_path(request.locations[0])
+    ):
         name = request.locations[0]
-        notes.append(f"The table names no location, so it is taken to be {shown(name)}.")
+        notes.add(f"The table names no location, so it is taken to be {shown(name)}.")
     header = "" if name else UNNAMED
     name = name or PurePath(re.sub(r"\.(gz|bz2|xz|zip)$", "", source)).stem or source
     location = Dimension(header, [name], np.zeros(len(layout.rows), np.uint8), ROWS, "location")
     return replace(layout, dimensions=[*layout.dimensions, location])
 
 
-def _one_spelling(listed: list[tuple[str, str]], rows: np.ndarray, notes: list[str]) -> list[tuple[str, str]]:
+def _one_spelling(listed: list[tuple[str, str]], rows: np.ndarray, notes: Notes) -> list[tuple[str, str]]:
     """Give names that differ only in case, spacing, width or a final stop the spelling that most `rows` have."""
     keys = [
         "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".。") for name, _ in listed
@@ -173,7 +194,7 @@ def _one_spelling(listed: list[tuple[str, str]], rows: np.ndarray, notes: list[s
         return listed
     usual = {keys[at]: listed[at][0] for at in np.argsort(-rows, kind="stable")[::-1]}
     others = [name for key, (name, _) in zip(keys, listed, strict=True) if name != usual[key]]
-    notes.append(f"Taken to be other spellings of names in the table: {listing(dict.fromkeys(others), 3)}.")
+    notes.add(f"Taken to be other spellings of names in the table: {listing(dict.fromkeys(others), 3)}.")
     return [(usual[key], code) for key, (_, code) in zip(keys, listed, strict=True)]
 
 
@@ -203,20 +224,20 @@ def totals_named(layout: Layout) -> np.ndarray | None:
     return None
 
 
-def _included(layout: Layout, request: Request, notes: list[str]) -> Layout:
+def _included(layout: Layout, request: Request, notes: Notes) -> Layout:
     """Without the locations whose ``include_code`` is 0, unless they are asked for, or are all."""
     rows, names = _marked(layout, "0")
     if not names or request.locations or rows.all():
         return layout
     what = f"{counted(len(names), 'location')} with an include_code of 0 ({listing(names, 3)})"
     if request.want == "any":
-        notes.append(f"Includes {what}, which --all leaves out.")
+        notes.add(f"Includes {what}, which --all leaves out.")
         return layout
-    notes.append(f"Left out {what}. Name one with --location to use it.")
+    notes.add(f"Left out {what}. Name one with --location to use it.")
     return layout.keep(ROWS, ~rows)
 
 
-def choose_locations(layout: Layout, request: Request, notes: list[str]) -> Layout:
+def choose_locations(layout: Layout, request: Request, notes: Notes) -> Layout:
     """Keep the locations that are asked for. The meaning of each is then its rank and its code."""
     layout = _included(layout, request, notes)
     location, code = layout.find("location"), layout.find("code")

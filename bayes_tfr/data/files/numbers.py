@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 
 from bayes_tfr.data.files.cells import is_missing, parse_number
 from bayes_tfr.data.files.grid import Column
+from bayes_tfr.data.notes import Notes
 
 _MARKS = {".": "point", ",": "comma"}
 
@@ -14,7 +15,7 @@ def _matches(cells: pa.Array, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
 
 
-def _parse(cells: pa.Array, counts: bool, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _parse(cells: pa.Array, counts: bool, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     """The value of each of some distinct cells, and whether it is text."""
     values, text = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
     simple = _matches(cells, r"^-?[0-9]{1,15}([.,][0-9]{1,20})?$")
@@ -38,14 +39,14 @@ def _parse(cells: pa.Array, counts: bool, notes: list[str]) -> tuple[np.ndarray,
     for mark, word in _MARKS.items():
         if doubts[mark].any() and mark not in decimal and (large or mark in thousands):
             values[doubts[mark]] = np.rint(values[doubts[mark]] * 1000)
-            notes.append(f"The {word} separates thousands.")
+            notes.add(f"The {word} separates thousands.")
         elif mark == "," and (mark in decimal or doubts[mark].any()):
-            notes.append("The comma is the decimal mark.")
+            notes.add("The comma is the decimal mark.")
     return values, text
 
 
 def read_numbers(
-    columns: list[Column], rows: np.ndarray, notes: list[str], *, counts: bool = False
+    columns: list[Column], rows: np.ndarray, notes: Notes, *, counts: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """The values in `rows` of `columns`, with NaN for none, and whether each cell is text.
 

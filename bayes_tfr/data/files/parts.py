@@ -16,9 +16,11 @@ from bayes_tfr.data.files.interpret import interpret, read_exposure
 from bayes_tfr.data.files.layout import COLUMNS, Layout
 from bayes_tfr.data.files.locations import NotHere
 from bayes_tfr.data.files.reading import Reading
-from bayes_tfr.data.files.selection import score
+from bayes_tfr.data.files.scores import UNKNOWN, score
 from bayes_tfr.data.files.tables import find_tables
 from bayes_tfr.data.files.vocabulary import says
+from bayes_tfr.data.notes import Notes
+from bayes_tfr.data.side_files import side_file
 from bayes_tfr.data.table import Request, Table
 from bayes_tfr.data.text import counted, fold, listing, shown
 from bayes_tfr.errors import DataError, suggest
@@ -55,17 +57,12 @@ def _merge(tables: list[tuple[Layout, Table]], name: str) -> Table:
             "Choose one by words of its title with --column, or save it on its own."
         )
     order = np.lexsort([*(frame[key] for key in keys[:0:-1]), pd.factorize(frame["location"])[0]])
-    notes = [note for _, table in tables for note in table.notes] + [
-        f"Joined {len(tables)} tables, one below the other."
-    ]
-    doubts = [doubt for _, table in tables for doubt in table.doubts]
-    unread = {location: why for _, table in tables for location, why in table.unread.items()}
+    notes = Notes().extend(*(table.notes for _, table in tables))
+    notes.add(f"Joined {len(tables)} tables, one below the other.")
     return replace(
         first,
         frame=frame.iloc[order].reset_index(drop=True),
         notes=notes,
-        doubts=doubts,
-        unread=unread,
         not_learnt=[name for _, table in tables for name in table.not_learnt],
         totals=None,
     )
@@ -85,7 +82,7 @@ def _with_offers[E: DataError](error: E, layout: Layout, source: str, request: R
     if settled or not 1 < len(labels) <= _MOST_OFFERS or np.prod(layout.shape) > 1_000_000:
         return error
     working = []
-    for label in (label for label in labels if score(label) >= 0):
+    for label in (label for label in labels if score(label) >= UNKNOWN):
         with suppress(DataError):
             interpret(layout, source, replace(request, column=label), None)
             working.append(label)
@@ -107,12 +104,11 @@ def _read_grid(
     except NoTable as error:
         errors.append(error)
     if not tables:
-        raise type(error_ := _likeliest(errors))(" ".join([str(error_), *grid.doubts]))
+        raise type(error_ := _likeliest(errors))(" ".join([str(error_), *grid.notes.doubts]))
     table = _merge(tables, name)
-    others = [f"Left out {counted(len(errors), 'other table')}. {errors[0]}"] if errors else []
-    table.notes[:] = grid.notes + table.notes + others
-    table.doubts += grid.doubts
-    return table
+    if errors:
+        table.notes.add(f"Left out {counted(len(errors), 'other table')}. {errors[0]}")
+    return replace(table, notes=Notes().extend(grid.notes, table.notes))
 
 
 def _named(parts: list[Part], sheet: str) -> Part | None:
@@ -129,7 +125,7 @@ def _named(parts: list[Part], sheet: str) -> Part | None:
 
 
 def choose_part[T](
-    content: Grid | list[Part], name: str, request: Request, read: Callable[[Grid, str], T], notes: list[str]
+    content: Grid | list[Part], name: str, request: Request, read: Callable[[Grid, str], T], notes: Notes
 ) -> T:
     """Read the part that is named, or else the only one that holds fertility data."""
     sheet = request.sheet
@@ -139,8 +135,8 @@ def choose_part[T](
         return read(content, name)
     names = [part.name for part in content]
 
-    def read_part(part: Part, sheet: str | None, notes: list[str]) -> T:
-        notes.append(f"Sheet: {shown(part.name)}.")
+    def read_part(part: Part, sheet: str | None, notes: Notes) -> T:
+        notes.add(f"Sheet: {shown(part.name)}.")
         where = f"sheet {shown(part.name)} of {name}"
         return choose_part(part.content(), where, replace(request, sheet=sheet), read, notes)
 
@@ -162,11 +158,11 @@ def choose_part[T](
     if not any(says(other, "estimate") for other in names if other not in projected):
         projected = []
     elif projected:
-        notes.append(f"Left out the sheets of projections: {listing(projected, 3)}.")
-    found: dict[str, tuple[T | DataError, list[str]]] = {}
+        notes.add(f"Left out the sheets of projections: {listing(projected, 3)}.")
+    found: dict[str, tuple[T | DataError, Notes]] = {}
     errors = []
     for part in (part for part in content if part.name not in projected):
-        own_notes: list[str] = []
+        own_notes = Notes()
         try:
             found[part.name] = read_part(part, None, own_notes), own_notes
         except NoTable as error:
@@ -194,25 +190,30 @@ def choose_part[T](
     ((result, own_notes),) = found.values()
     if isinstance(result, DataError):
         raise result
-    notes += own_notes
+    notes.extend(own_notes)
     return result
 
 
-def _read_exposure(request: Request, opened: Source) -> Reading:
-    def read(grid: Grid, name: str) -> Reading:
-        return read_exposure(next(find_tables(grid, name, None)), opened.name, request)
+def _read_exposure(main: Request) -> Reading:
+    def read(opened: Source) -> Reading:
+        def women(grid: Grid, name: str) -> Reading:
+            return read_exposure(next(find_tables(grid, name, request.column)), opened.name, request)
 
-    return choose_part(opened.content, opened.name, replace(request, sheet=None), read, [])
+        return choose_part(opened.content, opened.name, request, women, Notes())
+
+    with side_file(main.exposure) as (path, choices):
+        request = replace(replace(main, column=None, sheet=None), **choices)
+        return use_source(path, request, read)
 
 
 def _read_source(request: Request, opened: Source) -> Table:
-    exposure = cache(partial(use_source, request.exposure, request, partial(_read_exposure, request)))
+    exposure = cache(partial(_read_exposure, request))
 
     def read(grid: Grid, name: str) -> Table:
         return _read_grid(grid, name, opened.name, request, None if request.exposure is None else exposure)
 
     table = choose_part(opened.content, opened.name, request, read, opened.notes)
-    return replace(table, source=opened.name, notes=list(dict.fromkeys(opened.notes + table.notes)))
+    return replace(table, source=opened.name, notes=opened.notes.extend(table.notes))
 
 
 def read_file(source: Input, request: Request) -> Table:

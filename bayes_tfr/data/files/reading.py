@@ -1,6 +1,6 @@
 """From the layout of a table to the records of the one series that is meant."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,11 @@ from bayes_tfr.data.files.locations import (
 )
 from bayes_tfr.data.files.records import read_records
 from bayes_tfr.data.files.schedules import BROAD
-from bayes_tfr.data.files.selection import Purpose, apply_column, score, select
+from bayes_tfr.data.files.scores import Purpose, score
+from bayes_tfr.data.files.selection import apply_column, select
 from bayes_tfr.data.files.vocabulary import means, says
 from bayes_tfr.data.files.years import drop_projections, keep_main_variant, keep_years, time_of
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.table import Kind, Quantity, Request, Table
 from bayes_tfr.data.text import fold, listing, shown
 from bayes_tfr.errors import DataError
@@ -38,9 +40,7 @@ class Reading:
     wording: units.Wording
     by_cohort: bool
     is_requested: bool  # whether the user named the locations
-    notes: list[str]
-    doubts: list[str] = field(default_factory=list)
-    unread: dict[str, str] = field(default_factory=dict)
+    notes: Notes
 
     @property
     def ages_are_reached(self) -> bool:
@@ -91,12 +91,12 @@ class Reading:
         empty = [
             name
             for name, has in zip(self.location.labels, present, strict=True)
-            if not has and name not in self.unread
+            if not has and name not in self.notes.unread
         ]
         if empty and self.is_requested and kind == "tfr":
-            self.unread |= dict.fromkeys(empty, "It has no values in the chosen years.")
+            self.notes.unread |= dict.fromkeys(empty, "It has no values in the chosen years.")
         elif empty:
-            (self.doubts if self.is_requested else self.notes).append(
+            (self.notes.doubt if self.is_requested else self.notes.add)(
                 f"Left out, with no values: {listing(empty, 3)}."
             )
         frame = self.frame(records, divisor)
@@ -106,8 +106,6 @@ class Reading:
             "",
             self.notes,
             quantity=quantity,
-            doubts=self.doubts,
-            unread=self.unread,
             named=self.location.name != UNNAMED,
             not_learnt=not_learnt(self.layout),
         )
@@ -126,41 +124,38 @@ def _is_by_cohort(layout: Layout, wording: units.Wording) -> bool:
     return not means(time.name, "year") and wording.anywhere("cohort")
 
 
-def read_series(layout: Layout, source: str, request: Request, purpose: Purpose, notes: list[str]) -> Reading:
+def read_series(layout: Layout, source: str, request: Request, purpose: Purpose, notes: Notes) -> Reading:
     """Choose the series and the locations, and read their values."""
-    doubts: list[str] = []
-    unread: dict[str, str] = {}
     is_located = layout.find("location") is not None
-    layout = select(mark_sources(layout), purpose, request.column, request.locations, notes, doubts)
+    layout = select(mark_sources(layout), purpose, request.column, request.locations, notes)
     if not is_located:
         layout = layout if layout.find("location") else name_location(layout, source, request, notes)
         layout = choose_locations(layout, request, notes)
     wording = units.Wording(
-        layout.name, layout.labels(), layout.title, layout.footnotes, request.column is not None
+        layout.name, layout.labels(), layout.title, layout.footnotes, request.column is not None, request.per
     )
     if wording.labels:
-        notes.append(f"Values: {shown(max(wording.labels, key=lambda label: score(label, purpose)))}.")
+        notes.add(f"Values: {shown(max(wording.labels, key=lambda label: score(label, purpose)))}.")
     lenient = request.want == "tfr" and request.locations is None
     by_cohort, counts = _is_by_cohort(layout, wording), purpose != "fertility"
     records = read_records(
         layout,
         notes,
-        doubts,
         counts=counts,
-        unread=unread if lenient else None,
+        lenient=lenient,
         until=request.origin,
         by_cohort=by_cohort,
         projections=request.want == "counts",
     )
     if "cohort" in records and "age" not in records:
-        notes.append("The age is the year less the cohort.")
+        notes.add("The age is the year less the cohort.")
         records = records.assign(age=records["time"] - records["cohort"], width=np.int16(1), open=np.int8(0))
         records = records[records["cohort"] > 0].sort_values(["place", "time", "age"])
     if lexis.are_triangles(records):
         by_cohort = request.want in ("cohorts", "any")
         records = lexis.join_triangles(records, by_cohort=by_cohort, counts=counts)
         how = "averaged" if purpose == "fertility" else "added"
-        notes.append(f"Lexis triangles were {how} in pairs, by {'cohort' if by_cohort else 'year'} and age.")
+        notes.add(f"Lexis triangles were {how} in pairs, by {'cohort' if by_cohort else 'year'} and age.")
         if records.empty:
             raise DataError(
                 f"No two Lexis triangles in {layout.name} make a pair. Check its years, ages and cohorts."
@@ -171,10 +166,10 @@ def read_series(layout: Layout, source: str, request: Request, purpose: Purpose,
             True,
         )
     records = records.drop(columns="cohort", errors="ignore")
-    return Reading(layout, records, wording, by_cohort, request.locations is not None, notes, doubts, unread)
+    return Reading(layout, records, wording, by_cohort, request.locations is not None, notes)
 
 
-def prepare(layout: Layout, request: Request, notes: list[str]) -> tuple[Layout | None, Layout | None, int]:
+def prepare(layout: Layout, request: Request, notes: Notes) -> tuple[Layout | None, Layout | None, int]:
     """The table's values by age, its values for all ages together, and its step."""
     layout, step = keep_years(layout, notes)
     layout = find_locations(layout)
@@ -192,7 +187,7 @@ def prepare(layout: Layout, request: Request, notes: list[str]) -> tuple[Layout 
         return None, layout, step
     aged = age.where(lambda ages: ages is not None and ages.last - ages.first < BROAD, meaning=True)
     if not aged.all() and aged.any():
-        notes.append(
+        notes.add(
             "Not an age, or a total over ages: "
             f"{listing(replace(age, codes=age.codes[~aged]).used_labels(), 3)}."
         )

@@ -6,14 +6,17 @@ import pandas as pd
 from bayes_tfr.data.files.estimates import read_sources
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.layout import Layout
+from bayes_tfr.data.files.months import MONTHS, are_months
 from bayes_tfr.data.files.numbers import read_numbers
 from bayes_tfr.data.files.stated_errors import read_errors
 from bayes_tfr.data.files.years import after_last_observed, flagged_forecasts, time_of
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.text import counted, shown
 from bayes_tfr.errors import DataError
 
 KEYS = ("place", "time", "age", "width", "open", "cohort", "order")
 OPEN = {"": 0, "below": -1, "above": 1}
+_OPEN_WIDTH = 99  # as the Human Fertility Collection marks an open age
 
 
 class NoValues(NoTable):
@@ -41,6 +44,7 @@ def _key_columns(layout: Layout) -> dict[str, np.ndarray]:
         stated = np.array(
             [int(label) if label.isdecimal() and len(label) < 3 else 0 for label in width.labels], np.int16
         )
+        stated[stated == _OPEN_WIDTH] = 0
         keys["width"] = np.maximum(keys["width"], layout.spread(width, stated[width.codes]))
     return {name: keys[name] for name in KEYS if name in keys}
 
@@ -81,9 +85,7 @@ def _repeats_last_year(layout: Layout, columns: dict[str, np.ndarray], differ: n
     )
 
 
-def _without_repeats(
-    layout: Layout, columns: dict[str, np.ndarray], notes: list[str], doubts: list[str]
-) -> dict[str, np.ndarray]:
+def _without_repeats(layout: Layout, columns: dict[str, np.ndarray], notes: Notes) -> dict[str, np.ndarray]:
     """The records in the order of their keys, each once."""
     key = np.zeros(len(columns["value"]), np.int64)
     for name in (name for name in KEYS if name in columns):
@@ -98,7 +100,7 @@ def _without_repeats(
     repeats = np.flatnonzero(key[1:] == key[:-1]) + 1
     differ = repeats[columns["value"][repeats] != columns["value"][repeats - 1]]
     if len(differ) and _repeats_last_year(layout, columns, differ):
-        doubts.append(f"{columns['time'].max()} is given twice, with other values. The first is read.")
+        notes.doubt(f"{columns['time'].max()} is given twice, with other values. The first is read.")
     elif len(differ):
         at = differ[0]
         first, second = columns["value"][at - 1 : at + 1]
@@ -109,7 +111,7 @@ def _without_repeats(
             "or add a column that tells them apart."
         )
     if len(repeats) > len(differ):
-        notes.append(
+        notes.add(
             f"Left out {counted(len(repeats) - len(differ), 'duplicate')} with the same location, year and value."
         )
     return {name: np.delete(values, repeats) for name, values in columns.items()}
@@ -117,19 +119,18 @@ def _without_repeats(
 
 def read_records(
     layout: Layout,
-    notes: list[str],
-    doubts: list[str],
+    notes: Notes,
     *,
     counts: bool,
-    unread: dict[str, str] | None,
+    lenient: bool,
     until: int | None,
     by_cohort: bool,
     projections: bool,
 ) -> pd.DataFrame:
     """The values of `layout`, sorted, with those of `KEYS` that it has. ``place`` is a location's rank.
 
-    A cell that is no number is an error. But if `unread` is given and most locations are sound, the
-    others are left out, and go into `unread` with the reason. Cells after the year `until` are passed
+    A cell that is no number is an error. But if `lenient` and most locations are sound, the
+    others are left out, and noted with the reason. Cells after the year `until` are passed
     over, so that they cannot sway the choice of units or stop the reading.
     """
     values, faulty = read_numbers(layout.columns, layout.rows, notes, counts=counts)
@@ -140,7 +141,7 @@ def read_records(
         and (projected := after_last_observed(layout)) is not None
         and (projected & present).any()
     ):
-        notes.append(
+        notes.add(
             f"Left out {counted(int((projected & present).sum()), 'value')} after the last observed year."
         )
         present &= ~projected
@@ -150,7 +151,7 @@ def read_records(
         if (
             flagged := flagged & present & (keys["time"] >= last[keys["place"]])
         ).any():  # an earlier f is a footnote
-            notes.append(f"Left out {counted(int(flagged.sum()), 'value')} flagged as a forecast.")
+            notes.add(f"Left out {counted(int(flagged.sum()), 'value')} flagged as a forecast.")
             present &= ~flagged
     if until is not None:
         # One year more where an exact age or a Lexis triangle may still belong to that year.
@@ -159,9 +160,9 @@ def read_records(
             present, faulty = present & (years <= until), faulty & (years <= until)
     if faulty.any():
         faults, location = _text_faults(layout, keys, faulty), layout.find("location")
-        if unread is None or location is None or 2 * len(faults) >= len(location.used()):
+        if not lenient or location is None or 2 * len(faults) >= len(location.used()):
             raise DataError(next(iter(faults.values())))
-        unread |= {location.labels[place]: message for place, message in faults.items()}
+        notes.unread |= {location.labels[place]: message for place, message in faults.items()}
         present &= ~np.isin(keys["place"], list(faults))
     if not present.any():
         raise NoValues(f"{layout.name} has no values for the chosen locations and column: all are missing.")
@@ -173,14 +174,13 @@ def read_records(
         )
     columns = {name: table[kept].ravel() for name, table in cells.items()}
     if "source" in columns:
-        notes.append(
+        notes.add(
             "The values are estimates from several sources, from which a model estimates the true series."
         )
         return pd.DataFrame(columns).sort_values(["place", "date"], kind="stable")
-    records = pd.DataFrame(_without_repeats(layout, columns, notes, doubts), copy=False)
+    records = pd.DataFrame(_without_repeats(layout, columns, notes), copy=False)
     if "order" in records:
         sums = records.groupby([name for name in keys if name != "order"])["value"].agg(["sum", "size"])
-        records = (
-            sums.loc[sums["size"] >= sums["size"].median(), "sum"].round(12).rename("value").reset_index()
-        )
+        whole = MONTHS if any(map(are_months, layout.having("order"))) else sums["size"].median()
+        records = sums.loc[sums["size"] >= whole, "sum"].round(12).rename("value").reset_index()
     return records

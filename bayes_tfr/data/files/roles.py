@@ -63,7 +63,7 @@ def column_role(name: str, cells: list[str]) -> Role | Literal["value"]:
         return "include"
     if says(name, "tfr", "fertility") and numeric:
         return "value"
-    if means(name, "width") and all(cell.isdigit() and len(cell) < 3 for cell in cells):
+    if means(name, "width") and all(re.fullmatch(r"\d\d?|-99", cell) for cell in cells):
         return "width"
     if numeric and not whole and not (says(name, "age") and _are_ages(cells)):
         return "value"
@@ -72,7 +72,9 @@ def column_role(name: str, cells: list[str]) -> Role | Literal["value"]:
         and not re.sub(r"\b(alpha|un|numeric|sdmx|\d)\b", "", without(name, "code", "location")).strip()
     ):
         return "code"
-    is_time = _share(kinds, "year") > 0.6 and (says(name, "year") or not all(map(str.isdigit, cells)))
+    is_time = _share(kinds, "year") > 0.6 and (
+        says(name, "year") or not (says(name, "births", "exposure") or all(map(str.isdigit, cells)))
+    )
     is_counter = numeric and re.fullmatch(r"|x|unnamed.*|\W*", name.lower()) and len(set(cells)) == len(cells)
     if says(name, "remark") or is_time or (is_counter and min(map(len, cells)) == 1):
         return "remark"

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.data.ages import age_label
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.text import listing
 
 BROAD = 20
@@ -33,7 +34,7 @@ def _age_labels(records: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([singles, records.loc[~plain, list(singles)].drop_duplicates()], ignore_index=True)
 
 
-def _read_bare_ages(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _read_bare_ages(records: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Take 15, 20, 25 for the first ages of five-year groups, and 17, 22, 27 for their middles."""
     age, starts = records["age"].to_numpy(), schedule_starts(records)
     remainders, sizes = age % 5, np.diff(starts, append=len(age))
@@ -43,13 +44,19 @@ def _read_bare_ages(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     wide = np.repeat(grouped, sizes) | ((age == 10) & (np.roll(age, -1) == 15))
     if not wide.any():
         return records
-    notes.append("Ages five years apart stand for five-year groups.")
+    notes.add("Ages five years apart stand for five-year groups.")
     return records.assign(
         age=age - remainder * wide, width=np.where(wide, 5, 1).astype(np.int16), open=np.int8(0)
     )
 
 
-def _close_open_groups(records: pd.DataFrame, labels: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def are_evident(rates: pd.DataFrame) -> bool:
+    """Whether the widths in a sorted frame of rates would be read from its first ages alone."""
+    bare = rates[["time", "age"]].assign(place=pd.factorize(rates["location"])[0], width=1)
+    return np.array_equal(_read_bare_ages(bare, Notes())[["age", "width"]], rates[["age", "width"]])
+
+
+def _close_open_groups(records: pd.DataFrame, labels: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Give "under 20" and "45+" the width of the group next to them, or drop them if they are subtotals."""
     closed = labels[labels["open"] == 0]
     if closed.empty or len(closed) == len(labels):
@@ -66,17 +73,17 @@ def _close_open_groups(records: pd.DataFrame, labels: pd.DataFrame, notes: list[
             ].min()
             here = (side == direction) & (age == inner)
             age[here], width[here], side[here] = inner - (beside - 1) * (direction < 0), beside, 0
-            notes.append(
+            notes.add(
                 f"The {'first' if direction < 0 else 'last'} age group is open, "
                 f"and is read as {age_label(age[here][0], beside)}."
             )
     keep &= side == 0
     if not keep.all():
-        notes.append("Left out open age groups that other ages already cover.")
+        notes.add("Left out open age groups that other ages already cover.")
     return records.assign(age=age, width=width)[keep]
 
 
-def _drop_subtotals(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _drop_subtotals(records: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Where a group comes with its parts, keep the parts if a year has them all, and else the group."""
     labels = records[["age", "width"]].drop_duplicates().sort_values("width").to_numpy().tolist()
     dropped = []
@@ -100,20 +107,18 @@ def _drop_subtotals(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         records = records[~((whole & complete) | (part & has_whole & ~complete))]
         dropped += [age_label(first, span)] * bool((whole & complete).any())
     if dropped:
-        notes.append(
-            f"Left out age groups where their single ages or parts are given: {listing(dropped, 3)}."
-        )
+        notes.add(f"Left out age groups where their single ages or parts are given: {listing(dropped, 3)}.")
     return records
 
 
-def settle_ages(records: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def settle_ages(records: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Sorted records of rates or counts, with a first age and a width each, and without subtotals."""
     labels = _age_labels(records)
     closed = labels[labels["open"] == 0]
     if (closed["width"] == 1).all():
         records = _read_bare_ages(records, notes)
     elif len(closed) > 1 and (closed["width"] == 6).all() and (closed["age"] % 5 == 0).all():
-        notes.append("Age groups such as 15-20 end just before their second age.")
+        notes.add("Age groups such as 15-20 end just before their second age.")
         records = records.assign(width=records["width"].mask(records["open"] == 0, 5))
     if records["open"].any():
         records = _close_open_groups(records, _age_labels(records), notes)

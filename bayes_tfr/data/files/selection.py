@@ -2,59 +2,23 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from bayes_tfr.data.files.layout import COLUMNS, LEVELS, ROWS, Dimension, Layout, Role
 from bayes_tfr.data.files.locations import NotHere, without_shared_words
+from bayes_tfr.data.files.months import adds_up_months
 from bayes_tfr.data.files.numbers import read_numbers
+from bayes_tfr.data.files.scores import CLEAR, GENERAL, GENERAL_COUNT, UNKNOWN, Purpose, score
 from bayes_tfr.data.files.units import USUAL_TFR
 from bayes_tfr.data.files.vocabulary import means, plain, says
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.places import is_known_place
 from bayes_tfr.data.text import listing, shown
 from bayes_tfr.errors import DataError, suggest
 
-Purpose = Literal["fertility", "births", "exposure"]
 _AND = " | "
-_CLEARLY_FERTILITY = 4
-
-
-def _part_score(part: str, purpose: Purpose) -> float:
-    if means(part, "total"):
-        return 0 if purpose == "fertility" else 2
-    if purpose != "fertility":
-        if says(part, "tfr", "fertility", "rate", "crude", "other_measure"):
-            return -2
-        if says(part, "births"):
-            return 4 if purpose == "births" else -2
-        if says(part, "exposure"):
-            return (5 if says(part, "female") else 4) if purpose == "exposure" else -1
-        return 2 if means(part, "value") else 0
-    if says(part, "crude") or (says(part, "other_measure") and not says(part, "tfr")):
-        return -2
-    for concept, points in (("tfr", 5), ("fertility", _CLEARLY_FERTILITY), ("cumulative", 3.5), ("rate", 3)):
-        if says(part, concept):
-            return points - 0.25 * (concept == "fertility" and says(part, "cumulative"))
-    return -1 if says(part, "births", "exposure") else 1 if says(part, "value") else 0
-
-
-def score(label: str, purpose: Purpose = "fertility") -> float:
-    """How well `label` names what is looked for. Unknown words score 0, and other measures less."""
-    scores = [_part_score(part, purpose) for part in label.split(LEVELS)]
-    if len(scores) > 1 and (whole := _part_score(label, purpose)) in (-2, 5) and whole not in scores:
-        scores = [whole]  # a name that is split over the header's rows
-    best = -2 if -2 in scores else max(scores, key=abs)
-    return best - 0.25 * says(label, "age_reached") - 1.5 * (says(label, "derived") and not _is_upland(label))
-
-
-def _is_upland(label: str) -> bool:
-    """Whether a word for an interval's end only starts a name, as in Upper Austria or Lower Saxony."""
-    found = re.fullmatch(r"(?:Upper|Lower) ([A-Z][a-z]{3,}[\w -]*)", label)
-    return bool(
-        found and not says(found[1], "interval", "measure", "derived", "variant", "fertility", "rate")
-    )
 
 
 def _keep(layout: Layout, dimension: Dimension, labels: list[str]) -> Layout:
@@ -157,8 +121,7 @@ def _are_birth_orders(dimension: Dimension) -> bool:
 class _Selector:
     purpose: Purpose
     wanted: list[str]
-    notes: list[str]
-    doubts: list[str]
+    notes: Notes
 
     def by_words(self, dimension: Dimension) -> list[str]:
         """The labels that best name what is looked for."""
@@ -189,18 +152,18 @@ class _Selector:
             return False  # "TFR revised" and "TFR official" are as likely as "TFR Oslo" and "TFR Bergen"
         scores = [score(label, self.purpose) for label in sample]
         unknown = [
-            points in (0, 2) and not says(label, "measure", "projection")
+            points in (UNKNOWN, GENERAL_COUNT) and not says(label, "measure", "projection")
             for points, label in zip(scores, sample, strict=True)
             if not means(label, "total")
         ]
-        return all(labels) and max(scores) < _CLEARLY_FERTILITY and sum(unknown) > 0.7 * len(unknown)
+        return all(labels) and max(scores) < CLEAR and sum(unknown) > 0.7 * len(unknown)
 
     def by_values(self, layout: Layout, dimension: Dimension) -> list[str]:
         """The labels whose values could be TFRs, where that tells them apart."""
         labels = dimension.used_labels()
         if self.purpose != "fertility" or layout.find("age") or len(labels) > 100:
             return labels
-        values = pd.Series(read_numbers(layout.columns, layout.rows, [])[0].ravel())
+        values = pd.Series(read_numbers(layout.columns, layout.rows, Notes())[0].ravel())
         medians = values.groupby(layout.spread(dimension, dimension.codes).ravel()).median().dropna()
         usual = [dimension.labels[code] for code in medians.index[medians.between(*USUAL_TFR)]]
         return usual if 0 < len(usual) < 0.8 * len(medians) else labels
@@ -214,7 +177,7 @@ class _Selector:
             if dimension.name
             else "Rows"
         )
-        self.notes.append(f"{what}: read {listing(labels, 3)}, and left out {listing(dropped, 3)}.")
+        self.notes.add(f"{what}: read {listing(labels, 3)}, and left out {listing(dropped, 3)}.")
         return _keep(layout, dimension, labels)
 
     def step(self, layout: Layout, dimensions: list[Dimension]) -> Layout | None:
@@ -223,22 +186,22 @@ class _Selector:
         for dimension in (d for d in dimensions if not any(d is other for other in free)):
             labels = self.by_words(dimension)
             if _are_birth_orders(dimension):
-                self.notes.append(f"Birth orders were added up: {listing(dimension.used_labels())}.")
+                self.notes.add(f"Birth orders were added up: {listing(dimension.used_labels())}.")
                 return layout.swap(dimension, replace(dimension, role="order"))
             if len(labels) < len(dimension.used()):
                 return self.narrow(layout, dimension, labels)
         for dimension in dimensions:
             labels = self.by_values(layout, dimension)
             if len(labels) < len(dimension.used()) and all(
-                score(label) <= 1 for label in dimension.used_labels()
+                score(label) <= GENERAL for label in dimension.used_labels()
             ):
-                self.doubts.append(
+                self.notes.doubt(
                     f"Only the size of its values shows {listing(labels, 3)} to be the TFR. Check it."
                 )
                 return self.narrow(layout, dimension, labels) if len(labels) == 1 else None
         for dimension in sorted(free, key=lambda d: (d.axis, -len(d.used()), d.role == "section"))[:1]:
             location = without_shared_words(dimension)
-            self.notes.append(f"Taken to be locations: {listing(location.used_labels(), 3)}.")
+            self.notes.add(f"Taken to be locations: {listing(location.used_labels(), 3)}.")
             return layout.swap(dimension, location)
         return None
 
@@ -256,19 +219,43 @@ def _refuse_choice(layout: Layout, dimensions: list[Dimension], chosen: str | No
     )
 
 
+def _without_undecided(
+    layout: Layout, dimensions: list[Dimension], chosen: str | None, notes: Notes
+) -> Layout | None:
+    """If only some locations need a choice, the others. Each of those is noted with its own choices."""
+    location = layout.find("location")
+    if location is None or any(d.axis != location.axis for d in dimensions):
+        return None
+    keys = pd.DataFrame({at: d.codes for at, d in enumerate(dimensions)}).assign(
+        key=_keys(layout, location.axis, False)
+    )
+    undecided = np.unique(location.codes[keys.duplicated("key") & ~keys.duplicated()])
+    if not 0 < len(undecided) < len(location.used()):
+        return None
+    for code in undecided:
+        own = layout.keep(location.axis, location.codes == code)
+        refusal = _refuse_choice(own, _splitting(own, "other", "section"), chosen)
+        notes.unread[location.labels[code]] = f"{refusal} Name it with --location too."
+    return layout.keep(location.axis, ~np.isin(location.codes, undecided))
+
+
 def select(
     layout: Layout,
     purpose: Purpose,
     column: str | None,
     wanted: list[str] | None,
-    notes: list[str],
-    doubts: list[str],
+    notes: Notes,
 ) -> Layout:
     """Narrow `layout` to one value for each location, year and age, or say which choice is open.
 
     In a table without locations, unknown names that tell values apart become its locations.
     """
-    selector = _Selector(purpose, wanted or [], notes, doubts)
+    selector = _Selector(purpose, wanted or [], notes)
+    for months in [d for d in layout.having("other") if purpose == "births" and adds_up_months(layout, d)][
+        :1
+    ]:
+        notes.add("The months were added up, in the years that have all twelve.")
+        layout = layout.swap(months, replace(months, role="order"))
     while dimensions := _splitting(layout, "other", "section"):
         narrower = selector.step(layout, dimensions)
         if (
@@ -277,6 +264,8 @@ def select(
             and not _splitting(layout, "other", "section", by_source=True)
         ):
             break
+        if narrower is None and purpose == "fertility" and not wanted:
+            narrower = _without_undecided(layout, dimensions, column, notes)
         if narrower is None:
             raise _refuse_choice(layout, dimensions, column)
         layout = narrower
@@ -284,8 +273,8 @@ def select(
         dimension = layout.dimensions[at]
         if dimension.role == "other" and 1 < len(labels := dimension.used_labels()) < 2000:
             scores = [score(label, purpose) for label in labels]
-            if max(scores) >= _CLEARLY_FERTILITY and min(scores) < 0:
-                kept = [label for label, points in zip(labels, scores, strict=True) if points >= 0]
+            if max(scores) >= CLEAR and min(scores) < UNKNOWN:
+                kept = [label for label, points in zip(labels, scores, strict=True) if points >= UNKNOWN]
                 layout = selector.narrow(layout, dimension, kept)
     sources = [d for d in layout.having("remark") if len(d.labels) <= 20 and says(d.name, "provenance")]
     if sources and (

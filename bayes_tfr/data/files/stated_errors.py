@@ -10,11 +10,14 @@ from bayes_tfr.data.files.grid import Column
 from bayes_tfr.data.files.layout import Layout
 from bayes_tfr.data.files.numbers import read_numbers
 from bayes_tfr.data.files.vocabulary import plain, says, without
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.places import is_known_place
 from bayes_tfr.data.text import counted, listing, shown
 from bayes_tfr.errors import DataError
 
-_KINDS = ("effective_exposure", "standard_error", "lower_end", "upper_end")
+_KINDS = ("effective_exposure", "relative_error", "standard_error", "lower_end", "upper_end")
+_SPREADS = ("relative_error", "standard_error")
+_LARGEST_SHARE = 0.2
 _LEVEL = re.compile(r"\b(50|6[78]|80|90|95|99)\b")
 
 
@@ -27,7 +30,13 @@ def _kind_and_subject(name: str) -> tuple[str | None, set[str]]:
     kind = next((kind for kind in _KINDS if says(_spaced(name), kind)), None)
     if kind is None or says(name, "variant"):
         return None, set()
-    return kind, set(_LEVEL.sub("", without(_spaced(name), kind, "interval")).split())
+    subject = set(_LEVEL.sub("", without(_spaced(name), kind, "interval", "percent")).split())
+    return "relative_error" if kind == "standard_error" and _is_in_percent(name) else kind, subject
+
+
+def _is_in_percent(name: str) -> bool:
+    """As in ``se (%)``, but not in ``se (95%)``."""
+    return bool(re.search(r"(?<![\d ]) *%|\b(per ?cent|pct)\b", name.lower().replace("_", " ")))
 
 
 def _is_place(name: str) -> bool:
@@ -48,7 +57,7 @@ def find_errors(names: dict[int, str], chosen: str | None) -> dict[int, dict[str
         owners = [other for other in values if subject <= set(plain(_spaced(names[other])).split())]
         if owners:
             owner = max((other for other in owners if other < at), default=owners[0])
-            is_of_a_place = kind == "standard_error" and _is_place(without(names[at], kind))
+            is_of_a_place = kind in _SPREADS and _is_place(without(names[at], *_SPREADS, "percent"))
             # Among places, SE is Sweden, and Upper Austria is no end.
             if is_of_a_place or not any(_is_place(names[other]) for other in values[:50]):
                 found.setdefault(owner, {}).setdefault(str(kind), at)
@@ -59,7 +68,7 @@ def find_errors(names: dict[int, str], chosen: str | None) -> dict[int, dict[str
 
 
 def _numbers(layout: Layout, name: str, column: Column) -> np.ndarray:
-    values, text = read_numbers([column], layout.rows, [])
+    values, text = read_numbers([column], layout.rows, Notes())
     for row in layout.rows[text[:, 0] | np.isinf(values[:, 0])][:1]:
         raise DataError(
             f"Row {row + 1} of {layout.name} has {shown(column.cells(np.array([row]))[0])} under {shown(name)}, "
@@ -71,6 +80,19 @@ def _numbers(layout: Layout, name: str, column: Column) -> np.ndarray:
 def _refuse(layout: Layout, faulty: np.ndarray, fault: str) -> None:
     for row in layout.rows[faulty][:1]:
         raise DataError(f"Row {row + 1} of {layout.name} has {fault}")
+
+
+def _base(layout: Layout, name: str, errors: np.ndarray) -> int:
+    """100 for relative errors in per cent, and 1 for shares."""
+    stated = errors[errors > 0]
+    if _is_in_percent(name) or (stated.size and np.median(stated) >= 1):
+        return 100
+    if stated.size and np.median(stated) > _LARGEST_SHARE:
+        raise DataError(
+            f"The relative errors under {shown(name)} in {layout.name} are about {np.median(stated):.2g}, which could "
+            "be a share or per cent. Add (%) to that name, or give standard errors under 'se'."
+        )
+    return 1
 
 
 def _read(
@@ -96,30 +118,37 @@ def _read(
             layout, np.isnan(lower) != np.isnan(upper), f"only one of the ends {ends}. Give both or neither."
         )
         _refuse(layout, (values < lower) | (values > upper), f"a value outside its ends, {ends}. Correct it.")
-    if "standard_error" in read:
-        name = names["standard_error"]
-        _refuse(layout, read["standard_error"] < 0, f"a negative standard error under {name}. Correct it.")
+    for kind in (kind for kind in reversed(_SPREADS) if kind in read):
+        name, errors, note = names[kind], read[kind], f"Standard errors: {names[kind]}."
+        if kind == "relative_error":
+            base = _base(layout, beside[kind][0], errors)
+            errors, note = (
+                errors / base * values,
+                f"Relative errors: {name}, {'in per cent' if base > 1 else 'as shares'}.",
+            )
+        _refuse(layout, errors < 0, f"a negative standard error under {name}. Correct it.")
         _refuse(
             layout,
-            read["standard_error"] > values.clip(0) + np.nanmedian(values),
-            f"a standard error under {name} that is far larger than its value. Give both in the same units.",
+            errors >= np.where(values > 0, values, np.nanmedian(values)),
+            f"a standard error under {name} that is as large as its value, or larger. Give both in the same units, "
+            "name the column 'se (%)' if it is in per cent, or leave that value blank.",
         )
-        return "se", read["standard_error"], f"Standard errors: {name}."
+        return "se", errors, note
     stated = _LEVEL.search(plain(_spaced(beside["lower_end"][0])))
     level, hint = (int(stated[1]), "") if stated else (95, " For another level, name them like lower_80.")
     note = f"{ends} are read as the ends of a {level}% interval.{hint}"
     return "se", (upper - lower) / (2 * special.ndtri(0.5 + level / 200)), note
 
 
-def read_errors(layout: Layout, values: np.ndarray, notes: list[str]) -> dict[str, np.ndarray]:
+def read_errors(layout: Layout, values: np.ndarray, notes: Notes) -> dict[str, np.ndarray]:
     """The ``se`` or the ``effective_exposure`` of each cell of `values`, if the table states any."""
     found: dict[str, np.ndarray] = {}
     for at, beside in enumerate(layout.errors):
         if beside:
             name, errors, note = _read(layout, beside, values[:, at])
             found.setdefault(name, np.full(values.shape, np.nan))[:, at] = errors
-            notes += [note] * (note not in notes)
+            notes.add(note)
     for errors in found.values():
         if blank := int((pd.isna(errors) & ~np.isnan(values)).sum()):
-            notes.append(f"Taken as exact, with no error stated: {counted(blank, 'value')}.")
+            notes.add(f"Taken as exact, with no error stated: {counted(blank, 'value')}.")
     return found

@@ -1,5 +1,6 @@
 """Row labels that are written once for many rows: at the top of a run, or as a heading above it."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from bayes_tfr.data.files.cells import parse_time
 from bayes_tfr.data.files.grid import Grid
 from bayes_tfr.data.files.header import Header
 from bayes_tfr.data.files.layout import LEVELS, ROWS, Dimension
+from bayes_tfr.data.files.vocabulary import means, says
 from bayes_tfr.data.places import is_known_place
 
 _MOST_HEADINGS = 20_000
@@ -46,6 +48,8 @@ def fill_down(stubs: list[Dimension], has_data: np.ndarray) -> list[Dimension]:
                 is_own = outer if stub.role != "code" or outer.any() else np.ones_like(outer)
                 stub = replace(stub, codes=stub.codes[_latest(written | is_own | _own_code(stubs, written))])
                 outer = outer | written
+        if stub.role == "remark":  # the blanks in a row that is marked as a total stand for all
+            outer = outer | stub.where(lambda label: means(label, "total"))
         filled.append(stub)
     return filled
 
@@ -72,4 +76,18 @@ def sections(
     section = replace(section, codes=section.codes[np.maximum.accumulate(starts)])
     years = [parse_time(label.split(LEVELS)[-1]) for label in section.labels]
     has_time = header.year_row is not None or any(stub.role in ("time", "cohort") for stub in stubs)
-    return [replace(section, role="time", meanings=years) if any(years) and not has_time else section]
+    if has_time or not any(years):
+        return [section]
+    return [replace(section, role="time", meanings=years), *_places_above(section, stubs)]
+
+
+def _places_above(section: Dimension, stubs: list[Dimension]) -> list[Dimension]:
+    """The heading above each year's, less its footnote marks, where the column's name says that it is a place."""
+    named = [stub.name for stub in stubs[:1] if says(stub.name, "location") and says(stub.name, "year")]
+    above = [
+        re.sub(r"(?<=[a-z)]) ?\d+(,\d+)*$", "", ["", *label.split(LEVELS)][-2]) for label in section.labels
+    ]
+    if not named or not any(above):
+        return []
+    places = np.array(above, object)[section.codes]
+    return [Dimension.of("location", places[_latest(places != "")].tolist(), ROWS)]

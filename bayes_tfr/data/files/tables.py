@@ -15,11 +15,13 @@ from bayes_tfr.data.files.grid import Column, Grid, NoTable, grid_of, run_of
 from bayes_tfr.data.files.header import Header, find_header, is_year_row
 from bayes_tfr.data.files.layout import COLUMNS, ROWS, Dimension, Layout, Role
 from bayes_tfr.data.files.levels import across, are_places, as_time, filled_across
+from bayes_tfr.data.files.months import refuse_dated_months
 from bayes_tfr.data.files.numbers import read_numbers
 from bayes_tfr.data.files.roles import column_role, is_label_in_digits, split_age, time_rank
 from bayes_tfr.data.files.stated_errors import find_errors
 from bayes_tfr.data.files.stubs import data_end, fill_down, sections
 from bayes_tfr.data.files.vocabulary import means, plain, says
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.places import is_known_place
 from bayes_tfr.data.text import listing, one_line, shown
 from bayes_tfr.errors import DataError
@@ -180,7 +182,7 @@ def _layout(
     stubs = [as_time(stub) if stub.role == "time" else stub for stub in stubs]
     time = next((stub for stub in stubs if stub.role in ("time", "cohort") and header.year_row is None), None)
     has_data = np.zeros(len(rows), bool) if time is None else time.where(bool, meaning=True)
-    has_data[~has_data] = ~np.isnan(read_numbers(cells, rows[~has_data], [])[0]).all(axis=1)
+    has_data[~has_data] = ~np.isnan(read_numbers(cells, rows[~has_data], Notes())[0]).all(axis=1)
     end = _next_table(grid, header, rows, has_data)
     if end < len(rows):  # judge the columns again, without the other tables' rows
         return _layout(grid, header, rows[:end], name, column)[0], end
@@ -234,6 +236,7 @@ def find_tables(grid: Grid, name: str, column: str | None) -> Iterator[Layout]:
     grid, rows = _split_keys(grid), np.arange(len(filled[0]), dtype=np.int32)[reduce(np.logical_or, filled)]
     del filled
     grid, dates = split_dates(grid)
+    refuse_dated_months(grid, name)
     for number in range(_MOST_TABLES):
         header = find_header(grid, rows) if len(rows) else None
         if header is None and number == 0:

@@ -10,6 +10,7 @@ from bayes_tfr.data.files.containers import use_source
 from bayes_tfr.data.files.grid import Grid, NoTable
 from bayes_tfr.data.files.numbers import read_numbers
 from bayes_tfr.data.files.parts import choose_part
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.table import Request
 from bayes_tfr.errors import DataError
 
@@ -46,7 +47,7 @@ def _table(grid: Grid, name: str) -> pd.DataFrame:
         raise NoTable(f"{name} holds no trajectories. It needs {_LAYOUT}.")
     table = pd.DataFrame(
         {
-            key: read_numbers([at[key]], rows, [], counts=key != "tfr")[0][:, 0]
+            key: read_numbers([at[key]], rows, Notes(), counts=key != "tfr")[0][:, 0]
             for key in ("year", "path", "tfr")
         }
     )
@@ -69,7 +70,7 @@ def read_trajectories(source: Input) -> dict[str, pd.DataFrame]:
     """By ``LocID``, a table with a row for each path and a column for each year."""
     request = Request("counts")
     table = use_source(
-        source, request, lambda opened: choose_part(opened.content, opened.name, request, _table, [])
+        source, request, lambda opened: choose_part(opened.content, opened.name, request, _table, Notes())
     )
     found = {}
     for place, rows in table.groupby("place", observed=True):

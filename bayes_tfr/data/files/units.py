@@ -9,6 +9,7 @@ from bayes_tfr.data import limits
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.schedules import schedule_numbers, schedule_starts
 from bayes_tfr.data.files.vocabulary import means, says, stated_base, without
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.table import Quantity
 from bayes_tfr.data.text import shown
 from bayes_tfr.errors import DataError
@@ -22,6 +23,9 @@ LOWEST_CRUDE_RATE = 4.0
 USUAL_PEAK = 0.47
 """The highest age's rate is below this in a typical year: in the UN's estimates it never passes 0.45."""
 
+LOWEST_PEAK = 0.03
+"""Even at a TFR of 0.7, the highest age's rate is twice this."""
+
 
 @dataclass(frozen=True)
 class Wording:
@@ -32,6 +36,7 @@ class Wording:
     title: list[str]
     footnotes: list[str]
     chosen: bool
+    per: float | None = None
 
     def label(self, *concepts: str) -> str | None:
         """The first of the values' own labels with a word for one of the `concepts`."""
@@ -42,9 +47,11 @@ class Wording:
         return any(says(text, *concepts) for text in self.labels + self.title)
 
     @property
-    def base(self) -> int | None:
-        """100 or 1,000, if the values are said to be per so many."""
-        return next(filter(None, map(stated_base, self.labels + self.title + self.footnotes)), None)
+    def base(self) -> float | None:
+        """How many women the values are said to be per, by the user or else by the table."""
+        return self.per or next(
+            filter(None, map(stated_base, self.labels + self.title + self.footnotes)), None
+        )
 
 
 def _typical(values: np.ndarray) -> float:
@@ -90,19 +97,32 @@ def check_subject(wording: Wording, values: np.ndarray, *, by_age: bool) -> None
             raise _needs_exposure(wording, typical)
 
 
-def _say(base: int, stated: bool, notes: list[str]) -> int:
+def _say(base: float, stated: bool, notes: Notes) -> float:
     how = "" if stated or base == 1 else ", to judge by their size,"
-    notes.append(
+    notes.add(
         "Values are per woman."
         if base == 1
-        else f"Values are per {base:,} women{how} and were divided by {base:,}."
+        else f"Values are per {base:,.10g} women{how} and were divided by {base:,.10g}."
     )
     return base
 
 
-def tfr_base(values: np.ndarray, wording: Wording, notes: list[str], doubts: list[str]) -> int:
+def _as_asked(typical: float, wording: Wording, low: float, high: float, notes: Notes) -> float:
+    """The user's unit, if it brings the `typical` value into the range."""
+    assert wording.per
+    if not low <= typical / wording.per <= high:
+        raise DataError(
+            f"With --per {wording.per:.10g}, the values in {wording.name} come to about {typical / wording.per:.3g} "
+            "births per woman, which cannot be. Check --per, or leave it out."
+        )
+    return _say(wording.per, True, notes)
+
+
+def tfr_base(values: np.ndarray, wording: Wording, notes: Notes) -> float:
     """The number of women that TFRs refer to."""
     typical, (low, high) = _typical(values), USUAL_TFR
+    if wording.per:
+        return _as_asked(typical, wording, 0.1, limits.HIGHEST_TFR, notes)
     named = wording.anywhere("tfr", "completed")
     for label in wording.labels if typical <= high and not wording.label("tfr", "completed") else []:
         if stated_base(label):
@@ -111,7 +131,7 @@ def tfr_base(values: np.ndarray, wording: Wording, notes: list[str], doubts: lis
                 "Give a table of births per woman, or choose that column with --column."
             )
         if len(label.split()) > 3 and not (named or wording.chosen or wording.anywhere("fertility")):
-            doubts.append(f"{shown(label)} is read as the TFR, though no known word says so. Check it.")
+            notes.doubt(f"{shown(label)} is read as the TFR, though no known word says so. Check it.")
     if (
         typical <= high
         and np.sum(values > 11) <= max(1, 0.2 * len(values))
@@ -120,8 +140,8 @@ def tfr_base(values: np.ndarray, wording: Wording, notes: list[str], doubts: lis
         said = (
             named or wording.chosen or wording.anywhere("fertility") or says(wording.name, "tfr", "fertility")
         )
-        if typical > LOWEST_CRUDE_RATE and not (doubts or said):
-            doubts.append(
+        if typical > LOWEST_CRUDE_RATE and not (notes.doubts or said):
+            notes.doubt(
                 f"Nothing says that the values in {wording.name} are TFRs, and at about {typical:.2g} they could be a "
                 "low crude birth rate. Check them, and name the column 'tfr'."
             )
@@ -134,7 +154,7 @@ def tfr_base(values: np.ndarray, wording: Wording, notes: list[str], doubts: lis
             raise DataError(
                 f"The TFRs in {wording.name} are typically {typical:g}, "
                 "which could be per 100 or per 1,000 women. "
-                "Write 'per 100 women' or 'per 1,000 women' in the header."
+                "Give --per 100 or --per 1000."
             )
         return _say(100 if typical < 1000 * low else 1000, False, notes)
     if typical > 250:
@@ -149,7 +169,7 @@ def tfr_base(values: np.ndarray, wording: Wording, notes: list[str], doubts: lis
     )
 
 
-def rate_base(records: pd.DataFrame, wording: Wording, notes: list[str], doubts: list[str]) -> float:
+def rate_base(records: pd.DataFrame, wording: Wording, notes: Notes) -> float:
     """The number by which rates by age must be divided to be per woman and year of age."""
     starts = schedule_starts(records)
     value, age, width = (records[name].to_numpy() for name in ("value", "age", "width"))
@@ -164,9 +184,10 @@ def rate_base(records: pd.DataFrame, wording: Wording, notes: list[str], doubts:
             "so they are an age distribution "
             "and not rates. Give the rates by age, or choose their column with --column."
         )
-    if peak > 5000 * USUAL_PEAK or (
-        peak > 1000 * USUAL_PEAK and not wording.anywhere("rate", "fertility") and not grouped
-    ):
+    if wording.per:
+        return _as_asked(peak, wording, LOWEST_PEAK if full.any() else 0, limits.HIGHEST_RATE, notes)
+    highest = max(stated or 0, 1000) * USUAL_PEAK
+    if peak > 5 * highest or (peak > highest and not wording.anywhere("rate", "fertility") and not grouped):
         raise _needs_exposure(wording, float(np.median(value)))
     base = (
         1 if peak <= 5 * USUAL_PEAK else stated or (1000 if peak > 100 * USUAL_PEAK or wording.chosen else 0)
@@ -176,7 +197,7 @@ def rate_base(records: pd.DataFrame, wording: Wording, notes: list[str], doubts:
             f"The rates in {wording.name} peak at about {peak:.3g}, so their units are in doubt: "
             "per 100 women, or "
             "per 1,000 and too low by a factor of 5. "
-            "Write 'per 100 women' or 'per 1,000 women' in the header."
+            "Give --per 100 or --per 1000."
         )
     divisor = _say(base or 100, stated == base, notes)
     total = float(np.median(sums[full])) / divisor if full.any() else np.nan
@@ -189,9 +210,9 @@ def rate_base(records: pd.DataFrame, wording: Wording, notes: list[str], doubts:
             raise DataError(
                 f"The rates in {wording.name} peak at about {peak / divisor:.3g} births per woman in one "
                 "year, which "
-                "no population reaches. Check their units. If they are births, give --exposure FILE."
+                "no population reaches. Give their unit, as in --per 10000. If they are births, give --exposure FILE."
             )
-        doubts.append(
+        notes.doubt(
             "The rates are five times too high for one year of age. "
             "They were taken to be totals over each five-year group, and divided by 5."
         )
@@ -200,10 +221,11 @@ def rate_base(records: pd.DataFrame, wording: Wording, notes: list[str], doubts:
         raise DataError(
             f"The rates in {wording.name} add up to a TFR of about {total:.3g}, which is too low. "
             "Check their units: "
-            "they may be off by a factor of 5 or 1,000. Give births per woman and year of age."
+            "they may be off by a factor of 5 or 1,000. Give births per woman and year of age, "
+            "or their unit with --per."
         )
     if total < 1.5 and peak / divisor < 0.05 * total and not wording.anywhere("proportion", "derived"):
-        doubts.append(
+        notes.doubt(
             f"The rates add up to a TFR of about {total:.2g}, but are spread over the ages as only high fertility is. "
             "Check that they are not five times too low."
         )
@@ -235,12 +257,14 @@ def quantity_of(wording: Wording, default: Quantity) -> Quantity:
     return default
 
 
-def cumulative_base(records: pd.DataFrame, wording: Wording, quantity: Quantity, notes: list[str]) -> int:
+def cumulative_base(records: pd.DataFrame, wording: Wording, quantity: Quantity, notes: Notes) -> float:
     """The number of women that cumulative values refer to."""
     peaks = records.groupby(["place", "time"])["value"].max()
     # One faulty cohort among three or more does not set the unit: the model reports it and leaves it out.
     highest = float(peaks.quantile(0.9, interpolation="lower" if len(peaks) > 2 else "linear"))
     ceiling = 1.5 if quantity == "proportion" else limits.HIGHEST_TFR
+    if wording.per:
+        return _as_asked(highest, wording, 0, ceiling, notes)
     if highest <= (ceiling if wording.base else limits.HIGHEST_TFR if quantity != "proportion" else 5):
         return _say(1, True, notes)
     fitting = [
@@ -259,5 +283,5 @@ def cumulative_base(records: pd.DataFrame, wording: Wording, quantity: Quantity,
     raise DataError(
         f"The cumulative values in {wording.name} reach {top['value']:g} "
         f"(cohort {top['time']:.0f}, age {top['age']:.0f}), so they look like per cent or "
-        "per 1,000. Write 'per cent' or 'per 1,000' in their header, or give them per woman."
+        "per 1,000. Give --per 100 or --per 1000."
     )

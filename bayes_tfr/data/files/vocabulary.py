@@ -53,9 +53,11 @@ def without(text: str, *concepts: str) -> str:
 
 
 def stated_base(text: str) -> int | None:
-    """100 or 1,000, if `text` says that values are per so many women."""
+    """100, 1,000, 10,000 or 100,000, if `text` says that values are per so many women."""
     words = plain(text)
     before = r"(?:\b(?:per|pour|por|je|pro|pr|na|op|на)|每|人口|女性) ?"
+    if found := re.search(rf"{before}(100?) ?000(?! ?\d)", words):
+        return 1000 * int(found[1])
     if "‰" in text or re.search(
         rf"{before}(1 ?000|thousand|mille?|tausend|千)(?! ?\d)|\b1 ?000 wom|천명", words
     ):

@@ -12,6 +12,7 @@ from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.layout import COLUMNS, ROWS, Dimension, Layout
 from bayes_tfr.data.files.numbers import read_numbers
 from bayes_tfr.data.files.vocabulary import means, says
+from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.text import counted, listing, shown
 from bayes_tfr.errors import DataError
 
@@ -23,9 +24,10 @@ def time_of(layout: Layout) -> Dimension:
     time = layout.find("time") or layout.find("cohort")
     if time is None:
         names = [d.name for d in layout.dimensions if d.name] + layout.labels()
+        columns = f" Its columns are {listing(names)}." if names else ""
         raise NoTable(
-            f"{layout.name} has no years, neither down a column nor across the header. Its columns are "
-            f"{listing(names)}. Add a column 'year', with years such as 2020."
+            f"{layout.name} has no years, neither down a column nor across the header.{columns} "
+            "Add a column 'year', with years such as 2020."
         )
     return time
 
@@ -40,16 +42,18 @@ def _what(axis: int, mask: np.ndarray) -> str:
     return counted(int(mask.sum()), "row" if axis == ROWS else "column")
 
 
-def keep_years(layout: Layout, notes: list[str]) -> tuple[Layout, int]:
+def keep_years(layout: Layout, notes: Notes) -> tuple[Layout, int]:
     """Drop the rows that are no single years, or else no five-year periods. Also gives the step."""
     time = time_of(layout)
     undated = time.where(lambda when: when is None, meaning=True)
     if undated.any():
         is_total = [
-            d.where(lambda label: means(label, "total")) for d in layout.having("other") if d.axis == ROWS
+            d.where(lambda label: means(label, "total"))
+            for d in layout.having("other", "remark")
+            if d.axis == ROWS
         ]
         if any(total[undated].all() for total in is_total) and undated.sum() == 1:
-            notes.append("Left out a row of totals.")
+            notes.add("Left out a row of totals.")
             return keep_years(layout.keep(ROWS, ~undated), notes)
         labels = replace(time, codes=time.codes[undated]).used_labels()
         for label in (label for label in labels if not re.search(r"[^\W\d]{3}|[\u3040-\ud7af]{2}", label)):
@@ -59,7 +63,7 @@ def keep_years(layout: Layout, notes: list[str]) -> tuple[Layout, int]:
                 f"but its year is {shown(label) if label else 'blank'}. "
                 "Write the year in four digits, or delete the row."
             )
-        notes.append(f"Left out {_what(time.axis, undated)} without a year: {listing(labels, 3)}.")
+        notes.add(f"Left out {_what(time.axis, undated)} without a year: {listing(labels, 3)}.")
         layout = layout.keep(time.axis, ~undated)
         time = time_of(layout)
     spans = np.bincount([time.meanings[code].span for code in time.used()], minlength=6)
@@ -67,10 +71,10 @@ def keep_years(layout: Layout, notes: list[str]) -> tuple[Layout, int]:
     other = time.where(lambda when: when.span != span, meaning=True)
     if other.any():
         labels = replace(time, codes=time.codes[other]).used_labels()
-        notes.append(f"Left out {listing(labels, 3)}: the other values each cover {counted(span, 'year')}.")
+        notes.add(f"Left out {listing(labels, 3)}: the other values each cover {counted(span, 'year')}.")
     if span > 1 or any(re.fullmatch(r"\d{4}[-/]\d+", label) for label in time.used_labels()[:5]):
         example = time.codes[~other][0]
-        notes.append(
+        notes.add(
             f"Periods are labelled by one year: {time.labels[example]} is {time.meanings[example].year}."
         )
     return layout.keep(time.axis, ~other), 5 if span == 5 else 1
@@ -82,7 +86,7 @@ def _first_years(layout: Layout, dimension: Dimension) -> dict[str, int]:
     if time.axis == dimension.axis:
         firsts = time.numbers(lambda when: when.year)
     else:
-        missing = np.isnan(read_numbers(layout.columns, layout.rows, [])[0])
+        missing = np.isnan(read_numbers(layout.columns, layout.rows, Notes())[0])
         firsts = np.where(missing, 9999, years_of(layout)).min(axis=1 - dimension.axis)
     lowest = np.full(len(dimension.labels), 9999, np.int16)
     np.minimum.at(lowest, dimension.codes, firsts.astype(np.int16))
@@ -136,7 +140,7 @@ def _refuse_projection(layout: Layout, label: str) -> NoTable:
     )
 
 
-def drop_projections(layout: Layout, chosen: str | None, notes: list[str]) -> Layout:
+def drop_projections(layout: Layout, chosen: str | None, notes: Notes) -> Layout:
     """Drop what the table marks as projected. A label that covers past years too marks nothing."""
     time, today = time_of(layout), datetime.date.today().year
     years = time.numbers(lambda when: when.year)
@@ -147,7 +151,7 @@ def drop_projections(layout: Layout, chosen: str | None, notes: list[str]) -> La
     flagged = time.where(lambda label: re.search(FLAGGED_FORECAST, label))
     marked |= flagged & (years > years[~flagged].max(initial=0))  # an earlier f is a footnote
     if marked.any() and not marked.all():
-        notes.append(f"Left out {_what(time.axis, marked)} whose year is marked as a projection.")
+        notes.add(f"Left out {_what(time.axis, marked)} whose year is marked as a projection.")
         layout = layout.keep(time.axis, ~marked)
     for at in range(len(layout.dimensions)):
         dimension = layout.dimensions[at]
@@ -159,16 +163,16 @@ def drop_projections(layout: Layout, chosen: str | None, notes: list[str]) -> La
             raise _refuse_projection(layout, projected[0])
         if marked.any():
             labels = replace(dimension, codes=dimension.codes[marked]).used_labels()
-            notes.append(f"Left out {_what(dimension.axis, marked)} of projections: {listing(labels, 3)}.")
+            notes.add(f"Left out {_what(dimension.axis, marked)} of projections: {listing(labels, 3)}.")
         central = [label for label in named if label not in projected and means(label, "central_variant")]
         if len(central) == 1 and len(named) - len(projected) > 1 and chosen is None:
-            notes.append(f"Of several variants that all cover past years, {shown(central[0])} is read.")
+            notes.add(f"Of several variants that all cover past years, {shown(central[0])} is read.")
             marked = ~dimension.where(central.__contains__)
         layout = layout.keep(dimension.axis, ~marked)
     return layout
 
 
-def keep_main_variant(layout: Layout, notes: list[str]) -> Layout:
+def keep_main_variant(layout: Layout, notes: Notes) -> Layout:
     """Keep the estimates, and the main one of several projections, as one series."""
     for at in range(len(layout.dimensions)):
         dimension = layout.dimensions[at]
@@ -190,7 +194,7 @@ def keep_main_variant(layout: Layout, notes: list[str]) -> Layout:
                     if says(label, "estimate") and not says(label, "variant", "projection")
                 ),
             }
-            notes.append(f"Of the variants, {listing(sorted(kept))} were read.")
+            notes.add(f"Of the variants, {listing(sorted(kept))} were read.")
             merged = layout.swap(dimension, replace(dimension, role="remark"))
             layout = merged.keep(dimension.axis, dimension.where(kept.__contains__))
     return layout

@@ -77,24 +77,35 @@ def condition_exactly(
     limits: tuple[float, float],
     count: int,
     rng: np.random.Generator,
+    weighed: list[int],
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The paths, the draw that each comes from, and the effective number of those draws."""
+    """The paths, the draw that each comes from, and the effective number of those draws.
+
+    The paths meet all the `conditions`, and the draws are weighed by those at the positions `weighed`.
+    """
     system, state, link = process.system(), process.filtered(), process.link()
     at = [int(np.searchsorted(years, condition.year)) for condition in conditions]
     mean, cross = _moments(system, state, len(years), at, count)
     trends = process.trends(years, count)
     trend = trends[:, at]
     whitening = np.linalg.inv(np.linalg.cholesky(cross[:, at]))
-    constant = np.log(whitening.diagonal(axis1=1, axis2=2)).sum(axis=1)
+    part = (
+        whitening
+        if len(weighed) == len(at)
+        else np.linalg.inv(np.linalg.cholesky(cross[:, at][:, weighed][:, :, weighed]))
+    )
+    constant = np.log(part.diagonal(axis1=1, axis2=2)).sum(axis=1)
     targets = _targets(conditions, cross[:, at].mean(axis=0), limits, count, rng)
 
     beliefs = sum(not condition.is_point for condition in conditions)
     size, rows, weights = {0: count, 1: _STRATUM}.get(beliefs, 4), np.empty(count, int), np.zeros(count)
     for start in range(0, count, size):
         stratum = targets[start : start + size]
-        given = stratum.mean(axis=0)[:, None]
+        given = stratum.mean(axis=0)[weighed, None]
         with np.errstate(all="ignore"):
-            scores = np.einsum("cij,cj->ci", whitening, link.forward(given).T - trend - mean)
+            scores = np.einsum(
+                "cij,cj->ci", part, link.forward(given).T - trend[:, weighed] - mean[:, weighed]
+            )
             density = constant - (scores**2).sum(axis=1) / 2 + link.log_slope(given).sum(axis=0)
         if not np.isfinite(density).any():
             return np.empty(0), rows, 0.0

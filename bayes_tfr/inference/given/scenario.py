@@ -1,6 +1,7 @@
 """From a forecast and some conditions to a scenario."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,6 +30,11 @@ FEWEST, FEW = 0.005, 0.05
 FAR_BEYOND, BEYOND = 0.5, 0.05
 """The same, for the share of a range that lies outside all the paths that a selection drew."""
 _MOST_NOTED = 4
+_MOST_WEIGHED = 3
+_SMOOTH = (
+    f"The given values are smoother than a real path. Only {_MOST_WEIGHED} of the years inform the parameters, so that "
+    "the smoothness is not taken for evidence."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +124,11 @@ def _with_start(paths: np.ndarray, start: xr.DataArray | None) -> np.ndarray:
 
 
 def _by_model(
-    forecast: "PeriodForecast", conditions: list[Condition], at: tuple, rng: np.random.Generator
+    forecast: "PeriodForecast",
+    conditions: list[Condition],
+    at: tuple,
+    rng: np.random.Generator,
+    weighed: list[int],
 ) -> Selection:
     """The fit draws further paths, or conditions its own exactly."""
     fit, target = forecast.fit, forecast.target
@@ -127,7 +137,9 @@ def _by_model(
     values = with_past(block, fit.values(), target, count, forecast.seed)
     process: Any = block.process(values)
     if process.stands_for("is_gaussian", "simulate") and process.is_gaussian():
-        return Selection(*condition_exactly(process, target["year"], conditions, block.limits, count, rng))
+        return Selection(
+            *condition_exactly(process, target["year"], conditions, block.limits, count, rng, weighed)
+        )
 
     def again() -> np.ndarray:
         paths = underlying_paths(block, values, target, count, rng, fit.method)
@@ -136,11 +148,15 @@ def _by_model(
     has_chance = about(fit.data).errors == "counts"
     first = again() if has_chance else _with_start(as_rows(forecast.draws), forecast.extras.get("start"))
     bounds = [block.bounds(values, name) for name in forecast.locations]
-    return condition_by_selection(first, again, at, conditions, block.limits, bounds, rng)
+    return condition_by_selection(first, again, at, conditions, block.limits, bounds, rng, weighed)
 
 
 def _by_resampling(
-    forecast: "PeriodForecast", conditions: list[Condition], at: tuple, rng: np.random.Generator
+    forecast: "PeriodForecast",
+    conditions: list[Condition],
+    at: tuple,
+    rng: np.random.Generator,
+    weighed: list[int],
 ) -> Selection:
     """There are no further paths to draw, so those that pass near the conditions are used several times."""
     paths, runs = _with_start(as_rows(forecast.draws), forecast.extras.get("start")), [0]
@@ -150,9 +166,25 @@ def _by_resampling(
         return paths
 
     met = condition_by_selection(
-        paths, again, at, conditions, (0, HIGHEST_TFR), [Link()] * len(forecast.locations), rng
+        paths, again, at, conditions, (0, HIGHEST_TFR), [Link()] * len(forecast.locations), rng, weighed
     )
     return met._replace(effective=met.effective / (1 + runs[0]))
+
+
+def _spread_out(conditions: list[Condition]) -> list[int]:
+    """The positions of a few conditions of each location, evenly spaced up to its last year."""
+    kept = []
+    for location in {condition.location for condition in conditions}:
+        own = sorted((c.year, at) for at, c in enumerate(conditions) if c.location == location)
+        kept += [part[-1, 1] for part in np.array_split(own, min(_MOST_WEIGHED, len(own)))]
+    return sorted(kept)
+
+
+def _is_central(free: np.ndarray, ends: np.ndarray) -> bool:
+    """Whether the given values lie no farther from the `free` paths' centre than most of those do themselves."""
+    gaps = np.vstack([ends.mean(axis=1), free]) - free.mean(axis=0)
+    distance = (gaps @ np.linalg.pinv(np.cov(gaps[1:].T), hermitian=True) * gaps).sum(axis=1)
+    return bool(distance[0] <= np.quantile(distance[1:], 0.9))
 
 
 def conditioned(forecast: "PeriodForecast", conditions: list[Condition]) -> "PeriodForecast":
@@ -172,10 +204,16 @@ def conditioned(forecast: "PeriodForecast", conditions: list[Condition]) -> "Per
         if fit and target
         else stream(forecast.seed, forecast.data, "given")
     )
-    paths, rows, effective, beyond, regression = (_by_model if target else _by_resampling)(
-        forecast, conditions, at, rng
-    )
     count, ends = len(free), np.array([condition.ends for condition in conditions])
+    meet, smooth = partial(_by_model if target else _by_resampling, forecast, conditions, at, rng), []
+    met = meet(list(range(len(conditions))))
+    if (
+        met.effective < FEW * count
+        and len(few := _spread_out(conditions)) < len(conditions)
+        and _is_central(free[:, *at], ends)
+    ):
+        met, smooth = meet(few), [_SMOOTH]
+    paths, rows, effective, beyond, regression = met
     if effective < max(FEWEST * count, 2) or beyond > FAR_BEYOND:
         raise InputError(
             f"The model finds {listing(conditions, _MOST_NOTED)} all but impossible: hardly any of its {count:,} draws "
@@ -200,7 +238,7 @@ def conditioned(forecast: "PeriodForecast", conditions: list[Condition]) -> "Per
     return replace(
         forecast,
         draws=like(forecast.draws, occurring),
-        notes=[*_notes(conditions, below, effective, beyond, count), *forecast.notes],
+        notes=[*_notes(conditions, below, effective, beyond, count), *smooth, *forecast.notes],
         extras=extras,
         baseline=forecast,
         scenario=Scenario(table, min(effective, count), rows, _parameters(fit, rows), regression),

@@ -88,16 +88,21 @@ def condition_by_selection(
     limits: tuple[float, float],
     bounds: list[Link],
     rng: np.random.Generator,
+    weighed: list[int],
 ) -> Selection:
     """`first` is one run of paths, `again` draws another, and `at` indexes the given years in a path.
 
-    Each location has its `bounds`.
+    Each location has its `bounds`. The paths are chosen by the conditions at the positions `weighed`.
     """
     count, seen = len(first), _log(first[:, *at])
     below = (first[:, *at] < [np.mean(condition.ends) for condition in conditions]).mean(axis=0)
     needed = np.clip(0.1 / np.maximum(np.minimum(below, 1 - below), 1e-3), 1, 3)
-    runs = int(min(RUNS * needed.sum(), MOST_RUNS))
-    by_path, kept, rows = _weigher(seen, conditions, limits, runs), first.copy(), np.arange(count)
+    runs = int(min(RUNS * needed[weighed].sum(), MOST_RUNS))
+    by_path, kept, rows = (
+        _weigher(seen[:, weighed], [conditions[k] for k in weighed], limits, runs),
+        first.copy(),
+        np.arange(count),
+    )
     possible, places = np.ones(count, bool), at[0] if len(at) > 1 else np.zeros(len(conditions), int)
     for place, condition in zip(places, conditions, strict=True):
         lower, upper = _ends(bounds[place], np.arange(count))
@@ -106,7 +111,7 @@ def condition_by_selection(
         return Selection(first, rows, 0.0)
 
     def weigh(found: np.ndarray) -> np.ndarray:
-        return np.where(possible, by_path(found), -np.inf)
+        return np.where(possible, by_path(found[:, weighed]), -np.inf)
 
     weights, lowest, highest = [weigh(seen)], seen.min(axis=0), seen.max(axis=0)
     keys = weights[0] + rng.gumbel(size=count)  # the largest are a weighted sample without replacement

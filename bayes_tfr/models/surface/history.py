@@ -8,6 +8,7 @@ from bayes_tfr.errors import DataError
 from bayes_tfr.models.rates import rate_surface
 from bayes_tfr.theory import lexis
 from bayes_tfr.theory.surface import (
+    MEMORY,
     PATTERNS,
     catching_up,
     combine,
@@ -24,6 +25,10 @@ WINDOW = 40
 """The likelihood takes this many of the latest yearly changes. Earlier years only set cohorts' arrears."""
 RARE = 1e-4
 """An edge age whose recent rates average less than this is not modelled, and keeps that average."""
+SMALL = 0.02
+"""Above this roughness, as with under 1,000 women an age, noise at single ages would add visibly to the TFR each year.
+The level's change is then that of the root of the TFR itself, which it otherwise is only to first order,
+the patterns are those of the usual schedule, and that noise does not last."""
 
 _WHOLE, _MOST = 0.98, 0.7  # the share of a year's births that must be observed: in the first year, and later
 _MAX_LAG = 2
@@ -118,6 +123,13 @@ def read_history(data: xr.Dataset) -> xr.Dataset:
     reversion = np.clip(-(rest * rough_bumps).sum() / max((rough_bumps**2).sum(), 1e-20), *_REVERSION)
     squares = ((rest + reversion * rough_bumps) ** 2).sum(axis=1) / (modelled.sum() - len(PATTERNS))
 
+    roughness = max(float(np.sqrt(np.median(squares))), _LEAST_ROUGHNESS)
+    if roughness > SMALL:
+        usual = patterns(np.sqrt(rates[before].mean(axis=0)), surface["age"].values[modelled])
+        change = np.vstack([np.diff(np.linalg.norm(roots, axis=1))[before], usual[1:] @ steps.T])
+        average = np.average(rates, axis=0, weights=MEMORY ** np.arange(len(rates))[::-1])
+        bumps[-1] = roots[-1] - np.sqrt(average)  # an average of roots would be too low at rare ages
+
     def by_age(inside: np.ndarray, outside: np.ndarray | float) -> tuple[str, np.ndarray]:
         values = np.zeros(len(modelled)) + outside
         values[modelled] = inside
@@ -133,5 +145,5 @@ def read_history(data: xr.Dataset) -> xr.Dataset:
         bumps=by_age(bumps[-1], 0.0),
         modelled=("age", modelled.astype(np.int8)),
         reversion=float(reversion),
-        roughness=max(float(np.sqrt(np.median(squares))), _LEAST_ROUGHNESS),
+        roughness=roughness,
     )

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_tfr.models.surface.filter import Filter, State
+from bayes_tfr.models.surface.history import SMALL
 from bayes_tfr.theory.surface import catching_up, combine, inner, next_arrears, next_bumps, patterns
 
 
@@ -17,6 +18,11 @@ class Dynamics:
     state: State
     catch_up_early: np.ndarray
     catch_up_late: np.ndarray
+
+
+def _at_level(roots: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """Each draw's `roots`, scaled so that its TFR is the square of its `level`."""
+    return np.minimum(roots * (level / np.maximum(np.linalg.norm(roots, axis=1), 1e-9))[:, None], 1)
 
 
 def future_rates(
@@ -33,7 +39,7 @@ def future_rates(
         float(data["roughness"]),
     )
     roots, state = np.sqrt(rates), dynamics.state
-    future = np.empty((years, *rates.shape))
+    is_small, future = roughness > SMALL, np.empty((years, *rates.shape))
     for year in range(years):
         basis = patterns(roots, ages)
         early, late = catching_up(roots, arrears, basis)
@@ -42,12 +48,18 @@ def future_rates(
         surprise, rest = np.zeros_like(centre), -reversion * bumps
         if rng is not None:
             surprise = np.sqrt(variance) * rng.standard_t(dynamics.filter.tails, centre.shape)
-            rest += roughness * rng.standard_normal(rest.shape)
+            noise = roughness * rng.standard_normal(rest.shape)
+            rest += 0 if is_small else noise
         state = dynamics.filter.advance(state, push, surprise, variance)
         moved = np.clip(roots + rest + combine(basis, centre + surprise - inner(basis, rest)), 0, 1)
+        if is_small:
+            level = np.maximum(np.linalg.norm(roots, axis=1) + (centre + surprise)[0], 0)
+            moved = _at_level(moved, level)
         future[year] = moved * moved
         arrears, bumps = next_arrears(arrears, rates, future[year]), next_bumps(bumps, moved - roots)
-        roots, rates = moved, future[year]
+        roots, rates = moved, future[year].copy()
+        if is_small and rng is not None:  # chance passes, and is no larger than a rare age's own root
+            future[year] = _at_level(np.abs(roots + noise * np.minimum(roots / roughness, 1)), level) ** 2
     return future
 
 
