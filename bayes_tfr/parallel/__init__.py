@@ -104,6 +104,11 @@ def _in_processes(function: Callable[[Any], Any], tasks: Sequence[Any], jobs: in
             pool.shutdown(kill_workers=bool(running))
 
 
+def check_jobs(jobs: int) -> None:
+    if isinstance(jobs, bool) or not isinstance(jobs, int) or not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"--jobs must be a whole number from 1 to {MAX_JOBS}, not {jobs!r}.")
+
+
 def run_tasks(
     function: Callable[[Any], Any],
     tasks: Sequence[Any],
@@ -122,8 +127,7 @@ def run_tasks(
     progress
         Called with the numbers of finished and of all tasks.
     """
-    if isinstance(jobs, bool) or not isinstance(jobs, int) or not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"--jobs must be a whole number from 1 to {MAX_JOBS}, not {jobs!r}.")
+    check_jobs(jobs)
     outcomes: Iterator[Outcome]
     if scheduler is not None and tasks:
         from bayes_tfr.parallel.cluster import on_cluster

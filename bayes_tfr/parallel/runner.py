@@ -7,7 +7,7 @@ from functools import partial
 
 from bayes_tfr.aliases import Record
 from bayes_tfr.errors import BayesTFRError, InputError, SamplingError
-from bayes_tfr.parallel import run_tasks
+from bayes_tfr.parallel import check_jobs, run_tasks
 from bayes_tfr.parallel.digest import digest
 from bayes_tfr.parallel.folder import Folder, Result
 from bayes_tfr.priors import load_priors
@@ -29,6 +29,9 @@ class Workers:
     jobs: int = 1
     scheduler: str | None = None
     progress: Callable[[int, int], None] | None = None
+
+    def __post_init__(self) -> None:
+        check_jobs(self.jobs)
 
 
 @dataclass

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from bayes_tfr.aliases import Record
-from bayes_tfr.data.notes import Notes
 from bayes_tfr.errors import DataError, PriorError, suggest
 from bayes_tfr.priors.syntax import from_data, parse_value
 
@@ -75,6 +74,7 @@ def _decoded(content: bytes, name: str) -> str:
         if b"\0" not in content:
             return content.decode("utf-8-sig")
     from bayes_tfr.data.files.decoding import to_utf8
+    from bayes_tfr.data.notes import Notes
 
     return to_utf8(content, name, Notes()).decode()
 
