@@ -237,7 +237,8 @@ def set_up_regions(
     if not isinstance(panel, pd.DataFrame) or not {"location", "year", "tfr"} <= set(panel):
         raise InputError("Regions are a table from read_panel, with the columns location, year and tfr.")
     model, data = (model or Regional()).setup(panel, total=total_series(total), data_error=data_error)
-    return model, with_shares(data, own_weights(regions_of(panel, about(total).location), weights))
+    past = regions_of(panel[panel["year"] < about(total).origin + 1], about(total).location)
+    return model, with_shares(data, own_weights(past, weights))
 
 
 def fit_regions(model: Regional, data: xr.Dataset, total: PeriodForecast, backend: str = "auto") -> Fit:
