@@ -128,7 +128,7 @@ def test_bad_input_is_named(forecast, wide):
     unbounded = (
         bt.ARIMA(scale="identity", floor=None, ceiling=None).fit_plugin(nameless, seed=1).forecast(2100)
     )
-    with pytest.raises(bt.InputError, match="not a positive number, first in 20"):
+    with pytest.raises(bt.InputError, match="negative or not a number, first in 20"):
         bt.forecast_by_age(unbounded, wide)
 
 
