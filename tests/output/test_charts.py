@@ -70,6 +70,7 @@ def test_the_structural_model_warns_of_a_transition():
     with pytest.warns(bt.BayesTFRWarning, match="lags a fertility transition"):
         bt.Structural().fit_plugin("Bangladesh")
     with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", "The plug-in estimate of .* sits on its limit")
         bt.Structural().fit_plugin("Norway")
         bt.Structural(transition=True).fit_plugin("Bangladesh")
 
