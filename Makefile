@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint notebooks docs wheel-test clean
 
 demo: $(VENV)/.run
-	$(BIN)/bayes-tfr forecast Norway --since 1975 --until 2070 --out results
+	$(BIN)/bayes-tfr forecast Norway --until 2070 --out results
 
 test: lint
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile

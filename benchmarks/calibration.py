@@ -31,7 +31,7 @@ def calibration_cases() -> dict:
         tfr.rename("tfr").reset_index(),
     )
     return {
-        "lee": (lee, tfr),
+        "lee": (bt.LeeARMA(), tfr),
         "lee, stated errors": (lee, bt.read_tfr(rows.assign(se=np.resize([0.03, 0.15, 0.08], len(rows))))),
         "lee, counts of a town of 5,000": (lee, bt.read_tfr(rows.assign(effective_exposure=30))),
         "lee, order (2, 1)": (

@@ -1,7 +1,8 @@
 """Regions' ratios to their total, against Scale-AR(1) (Ševčíková, Raftery and Gerland 2018).
 
-Run ``python -m benchmarks.regions [--method plugin] [--full]``. The origins are 10 and 15 years before each total's
-regions end. Ratios are scored times the true total, by CRPS. ``--full`` also forecasts the total, by ``lee``, and
+Run ``python -m benchmarks.regions [--method plugin] [--form trend] [--full]``.
+The origins are 10 and 15 years before each total's regions end.
+Ratios are scored times the true total, by CRPS. ``--full`` also forecasts the total, by ``lee``, and
 compares that with ``lee`` on each region alone. The design was chosen on alternate totals, in alphabetical order.
 """
 
@@ -97,8 +98,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--method", choices=["bayes", "plugin"], default="bayes")
     parser.add_argument("--full", action="store_true")
+    parser.add_argument("--form", default="mix")
     asked = parser.parse_args()
-    table = by_total(bt.Regional(), asked.method, full=asked.full)
+    table = by_total(bt.Regional(form=asked.form), asked.method, full=asked.full)
     halves = pd.concat([table.groupby("Half").mean(), table.mean().to_frame("both").T]).rename_axis("Half")
     print(markdown(table.reset_index()), markdown(halves.reset_index()), sep="\n\n")
 

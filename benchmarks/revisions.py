@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import optimize, stats
 
 import bayes_tfr as bt
-from bayes_tfr.data_error.revisions import GROUPS, Revisions, group_of
+from bayes_tfr.data_error.revisions import GROUPS, LATEST, Revisions
 from benchmarks.common import markdown, shared_data
 
 REVISIONS = (2010, 2012, 2015, 2017, 2019, 2022)
@@ -24,6 +24,21 @@ def panel(revision: int) -> pd.DataFrame:
     return bt.read_panel(shared_data() / folder / f"wpp{revision}_tfr.csv")
 
 
+def registers() -> tuple[list[str], list[str]]:
+    """The ISO codes of the countries whose registers agree with the UN's series, and of those whose do not."""
+    raw = pd.read_csv(shared_data() / "panels" / "tfr_by_source.csv", dtype={"code": str})
+    raw = (
+        raw.query("source == 'VR' and year >= 1995")
+        .astype({"year": int})
+        .merge(bt.read_panel(), on=["code", "year"])
+    )
+    gaps = np.log(raw["tfr_x"] / raw["tfr_y"]).abs().groupby(raw["code"]).median()
+    gaps = gaps[raw.groupby("code")["year"].nunique() >= 10].rename(
+        bt.builtin_locations().set_index("code")["iso3"]
+    )
+    return sorted(gaps.index[gaps < 0.03]), sorted(gaps.index[gaps >= 0.03])
+
+
 @cache
 def moves(revision: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
     """A revision's step; and by country: its log TFRs, the log of the 2024 estimates over them, and the group."""
@@ -35,7 +50,7 @@ def moves(revision: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
         np.average(new.loc[: year + 2 * (step == 5)].tail(len(weights)), 0, weights)
         for year in compared.index
     ]
-    groups = np.array([group_of(code, old[code].iloc[-1]) for code in old])
+    groups = np.array([LATEST.group_of(code, old[code].iloc[-1]) for code in old])
     return step, np.log(old.to_numpy()), np.log(later / compared.to_numpy()).T, groups
 
 
@@ -44,7 +59,7 @@ def estimate(without: int | None = None) -> Revisions:
 
     def constants(x: np.ndarray) -> Revisions:
         sizes = np.exp(x).tolist()
-        return Revisions(tuple(sizes[:3]), tuple(sizes[3:6]), tuple(x[6:9].tolist()), *sizes[9:])
+        return Revisions(tuple(sizes[:4]), tuple(sizes[4:8]), tuple(x[8:12].tolist()), *sizes[12:])
 
     def loss(x: np.ndarray) -> float:
         law, total = constants(x), 0.0
@@ -56,11 +71,12 @@ def estimate(without: int | None = None) -> Revisions:
                 total -= stats.multivariate_t(shape=shape, df=law.tails).logpdf(errors).sum()
         return total
 
-    start = np.r_[np.log([0.02] * 3 + [0.01] * 3), 0, 0, 0, np.log([5, 3])]
+    start = np.r_[np.log([0.02] * 4 + [0.01] * 4), 0, 0, 0, 0, np.log([5, 3])]
     return constants(optimize.minimize(loss, start, method="L-BFGS-B").x)
 
 
 if __name__ == "__main__":
+    print(*map(" ".join, registers()), sep="\n")
     rows = []
     for left_out in (None, *REVISIONS[1:]):
         law = estimate(left_out)

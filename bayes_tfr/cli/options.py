@@ -173,7 +173,12 @@ def regional_model(
     if own and total is None:
         raise InputError(f"--set {own[0]} is for regions. Give --total too.")
     file = priors if priors is not None and "regional" in load_priors(priors).tables else None
-    model = total and build_model("regional", None, file, [text.removeprefix("regional.") for text in own])
+    model = total and build_model(
+        "regional",
+        None,
+        file,
+        [text.replace("regional.kind", "form").removeprefix("regional.") for text in own],
+    )
     return model or None, [text for text in settings or [] if text not in own] or None
 
 

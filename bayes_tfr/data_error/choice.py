@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_tfr.aliases import Setting
 from bayes_tfr.data.about import ErrorKind
 from bayes_tfr.data.reported import Evidence
-from bayes_tfr.data_error.revisions import Revisions
+from bayes_tfr.data_error.revisions import LATEST, Revisions
 from bayes_tfr.data_error.sources import Sources
 from bayes_tfr.errors import InputError, PriorError, suggest
 from bayes_tfr.priors import Between, Prior, check_belief
@@ -50,9 +50,7 @@ def parse(data_error: Setting) -> Choice | None:
             return Choice(kind, data_error)  # type: ignore[arg-type]
     given, text = data_error, data_error.strip().lower() if isinstance(data_error, str) else ""
     if text in _WORDS:
-        return {"none": Choice("none"), "un": Choice("un", Revisions())}.get(
-            text, Choice("relative", UNKNOWN)
-        )
+        return {"none": Choice("none"), "un": Choice("un", LATEST)}.get(text, Choice("relative", UNKNOWN))
     usage = "Give none, un, estimate, a relative error such as 3% or 0.03, or a prior such as 1%..5%."
     try:
         if text:
@@ -74,11 +72,7 @@ def choose(data_error: Setting, evidence: Evidence | None, newest_un_estimates: 
     asked = parse(data_error)
     if asked is None:
         return (
-            Choice(evidence)
-            if evidence
-            else Choice("un", Revisions())
-            if newest_un_estimates
-            else Choice("none")
+            Choice(evidence) if evidence else Choice("un", LATEST) if newest_un_estimates else Choice("none")
         )
     if asked.kind == "sources" and evidence != "sources":
         raise InputError(

@@ -29,7 +29,6 @@ from bayes_tfr.data.reported import evidence_in, reported_rows
 from bayes_tfr.data.series import check_values, location_of
 from bayes_tfr.data.text import listing
 from bayes_tfr.data_error.choice import LARGEST, Choice, choose, looks_interpolated
-from bayes_tfr.data_error.revisions import group_of
 from bayes_tfr.data_error.smoother import Smoothed, smooth
 from bayes_tfr.data_error.sources import combine, is_named, mid_dates
 from bayes_tfr.errors import DataError, InputError, suggest
@@ -102,7 +101,9 @@ def _estimate(choice: Choice, series: pd.Series, rows: pd.DataFrame, years: np.n
         filled = Smoothed(np.log(tfr), np.zeros((len(tfr),) * 2), 0 * tfr)
         filled = smooth(tfr, step, np.zeros((1, len(tfr))), 0) if np.isnan(tfr).any() else filled
         country = identify(name) if name else None  # a region's own code may be a country's too
-        group = group_of(country if series.attrs.get("code", country) == country else None, tfr[-1])
+        group = choice.size.group_of(
+            country if series.attrs.get("code", country) == country else None, tfr[-1]
+        )
         mean = filled.mean + choice.size.expected(group, filled.mean, step)
         true = replace(
             filled, mean=mean, covariance=filled.covariance + choice.size.covariance(group, len(tfr), step)

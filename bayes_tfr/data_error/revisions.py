@@ -13,10 +13,19 @@ from functools import cache
 import numpy as np
 
 from bayes_tfr.data.places import builtin_locations
+from bayes_tfr.errors import InputError
 
-GROUPS = ("registers", "low elsewhere", "other")
-"""Europe, Northern America, Australia and New Zealand register their births. Elsewhere a low TFR is revised
-most: it is often a projection for a small or fast-changing population."""
+GROUPS = ("registers", "low elsewhere", "other", "incomplete registers")
+"""By the quality of the data. Without a register a low TFR is revised most: it is often a projection for a small or
+fast-changing population."""
+SOUND = """
+ARE ARG ATG AUS AUT BHS BLR CAN CHL CUB CYP FRA GBR GLP GRC GUF HKG ISR ITA JPN KAZ KOR LKA MNG MTQ MUS MYS
+NCL NZL PYF QAT REU RUS SGP SYC TKM TUN TWN UKR URY USA UZB VEN"""
+INCOMPLETE = """
+ARM AZE BHR COL CPV GTM KGZ LCA MDA MYT OMN PRI TON TUR VCT VIR"""
+"""Countries with ten years of registered TFRs since 1995, in the UN's data as bayesTFR has them: those that lie within
+3% of the UN's series at the median, and the others. Where that source is silent, Europe, Northern America, Australia
+and New Zealand count as sound."""
 LASTING_YEARS, CHANGE_YEARS = 15.0, 3.0
 """The years over which the lasting part, and the errors of the changes, lose all but 1/e of their correlation."""
 TREND_YEARS = 10
@@ -27,7 +36,10 @@ _LOW = 2.1
 
 @dataclass(frozen=True)
 class Revisions:
-    """The size of revisions. Pass one as ``data_error`` to use other constants than ``"un"`` does.
+    """The size of revisions. Pass one as ``data_error`` to use other constants than ``"un"`` does, which are `LATEST`.
+
+    With three values for each, as by default, the groups are the first three of `GROUPS`, and only Europe, Northern
+    America, Australia and New Zealand count as having registers.
 
     Attributes
     ----------
@@ -41,11 +53,22 @@ class Revisions:
         The degrees of freedom of the common factor.
     """
 
-    lasting: tuple[float, float, float] = (0.0083, 0.0400, 0.0284)
-    change: tuple[float, float, float] = (0.0093, 0.0238, 0.0140)
-    undone: tuple[float, float, float] = (-0.02, 0.16, 0.28)
+    lasting: tuple[float, ...] = (0.0083, 0.0400, 0.0284)
+    change: tuple[float, ...] = (0.0093, 0.0238, 0.0140)
+    undone: tuple[float, ...] = (-0.02, 0.16, 0.28)
     fading: float = 4.07
     tails: float = 1.61
+
+    def __post_init__(self) -> None:
+        if {len(self.lasting), len(self.change), len(self.undone)} not in ({3}, {4}):
+            raise InputError(
+                "Revisions takes three values for each of lasting, change and undone, or four for each."
+            )
+
+    def group_of(self, code: str | None, last: float) -> int:
+        """A location's place in `GROUPS`, from its UN code, if it has one, and its newest TFR."""
+        known = _groups(len(self.lasting))
+        return known.get(code or "", 1 if last < _LOW else 2)
 
     def expected(self, group: int, logs: np.ndarray, step: int) -> np.ndarray:
         """The median revision of log TFRs, with years first: a recent break from the trend is partly an error."""
@@ -66,15 +89,18 @@ class Revisions:
         return yearly.reshape(steps, step, steps, step).mean(axis=(1, 3))
 
 
-def group_of(code: str | None, last: float) -> int:
-    """A location's place in `GROUPS`, from its UN code, if it has one, and its newest TFR."""
-    return 0 if code in _with_registers() else 1 if last < _LOW else 2
+LATEST = Revisions(
+    (0.0133, 0.0404, 0.0257, 0.0508), (0.0105, 0.0209, 0.0124, 0.0191), (0.01, 0.07, 0.45, 0.27), 4.81, 1.49
+)
 
 
 @cache
-def _with_registers() -> set[str]:
-    places = builtin_locations()
-    registers = places["region"].isin(["Europe", "Northern America"]) | places["subregion"].eq(
+def _groups(count: int) -> dict[str, int]:
+    places = builtin_locations().set_index("iso3")
+    usual = places["region"].isin(["Europe", "Northern America"]) | places["subregion"].eq(
         "Australia/New Zealand"
     )
-    return set(places.loc[registers, "code"])
+    groups = dict.fromkeys(places.loc[usual, "code"], 0)
+    for group, listed in ((0, SOUND), (3, INCOMPLETE)) if count == len(GROUPS) else ():
+        groups |= dict.fromkeys(places.loc[listed.split(), "code"], group)
+    return groups

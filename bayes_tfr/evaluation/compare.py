@@ -11,12 +11,16 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.aliases import Record, Setting
+from bayes_tfr.data.about import about
 from bayes_tfr.draws import fit_of
 from bayes_tfr.errors import InputError
+from bayes_tfr.evaluation.backtest import backtest
+from bayes_tfr.evaluation.backtest_cases import whole_numbers
 from bayes_tfr.evaluation.variance import split_variance
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.groups import in_chunks
+from bayes_tfr.models.requests import MAX_HORIZON
 from bayes_tfr.models.seeds import Seed, given_seed
 
 
@@ -96,16 +100,23 @@ def compare_forecasts(bayes: Forecast, plugin: Forecast, mass: float = 0.95) -> 
     return table[(table["horizon"] > 0) & table["plugin_median"].notna()]
 
 
-def compare_models(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
+def compare_models(
+    fits: Iterable[Fit] | Mapping[str, Fit], horizons: Setting = None, *, origins: Setting = None
+) -> pd.DataFrame:
     """Rank Bayesian fits of the same data by their one-step-ahead densities, with ``az.loo``.
 
     Only the observations that every fit scores are used: a random walk does not score its first year. This
-    measures the fit one step ahead within the data. For skill years ahead, use `bayes_tfr.backtest`.
+    measures the fit one step ahead within the data. For skill years ahead, give `horizons`.
 
     Parameters
     ----------
     fits
         Two or more. A dict gives them labels of your own.
+    horizons
+        Years ahead, for a true leave-future-out score of period models. Each is fitted again to the data up to each
+        origin. The table gains ``crps_1``, ``crps_5`` and so on, and is ranked by their mean: lower is better.
+    origins
+        By default up to eight, evenly spaced over the later half of the years that leave the longest horizon.
 
     Returns
     -------
@@ -141,7 +152,42 @@ def compare_models(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
     gaps = pd.DataFrame(pointwise).sub(pointwise[table.index[0]], axis=0)
     table.insert(3, "elpd_diff", gaps.sum())
     table.insert(4, "dse", np.sqrt(len(common) * gaps.var(ddof=0)))
-    return table.rename_axis("model")
+    if horizons is None:
+        if origins is not None:
+            raise InputError("origins= goes with horizons=. Give those too, or leave it out.")
+        return table.rename_axis("model")
+    ahead = _leave_future_out(dict(zip(labels, listed, strict=True)), horizons, origins)
+    return table.join(ahead).loc[ahead.mean(axis=1).sort_values().index].rename_axis("model")
+
+
+def _leave_future_out(fits: dict[str, Fit], horizons: Setting, origins: Setting) -> pd.DataFrame:
+    """The mean CRPS by label and horizon, on the cases that all scored."""
+    first, wanted = next(iter(fits.values())), whole_numbers("horizons", horizons, 1, MAX_HORIZON)
+    facts = about(first.data)
+    if first.model.kind != "period" or facts.errors not in ("none", "un") or not first.location:
+        raise InputError(
+            "horizons= is for one named series without stated errors. For other data, use bt.backtest."
+        )
+    series = _without_lone_location(first.data["tfr"]).to_series().dropna().rename(first.location)
+    usable = series.index[len(series) // 2 :].intersection(series.index - wanted[-1])
+    if any(horizon % facts.step for horizon in wanted) or (origins is None and usable.empty):
+        raise InputError(
+            f"The horizons must be multiples of {facts.step}, and under half of the data's span. Change them."
+        )
+    origins = (
+        usable[np.unique(np.linspace(0, len(usable) - 1, 8).astype(int))] if origins is None else origins
+    )
+    models = {f"fit {label}": fit.model for label, fit in fits.items()}
+    keywords: Record = {
+        "methods": "bayes",
+        "horizon": wanted[-1],
+        "seed": first.seed,
+        "draws": min(first.shape[1], 250),
+    }
+    scores = backtest(series, models, origins=origins, **keywords).scores
+    table = scores.pivot(index=["horizon", "origin"], columns="model", values="crps")[list(models)].dropna()
+    means = table.groupby("horizon").mean().reindex(wanted).T
+    return means.set_axis(list(fits)).add_prefix("crps_").rename_axis(columns=None)
 
 
 def _leave_one_out(log_density: np.ndarray) -> tuple[np.ndarray, Record]:

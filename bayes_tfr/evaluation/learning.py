@@ -17,6 +17,8 @@ PRIOR_DRAWS = 4000
 WIDE, NEAR = 0.7, 0.5
 """A posterior is mostly its prior if it keeps 70% of the width, so half of the variance, and its median
 has moved by less than half of the prior's standard deviation."""
+FILLED = 0.8
+"""So is one whose 95% interval still covers this share of the prior's."""
 SENSITIVE = 0.05
 """The threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024), which ArviZ uses too."""
 _POWERS = (0.99, 1.01)
@@ -55,7 +57,13 @@ def log_likelihood(fit: Fit) -> np.ndarray:
     return fit.groups["sample_stats"]["lp"].values.ravel() - prior
 
 
-def _sensitivity(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+def log_stated_prior(fit: Fit) -> np.ndarray:
+    """Each draw's log-density under the priors of the parameters that are not latent."""
+    logs = fit.space.log_prior(fit.values())
+    return np.sum([logs[parameter.name] for parameter in fit.space.free if not parameter.latent], axis=0)
+
+
+def power_sensitivity(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
     """How far each row of `draws` moves when a part of the posterior is raised to a power near 1."""
     from arviz_stats.base import array_stats
 
@@ -77,13 +85,16 @@ def compare_with_prior(fit: Fit, prior: dict[str, np.ndarray]) -> pd.DataFrame:
         widths.append(q90 - q10)
     ratio = widths[1] / widths[0]
     shift = (columns["posterior_q50"] - columns["prior_q50"]) / (widths[0] / _WIDTH_IN_SD)
-    logs = space.log_prior(values)
-    stated = np.sum([logs[parameter.name] for parameter in space.free if not parameter.latent], axis=0)
-    to_prior, to_data = _sensitivity(posterior, stated), _sensitivity(posterior, log_likelihood(fit))
+    ends = [[columns[f"{side}_{level}"] for side in ("prior", "posterior")] for level in ("q2.5", "q97.5")]
+    overlap = (np.minimum(*ends[1]) - np.maximum(*ends[0])) / (ends[1][0] - ends[0][0])
+    to_prior, to_data = (
+        power_sensitivity(posterior, log_stated_prior(fit)),
+        power_sensitivity(posterior, log_likelihood(fit)),
+    )
     columns |= {
         "width_ratio": ratio,
         "shift": shift,
-        "mostly_prior": (ratio > WIDE) & (np.abs(shift) < NEAR),
+        "mostly_prior": ((ratio > WIDE) & (np.abs(shift) < NEAR)) | (overlap > FILLED),
         "prior_sensitivity": to_prior,
         "likelihood_sensitivity": to_data,
         "conflict": (to_prior >= SENSITIVE) & (to_data >= SENSITIVE),

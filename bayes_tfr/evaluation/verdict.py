@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from bayes_tfr.data.about import about
@@ -26,6 +27,8 @@ _ERRORS = {
     "PIT uniformity": "The one-step errors do not have the spread or the shape that the model expects.",
     "Ljung-Box": "The one-step errors are correlated over time, so the model misses a pattern.",
 }
+_PILED = 0.11
+"""In sds, from the end to the nearest 5% point: 0.17 for a flat posterior, and 0.10 for half a bell."""
 
 
 def joined(words: Iterable[str], most: int = 6) -> str:
@@ -94,6 +97,23 @@ def of_checks(fit: Fit, table: pd.DataFrame) -> list[str]:
     return sentences
 
 
+def _pressing(fit: Fit, learnt: pd.Index) -> list[str]:
+    """Where a posterior piles up at an end that only its prior sets."""
+    values, sentences = fit.values(), []
+    for p in (p for p in fit.space.free if p.name in learnt):
+        draws, ends = values[p.name], fit.space.ranges[p.name]
+        for end, own, share in zip(ends, p.belief.support, (0.05, 0.95), strict=True):
+            if (
+                end == own
+                and p.low < end < p.high
+                and abs(np.quantile(draws, share) - end) < _PILED * draws.std()
+            ):
+                sentences.append(
+                    f"The posterior of {p.name} presses on {end:g}, where its prior ends: the data would go further."
+                )
+    return sentences
+
+
 def of_parameters(fit: Fit, parameters: pd.DataFrame) -> list[str]:
     """Sentences on what is still mostly the prior, and on where the prior and the data disagree."""
     meanings = {p.name: p.meaning for p in fit.space.free if p.meaning}
@@ -114,6 +134,8 @@ def of_parameters(fit: Fit, parameters: pd.DataFrame) -> list[str]:
     if assumed := names("mostly_prior"):
         subject = "it is" if len(assumed) == 1 else "they are"
         sentences = [f"The data say little about {joined(assumed)}: {subject} still mostly the prior."]
+    sentences += _pressing(fit, parameters.index[~parameters["mostly_prior"]])
+    parameters = parameters.assign(conflict=parameters["conflict"] & ~parameters["mostly_prior"])
     if torn := names("conflict"):
         sentences.append(
             f"Both the priors and the data pull on {joined(torn, 4)}, so other priors would move the result."

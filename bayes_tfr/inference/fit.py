@@ -19,7 +19,7 @@ from bayes_tfr.inference import diagnostics
 from bayes_tfr.inference.cohort_forecast import CohortForecast
 from bayes_tfr.inference.given.conditions import check_given, parse_given, with_given_locations
 from bayes_tfr.inference.given.scenario import conditioned
-from bayes_tfr.inference.groups import label_values, observed_group, predictive_groups
+from bayes_tfr.inference.groups import label_values, observed_group, one_step_groups, predictive_groups
 from bayes_tfr.inference.paths import paths_stream, simulate, with_past
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.saving import to_bytes
@@ -32,7 +32,10 @@ from bayes_tfr.priors import describe
 from bayes_tfr.summaries import QUANTILES, summarise
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from bayes_tfr.evaluation.check import Check
+    from bayes_tfr.evaluation.sensitivity import Sensitivity
     from bayes_tfr.models.base import Model
 
 SAMPLED_BY = {
@@ -146,7 +149,7 @@ class Fit:
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """The fit as ArviZ takes it."""
+        """The fit as ArviZ takes it. Its replicates are whole series, so ``az.loo_pit`` and its kin need `one_step`."""
         return xr.DataTree.from_dict(self.all_groups())
 
     @cached_property
@@ -306,6 +309,37 @@ class Fit:
 
         return check(self)
 
+    def one_step(self) -> xr.DataTree:
+        """For ``az.loo_pit``, ``az.loo_r2`` and their kin: each observation is drawn given the earlier ones."""
+        if self.method != "bayes":
+            raise InputError("one_step needs a posterior, and this is a plug-in. Use model.fit.")
+        return xr.DataTree.from_dict(one_step_groups(self.block, self.values(), self.all_groups(), self.seed))
+
+    def _sensitivity(self, year: int | None, location: str | None) -> "Sensitivity":
+        from bayes_tfr.evaluation.sensitivity import Sensitivity
+
+        return Sensitivity.of(self, year, location)
+
+    def sensitivity(self, year: int | None = None, *, location: str | None = None) -> pd.DataFrame:
+        """The forecast's quantiles in one `year`, within the low, middle and high third of each parameter's draws.
+
+        The year is by default 50 years on. A fit of several locations needs a `location`.
+        """
+        return self._sensitivity(year, location).by_third()
+
+    def plot_sensitivity(
+        self, year: int | None = None, *, location: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """The chart of `sensitivity`."""
+        return self._sensitivity(year, location).plot(ax)
+
+    def power_scaling(self, year: int | None = None, *, location: str | None = None) -> pd.DataFrame:
+        """The forecast's quantiles in one `year`, with the prior or the likelihood raised to the powers 0.8 and 1.25.
+
+        ``sensitivity`` is ArviZ's measure (Kallioinen and others 2024), which matters from 0.05.
+        """
+        return self._sensitivity(year, location).by_power()
+
     def save(self, path: str | Path) -> None:
         """Write the fit to one netCDF file, which `bayes_tfr.load` and ArviZ open."""
         files.write(path, to_bytes(self))
@@ -315,13 +349,20 @@ class Fit:
         how = METHOD_LABEL[self.method]
         return f"{how} fit of {self.model.title}{where}, on data to {self.origin}. {self.sampling}".strip()
 
+    @property
+    def _advice(self) -> str:
+        return (
+            "For az.loo_pit and az.loo_r2, pass one_step(), and not idata." if self.method == "bayes" else ""
+        )
+
     def __repr__(self) -> str:
-        return f"{self._heading()}\n{self.summary().round(3).to_string(max_rows=30)}"
+        return f"{self._heading()}\n{self.summary().round(3).to_string(max_rows=30)}\n{self._advice}".rstrip()
 
     def _repr_html_(self) -> str:
         from html import escape
 
-        return f"<p>{escape(self._heading())}</p>{self.summary().round(3).to_html(max_rows=30, na_rep='')}"
+        table = self.summary().round(3).to_html(max_rows=30, na_rep="")
+        return f"<p>{escape(self._heading())}</p>{table}<p>{self._advice}</p>"
 
 
 def prior_forecast(

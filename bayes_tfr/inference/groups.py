@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from bayes_tfr.aliases import Record
+from bayes_tfr.density import ops
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.models.block import Block
 from bayes_tfr.models.seeds import stream
@@ -13,6 +15,7 @@ from bayes_tfr.models.seeds import stream
 PRIOR_DRAWS = 500
 MOST_VALUES = 20_000_000
 """A larger table of draws by observations keeps only every k-th draw."""
+_RAREST = 1e-15
 _CHUNK = 2_000_000  # numbers in one array at a time, which bounds the memory that a large panel needs
 
 
@@ -119,3 +122,34 @@ def predictive_groups(
             block, space.complete(drawn, PRIOR_DRAWS), (1, PRIOR_DRAWS), scored, rng
         )
     return groups
+
+
+def one_step_groups(
+    block: Block, values: Values, groups: dict[str, xr.Dataset], seed: int
+) -> dict[str, xr.Dataset]:
+    """A fit's `groups`, with each observation drawn given the earlier ones in place of whole replicates.
+
+    The law of one step is taken as the normal one that has its density and its PIT value at the observation. So the
+    share of draws below an observation is exact in any model, and their spread is right to first order.
+    """
+    observed, rng, pointwise = block.observed, stream(seed, block.data, "one step"), groups["log_likelihood"]
+    kept, (chains, draws) = (
+        pointwise["draw"].values,
+        (groups["posterior"].sizes[d] for d in ("chain", "draw")),
+    )
+    rows, parts = (np.arange(chains)[:, None] * draws + kept).ravel(), []
+    for part, count in in_chunks(
+        {name: drawn[rows] for name, drawn in values.items()}, len(rows), observed.size
+    ):
+        log_density, pit = block.process(part).one_step(count)
+        scored = ~np.isnan(log_density[0])
+        score = special.ndtri(np.clip(pit[:, scored], _RAREST, 1 - _RAREST))
+        scale = np.exp(np.minimum(ops.normal_log_density(score, 1.0) - log_density[:, scored], 3))
+        parts.append(observed.values[scored] + scale * (rng.standard_normal(score.shape) - score))
+    drawn = _by_observation(observed, scored, parts, (chains, len(kept))).assign_coords(draw=kept)
+    return {
+        "posterior": groups["posterior"].isel(draw=kept),
+        "posterior_predictive": drawn,
+        "log_likelihood": pointwise,
+        "observed_data": groups["observed_data"][[str(observed.name)]],
+    }

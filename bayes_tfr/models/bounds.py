@@ -5,12 +5,15 @@ from functools import partial
 import xarray as xr
 
 from bayes_tfr.aliases import Number
+from bayes_tfr.data.about import about
 from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.models.block import Builder
 from bayes_tfr.models.period_base import extreme
 from bayes_tfr.priors import Belief
 from bayes_tfr.priors.distributions import Uniform
 
+SWING = 25
+"""Years. The baby booms took about so long to come and go."""
 FLAT = Uniform(0, HIGHEST_TFR)
 """The prior of an equilibrium that is left to the data, before it is cut to the bounds."""
 
@@ -32,3 +35,13 @@ def bounded_priors(m: Builder, data: xr.Dataset, equilibrium: Belief, **bounds: 
     if not stated:
         level = m.prior("equilibrium", FLAT, above=lower, below=upper, flat=True)
     return [floor, ceiling, level]
+
+
+def too_short(data: xr.Dataset) -> list[str]:
+    """A caution for a series that may hold no whole swing."""
+    if (span := data.sizes["year"] * about(data).step) >= SWING:
+        return []
+    return [
+        f"The series spans only {span} years, too few to have seen a swing of fertility, so the intervals may be too "
+        "narrow. Give earlier years, or use the model 'pooled'."
+    ]

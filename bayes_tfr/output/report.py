@@ -105,6 +105,7 @@ def location_report(
         point=point,
         comparison=point is not None and report_sections.comparison(forecasts, points, point),
         variance=point is not None and report_sections.variance(first, points, point),
+        sensitivity=point is not None and report_sections.sensitivity(first, point),
         priors=report_sections.priors(forecasts, check),
         from_priors=point is not None and report_sections.from_priors(first, point),
         scenario=point is not None and report_sections.scenario(first, points),

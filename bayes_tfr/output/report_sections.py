@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.aliases import Record
+from bayes_tfr.data.about import about
 from bayes_tfr.errors import BayesTFRError
 from bayes_tfr.evaluation.check import Check
 from bayes_tfr.evaluation.compare import compare_forecasts
+from bayes_tfr.evaluation.sensitivity import Sensitivity
 from bayes_tfr.evaluation.variance import variance_shares
 from bayes_tfr.evaluation.verdict import joined, of_parameters
 from bayes_tfr.inference.forecast import Forecast
@@ -19,6 +21,7 @@ from bayes_tfr.output.digest import LEVELS, evenly, headline_point, number, outl
 MOST_ROWS = 7
 MOST_PARAMETERS = 30
 _VARIANCE_DRAWS, _PRIOR_DRAWS, _MOST_CONDITIONS = 1000, 250, 12
+_SENSITIVITY_PATHS = 8000
 _SOURCES = {
     "shocks": "Future shocks",
     "equilibrium": "The long-run level F*",
@@ -116,6 +119,11 @@ def variance(forecast: Forecast, points: list[int], point: int) -> Record | None
             f" Errors in the data account for {percent(row['data'])}"
             f"{f', and for {percent(table.loc[first, "data"])} in {first}' if first != point else ''}."
         )
+        if table.loc[first, "data"] > 0.5 and about(fit.data).errors == "un":
+            sentence += (
+                " Newer data would narrow the first years most: give your office's series as a file, or a source such "
+                "as eurostat:NAME."
+            )
     return {"sentence": sentence, "legend": names, "rows": rows}
 
 
@@ -224,3 +232,16 @@ def scenario(forecast: Forecast, points: list[int]) -> Record | None:
         "rows": {point: [table[point] for table in tables] for point in points},
         "sentence": f"The scenario rests on {given.effective_paths:,.0f} effective draws. {level}",
     }
+
+
+def sensitivity(forecast: Forecast, point: int) -> list[str]:
+    """Which beliefs move a period forecast's median, and which its tails."""
+    fit = forecast.fit
+    if fit is None or forecast.target is None or "sample_stats" not in fit.groups:
+        return []
+    try:
+        return Sensitivity.of(
+            fit, point, forecast.location if fit.model.pools else None, _SENSITIVITY_PATHS
+        ).sentences()
+    except BayesTFRError:
+        return []

@@ -172,3 +172,20 @@ def test_a_backtest_says_that_it_flatters_and_takes_errors(run, tmp_path):
     assert bt.backtest(survey_rows(), "naive", origins=2005, methods="plugin").scores[
         "year"
     ].tolist() == list(range(2006, 2015))
+
+
+def test_revisions_go_by_the_quality_of_the_data_and_three_groups_by_continent():
+    def factor(country, data_error):
+        band = (
+            bt.Naive()
+            .fit_plugin(country, seed=1, data_error=data_error)
+            .forecast(2022)
+            .past_summary()
+            .iloc[-1]
+        )
+        return band["q97.5"] / band["q2.5"]
+
+    assert factor("Japan", "un") < 1.6 < factor("Republic of Moldova", "un")
+    assert factor("Republic of Moldova", bt.Revisions()) < 1.4 < 2 < factor("Japan", bt.Revisions())
+    with pytest.raises(bt.InputError, match="three values for each"):
+        bt.Revisions(lasting=(0.1,) * 4)

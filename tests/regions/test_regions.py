@@ -312,3 +312,26 @@ def test_a_saved_total_that_is_older_or_another_countrys_is_warned_of():
     said = " ".join(str(warning.message) for warning in caught)
     assert "starts from 2018, where the data of Norway end. The regions' years to 2021" in said
     assert "'Finland', 'Sweden' would be among its regions" in said
+
+
+def test_scale_ar1_has_its_closed_form_and_the_mix_takes_half_of_its_paths(panel, total, run, tmp_path):
+    series = bt.read_tfr(panel, "Northland")
+    paths = {
+        form: bt.Regional(form=form)
+        .fit_plugin(panel, total=series, seed=1)
+        .forecast(series.index[-1] + 10)
+        .draws
+        for form in ("scale-ar1", "trend", "mix")
+    }
+    last = panel.pivot(index="year", columns="location", values="tfr").iloc[-1]
+    last = (last / series.iloc[-1])[paths["mix"]["location"].values]
+    sd = min(0.02086, np.sqrt(1 - 0.98445**2) * last.std()) * np.sqrt((0.98445 ** (2 * np.arange(10))).sum())
+    end = paths["scale-ar1"].isel(year=-1)
+    np.testing.assert_allclose(end.mean(("chain", "draw")), 1 + 0.98445**10 * (last - 1), atol=0.004)
+    np.testing.assert_allclose(end.std(("chain", "draw")), sd, rtol=0.05)
+    assert float((paths["mix"] == paths["trend"]).mean()) == 0.5
+    panel.to_csv(tmp_path / "regions.csv", index=False)
+    flags = ["--total", "Northland", "--method", "plugin", "--draws", 10, "--set", "regional.kind=scale-ar1"]
+    assert "regional.scale_share fixed at 1" in " ".join(
+        run("forecast", tmp_path / "regions.csv", *flags)[1].split()
+    )

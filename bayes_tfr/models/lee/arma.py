@@ -1,17 +1,19 @@
 """Lee's (1993) logistic ARMA, with uncertain bounds and equilibrium."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.density import arma
 from bayes_tfr.models.block import Builder
-from bayes_tfr.models.bounds import bounded_priors
+from bayes_tfr.models.bounds import bounded_priors, too_short
 from bayes_tfr.models.linear import ARMA, error_prior
 from bayes_tfr.models.period_base import only_even_gaps
 from bayes_tfr.models.state_space import StateSpaceModel
-from bayes_tfr.priors import DEFAULT, Belief
+from bayes_tfr.priors import DEFAULT, Belief, load_priors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +59,16 @@ class LeeARMA(StateSpaceModel):
         super().__post_init__()
         object.__setattr__(self, "order", arma.check_order(self.order, "pq"))
 
+    def filled_in(self, beliefs: Record, step: int, anchors: Mapping[str, float] | None) -> Record:
+        filled = super().filled_in(beliefs, step, anchors)
+        file = load_priors(self.priors)
+        is_usual = beliefs["ar"] is DEFAULT and (
+            file.name == "default" or "ar" not in file.entries(self.name, step)
+        )
+        if is_usual and self.order[0] > 1:  # the usual prior suits only a first lag
+            filled["ar"] = load_priors("scaled").entries("lee", step)["ar"]
+        return filled
+
     def define(self, m: Builder, data: xr.Dataset) -> None:
         lower, upper, equilibrium = bounded_priors(
             m, data, self.equilibrium, lower=self.lower, upper=self.upper
@@ -73,8 +85,9 @@ class LeeARMA(StateSpaceModel):
     def cautions(self, data: xr.Dataset) -> list[str]:
         last = self.anchors(data)["last"]
         if last < 3 or self.equilibrium is None:
-            return []
+            return too_short(data)
         return [
+            *too_short(data),
             f"The last TFR is {last:.2f}. This model knows nothing of the fertility transition, and is likely to "
-            "forecast too slow a fall. The model 'pooled' learns the pace from other countries."
+            "forecast too slow a fall. The model 'pooled' learns the pace from other countries.",
         ]

@@ -103,8 +103,9 @@ def prepare_regions(panel: pd.DataFrame, total: pd.Series, *, exact: bool = Fals
     prepared = xr.Dataset(
         {key: (dims, values) for key, values in variables.items()}, data["tfr"].coords, facts.attrs
     )
+    newest = pd.DataFrame(near / total.to_numpy()).ffill(axis=1).iloc[:, -1]
     return prepared.assign(total=("year", total.to_numpy())).assign_attrs(
-        total=name, noise=about(data).errors
+        total=name, noise=about(data).errors, spread=float(newest.std()) if len(newest) > 1 else None
     )
 
 

@@ -1,14 +1,14 @@
 """Each region's ratio to its total: a lasting level, a departure with a fading trend, and passing noise."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import special
 
-from bayes_tfr.aliases import Number, Setting
+from bayes_tfr.aliases import Number, Record, Setting
 from bayes_tfr.data_error.choice import parse
 from bayes_tfr.density import kalman, ops
 from bayes_tfr.density.kalman import State, System
@@ -23,6 +23,10 @@ from bayes_tfr.models.regional.data import USUAL_NOISE, prepare_regions, region_
 from bayes_tfr.models.requests import refuse_others
 from bayes_tfr.priors import DEFAULT, Belief
 
+FORMS = {"mix": 0.5, "trend": 0.0, "scale-ar1": 1.0}
+"""Each one's share of paths by Scale-AR(1)."""
+SCALE_AR, SCALE_SD = 0.98445, 0.02086
+"""A year's persistence and largest shock in Scale-AR(1) (Ševčíková, Raftery and Gerland 2018), as bayesTFR has them."""
 _UNSEEN = 1e12  # the variance of a missing value
 
 
@@ -51,6 +55,10 @@ class Regional(PeriodModel):
         The factor on each region's noise.
     volatility
         How much larger the shocks are in a noisier region.
+    form
+        ``"trend"`` is the model above. Under ``"scale-ar1"``, the last ratio decays towards 1, as in bayesTFR, and the
+        model only fills gaps and takes out errors. ``"mix"`` draws half of the paths from each. ``--set`` also calls
+        this ``regional.kind``.
     priors
         A shipped prior file's name, or the path of a TOML file.
     """
@@ -58,6 +66,7 @@ class Regional(PeriodModel):
     name = "regional"
     title = "Regions' ratios to their total"
     pools = True
+    added: ClassVar[Record] = {"form": "trend"}
 
     persistence: Belief = DEFAULT
     trend_persistence: Belief = DEFAULT
@@ -66,6 +75,11 @@ class Regional(PeriodModel):
     spread: Belief = DEFAULT
     noise: Belief = DEFAULT
     volatility: Belief = DEFAULT
+    form: str = "mix"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_choice("form", FORMS)
 
     def prepare(self, data: Any, total: Any = None, data_error: Setting = None, **select: Any) -> xr.Dataset:  # type: ignore[override]
         refuse_others(self.name, select, "total, the series of the whole")
@@ -86,6 +100,7 @@ class Regional(PeriodModel):
         m.prior("spread", self.spread, low=0, closed=True)
         m.prior("noise", self.noise, low=0, closed=True)
         m.prior("volatility", self.volatility)
+        m.prior("scale_share", FORMS[self.form] or None, optional=True)
         m.observe(Ratios(data, m.values))
         m.sample_with(whiten=True, independent=True)
 
@@ -152,7 +167,26 @@ class Ratios(Process):
         if self.data.attrs["noise"] != "stated":
             sd = self.values["noise"][:, None] * self.data["noise"].values[:, -1]
             paths[..., 1:] += sd[..., None] * rng.standard_normal(paths[..., 1:].shape)
-        return np.exp(paths)
+        ratios, rows = np.exp(paths), np.arange(count) % 2 < 2 * self.values.get("scale_share", 0.0)
+        if rows.any():
+            ratios[rows, :, 1:] = self._scale_ar1(ratios[rows, :, 0], steps, rng)
+        return ratios
+
+    def _scale_ar1(self, estimated: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
+        """Ratios by draw, location and step. They start from the last observed, or else from the `estimated`."""
+        data, years = self.data, self.data.attrs["step"]
+        last = data["tfr"].values[:, -1]
+        ratio = np.where(np.isnan(last) | (data.attrs["noise"] != "none"), estimated, last)
+        keep, paths = SCALE_AR**years, np.empty((*ratio.shape, steps))
+        sd = np.fmin(SCALE_SD / np.sqrt(1 - SCALE_AR**2), data.attrs.get("spread") or np.nan) * np.sqrt(
+            1 - keep**2
+        )
+        for step in range(steps):
+            paths[..., step] = ratio = 1 + keep * (ratio - 1) + sd * rng.standard_normal(ratio.shape)
+        paths = np.maximum(paths, 0.01)
+        if data.attrs["noise"] == "counts":
+            paths *= np.exp(data["noise"].values[:, -1:] * rng.standard_normal(paths.shape))
+        return paths
 
     def smoothed(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """By draw and location, the ratio in every past year, without its noise."""
