@@ -49,8 +49,10 @@ def test_forecasts_are_labelled_finite_and_ordered(fits):
 
 def test_a_forecast_spreads_with_the_horizon_and_its_paths_move(fits):
     for fit in fits:
-        draws = short(fit).draws
-        if fit.model.kind == "cohort":
+        draws = (forecast := short(fit)).draws
+        if fit.model.kind == "period":
+            draws = draws - forecast.start  # the data's own errors would hide a flat line
+        else:
             draws = draws.isel(cohort=-1).sel(age=slice(fit.origin - int(draws["cohort"][-1]) + 1, None))
         time = draws.dims[-1]
         spread = draws.std(("chain", "draw"))
