@@ -60,6 +60,11 @@ def _noise(system: System) -> Matrix:
     return symmetric(len(system.loading), lambda i, j: ops.dot(system.loading[i], system.loading[j]))
 
 
+def with_scaled_shock(system: System, scale: Number) -> System:
+    """The `system` with its first shock `scale` times as large, from the next step on."""
+    return replace(system, loading=[[ops.dot([row[0]], [scale]), *row[1:]] for row in system.loading])
+
+
 def predict(system: System, state: State, noise: Matrix | None = None) -> State:
     """The state one step later."""
     moved, added = sandwich(system.transition, state.covariance), noise or _noise(system)
@@ -119,18 +124,25 @@ def log_likelihood(
 
 
 def masked_log_likelihood(
-    system: System, series: Number, seen: Number, scored: Number, error_variances: Number = None
+    system: System,
+    series: Number,
+    seen: Number,
+    scored: Number,
+    error_variances: Number = None,
+    scales: Number = None,
 ) -> Number:
     """The log-density of the years in which `scored` is 1, each given the earlier ones in which `seen` is 1.
 
-    `seen` is None if every year was. The series may hold any finite number in the other years.
+    `seen` is None if every year was. The series may hold any finite number in the other years. `scales`
+    multiply the first shock in the step that follows each year.
     """
     size, noise = len(system.transition), _noise(system)
 
     def flatten(state: State) -> Vector:
         return [*state.mean, *(state.covariance[i][j] for i in range(size) for j in range(i, size))]
 
-    def step(carried: Vector, value: Any, is_seen: Any, is_scored: Any, error_variance: Any = None) -> Vector:
+    def step(carried: Vector, value: Any, is_seen: Any, is_scored: Any, *more: Any) -> Vector:
+        error_variance = None if error_variances is None else more[0]
         entries = iter(carried[1 + size :])
         state = State(carried[1 : 1 + size], symmetric(size, lambda i, j: next(entries)))
         error, variance = value - state.mean[0], state.covariance[0][0]
@@ -143,13 +155,14 @@ def masked_log_likelihood(
             ]
         entries = iter(updated[size:])
         state = State(updated[:size], symmetric(size, lambda i, j: next(entries)))
-        return [total, *flatten(predict(system, state, noise))]
+        added = noise if scales is None else _noise(with_scaled_shock(system, more[-1]))
+        return [total, *flatten(predict(system, state, added))]
 
     by_year = [
         series,
         scored if seen is None else seen,
         scored,
-        *([] if error_variances is None else [error_variances]),
+        *(x for x in (error_variances, scales) if x is not None),
     ]
     total = ops.fold(step, [0.0, *flatten(system.start)], by_year)
     return -0.5 * (total[0] + ops.LOG_TWO_PI * scored.sum())

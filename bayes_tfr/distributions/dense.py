@@ -21,8 +21,8 @@ def lag_matrix(coefficients: list[Any], size: Any) -> TensorVariable:
     return sum((c * pt.eye(size, k=-lag) for lag, c in enumerate(coefficients, 1)), pt.eye(size))
 
 
-def _arma_covariance(ar: list[Any], ma: list[Any], size: Any) -> TensorVariable:
-    """For shocks of variance 1. What lies before the first year acts on the first few values of φ(B)x."""
+def _arma_covariance(ar: list[Any], ma: list[Any], sigma: Tensor, size: Any) -> TensorVariable:
+    """`sigma` is by year. What lies before the first year has that year's, and acts on the first few of φ(B)x."""
     order = max(len(ar), len(ma) + 1)
     phi = pt.stack([*ar, *[np.float64(0)] * (order - len(ar))])
     theta = pt.stack([np.float64(1), *ma, *[np.float64(0)] * (order - len(ma) - 1)])
@@ -30,17 +30,16 @@ def _arma_covariance(ar: list[Any], ma: list[Any], size: Any) -> TensorVariable:
     stationary = pt.linalg.solve(
         np.eye(order**2) - pt.linalg.kron(moves, moves), pt.outer(theta, theta).ravel()
     )
-    first, later = pt.eye(size, order), lag_matrix(ma, size)[:, 1:]
+    first, later = pt.eye(size, order) * sigma[0], (lag_matrix(ma, size) * sigma)[:, 1:]
     filtered = first @ stationary.reshape((order, order)) @ first.T + later @ later.T
     undo = pt.linalg.solve_triangular(lag_matrix([-c for c in ar], size), pt.eye(size), lower=True)
     return undo @ filtered @ undo.T
 
 
-def dense_log_density(
+def dense_steps(
     *,
     tfr: TensorVariable,
     seen: TensorVariable,
-    scored: TensorVariable,
     ar: list[Tensor],
     ma: list[Tensor],
     sigma: Tensor,
@@ -54,7 +53,7 @@ def dense_log_density(
     error: Tensor = None,
     near: Tensor = None,
 ) -> TensorVariable:
-    """The log-density of the `scored` years of one series, each given the earlier ones that were `seen`."""
+    """For each year of one series, given the earlier ones that were `seen`: its standard score and its log-density."""
 
     def index(level: Tensor) -> Tensor:
         if lower is None and upper is None:
@@ -70,7 +69,7 @@ def dense_log_density(
         tfr = near + (above - below) / 2
     slope = pt.ones_like(tfr) if lower is None and upper is None else pt.zeros_like(tfr)
     slope += (0.0 if lower is None else 1 / (tfr - lower)) + (0.0 if upper is None else 1 / (upper - tfr))
-    covariance, since = sigma**2 * _arma_covariance(ar, ma, size), pt.tri(size)
+    covariance, since = _arma_covariance(ar, ma, sigma * pt.ones(size), size), pt.tri(size)
     for _ in range(differences):
         covariance = _UNKNOWN_LEVEL + since[:, 1:] @ covariance[1:, 1:] @ since[:, 1:].T
     if ar_equilibrium is not None:
@@ -88,4 +87,4 @@ def dense_log_density(
     # A missing year becomes an independent zero, which leaves the others' law as it was.
     root = pt.linalg.cholesky(covariance * pt.outer(seen, seen) + pt.diag(1 - seen))
     errors = pt.linalg.solve_triangular(root, seen * deviations, lower=True)
-    return scored @ (pt.log(slope / pt.diag(root)) - errors**2 / 2 - math.log(2 * math.pi) / 2)
+    return pt.stack([errors, pt.log(slope / pt.diag(root)) - errors**2 / 2 - math.log(2 * math.pi) / 2])

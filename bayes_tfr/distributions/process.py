@@ -57,6 +57,10 @@ class Form(ABC):
     def draw(self, inputs: Arrays, count: int, rng: np.random.Generator) -> np.ndarray:
         """One value for each of the `count` rows of the inputs. Their missing cells are the same."""
 
+    def with_shared_shocks(self, rows: Arrays, rng: np.random.Generator) -> Arrays:
+        """The inputs of all `rows`, with any random numbers that tie them together."""
+        return rows
+
     @abstractmethod
     def typical(self, inputs: Tensors) -> TensorVariable:
         """A value at which to start a sampler."""
@@ -102,6 +106,7 @@ class ProcessRV(RandomVariable):
             name: np.broadcast_to(array, batch + array.shape[at:]).reshape(count, *array.shape[at:])
             for name, array, at in zip(self.names, arrays, splits, strict=True)
         }
+        rows = self.form.with_shared_shocks(rows, rng)
         drawn = np.full(rows["template"].shape, np.nan)  # which stays where a parameter is out of range
         valid = np.logical_and.reduce([np.ones(count, bool), *self.form.conditions(rows).values()])
         gaps = np.hstack([np.isnan(rows[n]).reshape(count, -1) for n in ("past", "template") if n in rows])
@@ -248,7 +253,8 @@ def future(name: str, process: TensorVariable, *, dims: Any = None, steps: Any =
         The dimensions of the future, or its number of years. The future of cohorts is their whole table,
         which keeps what was observed, so it needs neither.
     **changes
-        ``equilibrium`` in the future years, if it varies by year. The TFR moves with it at once, since only the
+        ``sigma`` and ``equilibrium`` in the future years, if they vary by year. The TFR moves with the equilibrium at
+        once, since only the
         deviation from it persists. For a gradual change, give a gradual path.
 
     Examples

@@ -1,15 +1,25 @@
 """What the two processes of a period TFR share: parameters by series, the past, and bounds when latent."""
 
 from abc import abstractmethod
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import IntervalTransform, Transform
 from pytensor.tensor import TensorVariable
 
-from bayes_tfr.aliases import Record
-from bayes_tfr.distributions.process import Form, ProcessRV, Tensors, as_data, as_float, current, length
+from bayes_tfr.aliases import Record, Tensor
+from bayes_tfr.distributions.process import (
+    Arrays,
+    Form,
+    ProcessRV,
+    Tensors,
+    as_data,
+    as_float,
+    current,
+    length,
+)
 from bayes_tfr.errors import InputError
 from bayes_tfr.fast.op import join
 
@@ -21,16 +31,27 @@ class _SeriesInterval(IntervalTransform):
         return super().log_jac_det(value, *inputs).sum(axis=-1)
 
 
+@dataclass(frozen=True, repr=False, kw_only=True)
 class SeriesForm(Form):
     """A process whose value is a series of years, which follow those of ``past``."""
 
-    bounds: tuple[str, str]
+    yearly: tuple[str, ...] = ()
+    """The inputs that vary by year. They cover the past too."""
+    bounds: ClassVar[tuple[str, str]]
     """The names of the inputs that the series lies between. Either may be absent."""
 
     @property
     @abstractmethod
     def needs_start(self) -> bool:
         """Whether the process has no stationary law to start from."""
+
+    def by_year(self, inputs: Record, name: str) -> Tensor:
+        """An input with the years, or one value for all, along its last dimension."""
+        return inputs[name] if name in self.yearly else inputs[name][..., None]
+
+    @abstractmethod
+    def one_step(self, inputs: Arrays, tfr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By row and year: one series' log-densities and standard scores, given the earlier years. NaN if unscored."""
 
     def transform(self, op: ProcessRV, inputs: Tensors) -> Transform | None:
         if self.needs_start and "past" not in inputs:
@@ -45,13 +66,27 @@ class SeriesForm(Form):
     def continued(
         self, inputs: Tensors, past: TensorVariable, shape: Any, **changes: Any
     ) -> tuple[Form, Tensors]:
-        if shape is None or changes:
+        if shape is None:
             raise InputError(
-                f"The future cannot change {', '.join(changes)}. Leave that out."
-                if changes
-                else "The length of the future is not known. Give steps, or dims whose coordinates were added."
+                "The length of the future is not known. Give steps, or dims whose coordinates were added."
             )
-        return self, inputs | {"past": timeline(past, inputs), "template": pt.full((shape,), np.nan)}
+        if others := sorted(changes.keys() - ({"equilibrium", "sigma"} & inputs.keys())):
+            raise InputError(f"The future cannot change {', '.join(others)}. Leave that out.")
+        changes = {name: as_float(ahead) for name, ahead in changes.items() if ahead is not None}
+        for name in sorted(set(self.yearly) - changes.keys())[:1]:
+            raise InputError(f"The {name} varies by year. Give its future values too, as {name}=.")
+        following, steps = (
+            inputs | {"past": timeline(past, inputs), "template": pt.full((shape,), np.nan)},
+            current(pt.as_tensor(shape)),
+        )
+        for name, ahead in changes.items():
+            if ahead.ndim and steps is not None and (count := length(ahead, -1)) not in (None, 1, steps):
+                raise InputError(
+                    f"The future's {name} has {count} values. Give one for each of its {steps} years."
+                )
+            before = self.by_year(inputs, name) + pt.zeros(following["past"].shape[-1:])
+            following[name] = join([before, ahead + pt.zeros((shape,))])
+        return replace(self, yearly=tuple(sorted(changes))), following
 
 
 def no_start() -> InputError:
@@ -94,9 +129,28 @@ def by_series(name: str, value: Any, series: int | None) -> TensorVariable:
     return tensor
 
 
-def series_inputs(parameters: Record, series: int | None, past: Any, template: Any) -> Tensors:
-    """The inputs of a `SeriesForm`. A parameter that is None is left out."""
-    inputs = {name: by_series(name, value, series) for name, value in parameters.items() if value is not None}
-    if past is not None:
-        inputs["past"] = pt.atleast_1d(as_data("past", past))
-    return inputs | {"template": template}
+def series_inputs(
+    parameters: Record, series: int | None, past: Any, template: Any
+) -> tuple[Tensors, tuple[str, ...]]:
+    """The inputs of a `SeriesForm`, and ``("sigma",)`` if that is by year. A parameter that is None is left out."""
+    inputs = {} if past is None else {"past": pt.atleast_1d(as_data("past", past))}
+    inputs["template"], sigma = template, as_float(parameters["sigma"])
+    years = count_years(inputs)
+    is_yearly = (
+        sigma.ndim
+        and years not in (None, 1)
+        and length(sigma, -1) == years
+        and (series != years or sigma.ndim > 1)
+    )
+    stated = {
+        name: sigma if is_yearly and name == "sigma" else by_series(name, value, series)
+        for name, value in parameters.items()
+        if value is not None
+    }
+    return stated | inputs, ("sigma",) if is_yearly else ()
+
+
+def count_years(inputs: Tensors) -> int | None:
+    """Those of the past and of the value together, if that is known."""
+    years = [length(inputs[name], -1) for name in ("past", "template") if name in inputs]
+    return None if None in years else sum(filter(None, years))

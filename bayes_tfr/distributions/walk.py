@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
+from scipy import special
 
 from bayes_tfr.aliases import Record, Tensor
+from bayes_tfr.density import ops
 from bayes_tfr.distributions.process import Arrays, Form, Process, ProcessRV, Tensors, length, split_shape
 from bayes_tfr.distributions.series import (
     SeriesForm,
@@ -30,23 +33,25 @@ class WalkForm(SeriesForm):
     needs_start = True
 
     def conditions(self, inputs: Record) -> Record:
-        found = {"sigma > 0": inputs["sigma"] > 0}
+        found = {"sigma > 0": (self.by_year(inputs, "sigma") > 0).all(axis=-1)}
         return found | (
             {"floor < ceiling": inputs["floor"] < inputs["ceiling"]} if "ceiling" in inputs else {}
         )
 
     def log_density(self, value: TensorVariable, inputs: Tensors) -> TensorVariable:
-        floor, sigma = inputs["floor"][..., None], inputs["sigma"][..., None]
+        floor, sigma = inputs["floor"][..., None], self.by_year(inputs, "sigma")
         tfr, seen = with_gaps_filled(timeline(value, inputs))
         years = pt.arange(tfr.shape[-1])
         places = pt.switch(seen, years, -1)
         previous = pt.switch(years < years[:, None], places[..., None, :], -1).max(axis=-1)
         before = pt.take_along_axis(tfr, pt.maximum(previous, 0), axis=-1)
-        first_own, gaps = inputs["past"].shape[-1] if "past" in inputs else 0, years - previous
+        first_own = inputs["past"].shape[-1] if "past" in inputs else 0
         steps = seen & (previous >= 0) & (years >= first_own)
 
         z, earlier = pt.log(tfr - floor), pt.log(before - floor)
-        variance = sigma**2 * gaps
+        each = (sigma**2 * pt.ones_like(years, float))[..., None, :]
+        variance = (each * ((years > previous[..., None]) & (years <= years[:, None]))).sum(axis=-1)
+        remaining = (each * (years > years[:, None])).sum(axis=-1) + pt.eq(years, years[-1])
         density = pt.sum(
             steps * (-((z - earlier) ** 2 / variance + pt.log(2 * math.pi * variance)) / 2 - z), axis=-1
         )
@@ -64,27 +69,42 @@ class WalkForm(SeriesForm):
         last, held = places.max(axis=-1, keepdims=True), seen & (years >= start)
 
         def room(level: Tensor, matters: Tensor) -> Tensor:
-            """The distance to the barrier, in standard deviations of one step."""
-            return pt.switch(matters, pt.log(ceiling - floor) - level, 1.0) / sigma
+            """The distance to the barrier."""
+            return pt.switch(matters, pt.log(ceiling - floor) - level, 1.0)
 
         def log_survival(at: Tensor) -> Tensor:
             """Of a walk that goes on from the year `at` to the last: equation 2."""
             here = pt.eq(years, at) & held & (years < years[-1])
             return pt.sum(
-                here * pt.log(pt.erf(room(z, here) / pt.sqrt(2.0 * pt.maximum(years[-1] - years, 1)))),
+                here * pt.log(pt.erf(room(z, here) / pt.sqrt(2 * remaining))),
                 axis=-1,
             )
 
         watched = held & (years > start)
         unabsorbed = pt.sum(
-            watched * pt.log1mexp(-2 * room(earlier, watched) * room(z, watched) / gaps), axis=-1
+            watched * pt.log1mexp(-2 * room(earlier, watched) * room(z, watched) / variance), axis=-1
         )
         density += unabsorbed + log_survival(last) - log_survival(start)
         return pt.switch((held & (tfr >= ceiling)).any(axis=-1), -np.inf, density)
 
+    def one_step(self, inputs: Arrays, tfr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        z, seen = np.log(tfr - inputs["floor"][:, None]), np.flatnonzero(~np.isnan(tfr))
+        clock = np.broadcast_to(self.by_year(inputs, "sigma") ** 2, z.shape).cumsum(axis=1)
+        log_density, scores = np.full((2, *z.shape), np.nan)
+        for before, now in pairwise(seen):
+            variance, step = clock[:, now] - clock[:, before], z[:, now] - z[:, before]
+            own, scores[:, now] = ops.normal_log_density(step, variance), step / np.sqrt(variance)
+            if "ceiling" in inputs and before >= self.since % len(tfr) and np.isfinite(variance).all():
+                barrier = np.log(inputs["ceiling"] - inputs["floor"])
+                law = z[:, now], z[:, before], barrier, variance, clock[:, -1] - clock[:, now]
+                own, scores[:, now] = absorbed.log_density(*law), special.ndtri(absorbed.cdf(*law))
+            log_density[:, now] = own - z[:, now]
+        return log_density, scores
+
     def draw(self, inputs: Arrays, count: int, rng: np.random.Generator) -> np.ndarray:
-        floor, sigma, template = inputs["floor"][:, None], inputs["sigma"][:, None], inputs["template"]
+        floor, template = inputs["floor"][:, None], inputs["template"]
         z = np.log(np.hstack([inputs.get("past", template[:, :0]), template]) - floor)
+        sigma = np.broadcast_to(self.by_year(inputs, "sigma"), z.shape)
         seen = np.flatnonzero(~np.isnan(z[0, : inputs["past"].shape[1]] if "past" in inputs else z[0]))
         if not len(seen):
             raise no_start()
@@ -92,16 +112,17 @@ class WalkForm(SeriesForm):
         later = seen[seen >= max(first, self.since % z.shape[1])]
         start = later[0] if len(later) and "ceiling" in inputs else z.shape[1] - 1
         meeting, held = z[:, start].copy(), z.shape[1] - 1 - start
-        z[:, first + 1 :] = z[:, [first]] + sigma * rng.standard_normal(
-            (count, z.shape[1] - first - 1)
-        ).cumsum(axis=1)
+        steps = sigma[:, first + 1 :] * rng.standard_normal((count, z.shape[1] - first - 1))
+        z[:, first + 1 :] = z[:, [first]] + steps.cumsum(axis=1)
         if held:  # a free path might be over the ceiling when that starts to hold, so it meets the data there
             z[:, first : start + 1] += np.linspace(0, 1, start - first + 1) * (meeting - z[:, start])[:, None]
             barrier = np.log(inputs["ceiling"] - floor[:, 0])
             under = meeting < barrier
             z[~under] = np.nan
+            variances = sigma[under, start + 1 :] ** 2
+            shares = variances / variances.sum(axis=1, keepdims=True)
             z[under, start + 1 :] = absorbed.surviving_paths(
-                meeting[under], barrier[under], sigma[under, 0] ** 2, held, rng
+                meeting[under], barrier[under], variances.mean(axis=1), held, rng, shares
             )
         return (floor + np.exp(z))[:, -template.shape[1] :]
 
@@ -111,7 +132,8 @@ class WalkForm(SeriesForm):
     def continued(
         self, inputs: Tensors, past: TensorVariable, shape: Any, **changes: Any
     ) -> tuple[Form, Tensors]:
-        return replace(self, since=0), super().continued(inputs, past, shape, **changes)[1]
+        form, following = super().continued(inputs, past, shape, **changes)
+        return replace(cast(WalkForm, form), since=0), following
 
 
 class BoundedRandomWalkRV(ProcessRV):
@@ -140,7 +162,8 @@ class BoundedRandomWalk(Process):
     floor
         α.
     sigma
-        σ.
+        σ. It may vary by year, along its last dimension, and then covers the years of `past` too. A year's is that
+        of the step into it.
     since
         The position of the observation from which the ceiling holds. Earlier steps are free, and their draws
         are tied to that observation. With -1 the ceiling is a judgement about the `future` alone.
@@ -183,5 +206,6 @@ class BoundedRandomWalk(Process):
                 "go with a past. Write since=tfr.index.get_loc(1975)."
             )
         parameters = {"ceiling": ceiling, "floor": 0.0 if floor is None else floor, "sigma": sigma}
-        inputs = series_inputs(parameters, count_series(size), past, template)
-        return BoundedRandomWalkRV.make(WalkForm(int(since)), inputs, {"past": 1, "template": 1}, size)
+        inputs, yearly = series_inputs(parameters, count_series(size), past, template)
+        ndims = dict.fromkeys(("past", "template", *yearly), 1)
+        return BoundedRandomWalkRV.make(WalkForm(int(since), yearly=yearly), inputs, ndims, size)

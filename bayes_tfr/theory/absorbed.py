@@ -132,7 +132,12 @@ def exp_moment(
 
 
 def surviving_paths(
-    start: Values, barrier: Values, variance: Values, steps: int, rng: np.random.Generator
+    start: Values,
+    barrier: Values,
+    variance: Values,
+    steps: int,
+    rng: np.random.Generator,
+    shares: Array | None = None,
 ) -> Array:
     """Draw one path that never touches the barrier, at or between the steps, for each set of parameters.
 
@@ -143,7 +148,9 @@ def surviving_paths(
     Parameters
     ----------
     variance
-        The variance of one step, σ².
+        The variance of one step, σ², on average.
+    shares
+        Each step's share of the whole variance, along the last axis, if they differ.
 
     Returns
     -------
@@ -155,11 +162,12 @@ def surviving_paths(
     gap = u - 2 * peak + np.sqrt(peak**2 + 2 * rng.standard_exponential(u.shape))
     # The direction of the end point follows a von Mises-Fisher law around that of the start.
     cosine = np.maximum(1 + np.log1p(rng.random(u.shape) * np.expm1(-2 * u * gap)) / (u * gap), -1)
-    time = np.arange(1, steps + 1) / steps
+    time = np.arange(1, steps + 1) / steps if shares is None else shares.cumsum(axis=-1)
+    sizes = 1.0 if shares is None else np.sqrt(steps * shares)
     squared = np.zeros((*u.shape, steps))
     zero = np.zeros_like(u)
     for first, last in ((u, gap * cosine), (zero, gap * np.sqrt(1 - cosine**2)), (zero, zero)):
-        free = rng.standard_normal(squared.shape).cumsum(axis=-1) / np.sqrt(steps)
+        free = (sizes * rng.standard_normal(squared.shape)).cumsum(axis=-1) / np.sqrt(steps)
         squared += (first[..., None] + free + time * ((last - first)[..., None] - free[..., -1:])) ** 2
     return origin[..., None] + sd[..., None] * (u[..., None] - np.sqrt(squared))
 

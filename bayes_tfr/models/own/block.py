@@ -21,7 +21,7 @@ from bayes_tfr.distributions.process import Arrays, as_float, current
 from bayes_tfr.errors import BayesTFRError, InputError
 from bayes_tfr.models.block import Block, Outline
 from bayes_tfr.models.own.graph import EXAMPLE, UserGraph, UserSpace, call_block
-from bayes_tfr.models.own.processes import Curves, Locations, series_process
+from bayes_tfr.models.own.processes import Curves, Locations, RichShocks, series_process
 from bayes_tfr.models.process import Derived, Process
 
 if TYPE_CHECKING:
@@ -178,9 +178,9 @@ class UserBlock(Block):
     def ahead(self, years: np.ndarray) -> tuple[UserGraph, Record] | None:
         """A graph, and the inputs in it that run on through the future `years`; None if none needs to."""
         future, name, key = self.model.future, self.model.name, f"ahead {years[0]} {years[-1]}"
-        if future is None and getattr(self.user.form, "yearly", False):
+        if future is None and (yearly := getattr(self.user.form, "yearly", ())):
             raise InputError(
-                f"The equilibrium of '{name}' varies by year, so from_pymc needs its future, as in {_FUTURE}"
+                f"The {yearly[0]} of '{name}' varies by year, so from_pymc needs its future, as in {_FUTURE}"
             )
         if future is None or key in self.kept:
             return self.kept.get(key)
@@ -230,6 +230,8 @@ class UserBlock(Block):
         if self.model.kind == "cohort":
             return Curves(self.data, {}, form, inputs, self.table)
         past = {"past": values["past"]} if about(self.data).errors != "none" and "past" in values else {}
+        if "correlation" in inputs or "sigma" in getattr(form, "yearly", ()):
+            return RichShocks(self.data, past, form, inputs, partial(self._ahead_at, values))
         if self.model.pools or self.model.future is not None:
             return Locations(self.data, past, form, inputs, partial(self._ahead_at, values))
         return series_process(form, {name: x[:, 0] for name, x in inputs.items()}, self.data, past)

@@ -157,8 +157,8 @@ def from_pymc(
     panel
         Fit all locations at once, as a hierarchy does. The data are then a DataFrame of locations by years.
     future
-        For an equilibrium that varies by year: a function of the PyMC model and the years ahead, which returns the
-        keywords of `bayes_tfr.distributions.future`.
+        For an equilibrium or a sigma that varies by year: a function of the PyMC model and the years ahead, which
+        returns the keywords of `bayes_tfr.distributions.future`.
     kind
         By default ``"cohort"`` if the function names `CohortDiffusion`, and else ``"period"``.
 

@@ -1,20 +1,23 @@
 """The three distributions as processes, from draws of their inputs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from bayes_tfr.aliases import Number, Record
 from bayes_tfr.data.about import about
 from bayes_tfr.density.diffusion import at_cells
 from bayes_tfr.density.diffusion_recursion import Recursion
 from bayes_tfr.density.parameters import Values
+from bayes_tfr.distributions.arma_form import ARMAForm
+from bayes_tfr.distributions.correlation import draw_scores, given_the_earlier
 from bayes_tfr.distributions.diffusion_form import Diffusion
-from bayes_tfr.distributions.logistic_arma import ARMAForm
 from bayes_tfr.distributions.process import Arrays, Form
+from bayes_tfr.distributions.series import SeriesForm
 from bayes_tfr.distributions.walk import WalkForm
 from bayes_tfr.models.diffusion.paths import default_ceiling
 from bayes_tfr.models.keilman.walk import Walk
@@ -97,9 +100,7 @@ class Locations(Process):
         own = self.data.isel(location=place, missing_dims="ignore")
         years = slice(np.flatnonzero(self._seen[place])[-1] + 1)
         values = {} if past is None else {"past": past[:, years]}
-        return series_process(
-            self.form, {name: x[:, place] for name, x in inputs.items()}, own.isel(year=years), values
-        )
+        return series_process(self.form, _at(inputs, place), own.isel(year=years), values)
 
     def _table(self, rows: list[np.ndarray]) -> np.ndarray:
         table = np.full((len(rows[0]), *self._seen.shape), np.nan)
@@ -123,7 +124,11 @@ class Locations(Process):
 
     def simulate(self, target: Target, count: int, rng: np.random.Generator, method: Method) -> Paths:
         years, past, step = target["year"], self.values.get("past"), about(self.data).step
-        inputs = self.inputs | self.ahead(years, rng)
+        inputs = self.inputs | (changes := self.ahead(years, rng))
+        if "sigma" in changes:
+            return RichShocks(self.data, self.values, self.form, self.inputs, lambda *_: changes).simulate(
+                target, count, rng, method
+            )
         if "location" not in target:
             return self._own(0, inputs, past).simulate(target, count, rng, method)
         paths, notes = np.empty((count, len(target["location"]), 1 + len(years))), list[str]()
@@ -137,6 +142,68 @@ class Locations(Process):
             ]
             notes += [f"{target['location'][at]}: {note}" for note in drawn.notes]
         return Paths.after_start(paths, target, notes)
+
+
+class RichShocks(Locations):
+    """Series whose shocks vary in size by year, or are correlated. The distribution itself filters and draws them."""
+
+    form: SeriesForm
+
+    @cached_property
+    def _tfr(self) -> np.ndarray:
+        return np.atleast_2d(self.observed.values)
+
+    def one_step(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        steps = [self.form.one_step(_at(self.inputs, place), tfr) for place, tfr in enumerate(self._tfr)]
+        log_density, scores = np.stack(steps, axis=2)
+        if "correlation" in self.inputs:
+            scored = ~np.isnan(scores)
+            rest, added = given_the_earlier(np, self.inputs["correlation"], scores, scored)
+            log_density, scores = log_density + added, np.where(scored, rest, np.nan)
+        return log_density.reshape(count, *self.observed.shape), special.ndtr(scores).reshape(
+            count, *self.observed.shape
+        )
+
+    @staticmethod
+    def _with_scores(inputs: Arrays, years: int, rng: np.random.Generator) -> Arrays:
+        return inputs | (
+            {"scores": draw_scores(inputs["correlation"], years, rng)} if "correlation" in inputs else {}
+        )
+
+    def replicate(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        inputs = self._with_scores(self.inputs, self._tfr.shape[1], rng)
+        inputs["template"] = np.broadcast_to(self._tfr, (count, *self._tfr.shape))
+        return self._table(
+            [self.form.draw(_at(inputs, place), count, rng) for place in range(len(self._tfr))]
+        )
+
+    def simulate(self, target: Target, count: int, rng: np.random.Generator, method: Method) -> Paths:
+        steps, changes, past = len(target["year"]), self.ahead(target["year"], rng), self.values.get("past")
+        ahead = {
+            name: np.pad(self.inputs[name], ((0, 0), (0, 0), (0, steps)))
+            for name in {"error", "near"} & self.inputs.keys()
+        }
+        inputs = self._with_scores(self.inputs | changes | ahead, self._tfr.shape[1] + steps, rng)
+        form = replace(
+            self.form, yearly=tuple(changes), **({"since": 0} if isinstance(self.form, WalkForm) else {})
+        )
+        places = (
+            self.data.indexes["location"].get_indexer(target["location"]) if "location" in target else [0]
+        )
+        paths = np.empty((count, len(places), 1 + steps))
+        for at, place in enumerate(places):
+            known = self._tfr[place] if past is None else past.reshape(count, len(places), -1)[:, at]
+            known = np.broadcast_to(known, (count, self._tfr.shape[1]))[
+                :, : np.flatnonzero(self._seen[place])[-1] + 1
+            ]
+            template = np.full((count, self._tfr.shape[1] + steps - known.shape[1]), np.nan)
+            drawn = form.draw(_at(inputs, place) | {"past": known, "template": template}, count, rng)
+            paths[:, at] = np.hstack([known, drawn])[:, -1 - steps :]
+        return Paths.after_start(paths, target) if "location" in target else Paths(paths[:, 0, 1:])
+
+
+def _at(inputs: Arrays, place: int) -> Arrays:
+    return {name: x[:, place] for name, x in inputs.items()}
 
 
 @dataclass(eq=False, repr=False)
