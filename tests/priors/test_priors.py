@@ -124,9 +124,11 @@ def test_bad_files_are_explained(tmp_path, text, message):
         bt.LeeARMA(priors=tmp_path / "mine.toml")
 
 
-def test_default_priors_scale_to_the_data_and_the_step():
+def test_priors_scale_to_the_data_and_the_step():
     tfr = bt.read_tfr("Norway")
-    assert bt.LeeARMA().setup(tfr.loc[1990:])[0].upper.low == pytest.approx(1.1 * tfr.loc[1990:].max())
+    assert bt.LeeARMA(priors="scaled").setup(tfr.loc[1990:])[0].upper.low == pytest.approx(
+        1.1 * tfr.loc[1990:].max()
+    )
     assert bt.LeeARMA().setup(tfr.iloc[::5])[0].sigma == bt.HalfNormal(0.6)
     with pytest.raises(bt.PriorError, match="step by 5"):
         bt.LeeARMA(priors="lee-1993-printed").fit(tfr.iloc[::5])
