@@ -12,6 +12,7 @@ from bayes_tfr.data import read_rates
 from bayes_tfr.data.ages import CORE_AGES, age_label, single_ages
 from bayes_tfr.data.limits import LAST_YEAR
 from bayes_tfr.data.matching import match_locations
+from bayes_tfr.data.side_files import side_file
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import DataError
 
@@ -31,7 +32,8 @@ def rate_table(
         has_births = source.groupby(["location", "year"])["rate"].transform("max") > 0
         rates = source[has_births & source["year"].between(since or 0, origin or LAST_YEAR)]
     else:
-        rates = read_rates(source, location, since=since, origin=origin)
+        with side_file(source) as (path, choices):
+            rates = read_rates(path, location, since=since, origin=origin, **choices)
     names = list(rates["location"].unique())
     if len(names) > 1 and preferred:
         names = match_locations(preferred, names)

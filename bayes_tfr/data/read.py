@@ -21,6 +21,10 @@ from bayes_tfr.errors import DataError, warn
 Locations = str | int | Iterable[str | int] | None
 
 
+class NoAges(DataError):
+    """The source is sound, but holds no period rates by age."""
+
+
 def _names(locations: Locations) -> list[str] | None:
     if locations is None:
         return None
@@ -228,7 +232,7 @@ def read_rates(
     )
     if table.kind != "period rates":
         holds = "TFRs without ages" if table.kind == "tfr" else "a table of cohorts"
-        raise DataError(f"{table.source} holds {holds}. Give rates by calendar year and age.")
+        raise NoAges(f"{table.source} holds {holds}. Give rates by calendar year and age.")
     check_ages(table.frame)
     if lacking := missing_age(table.frame):
         raise DataError(f"{lacking}. Fill it in, or leave that year out with --since or --origin.")

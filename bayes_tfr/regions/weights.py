@@ -47,9 +47,12 @@ def _without_years(source: Input, error: DataError) -> pd.DataFrame:
 def _from_file(source: Input) -> pd.DataFrame:
     from bayes_tfr.data.files.counts import read_counts
     from bayes_tfr.data.files.grid import NoTable
+    from bayes_tfr.data.files.locations import NotHere
 
     try:
         table = read_counts(source, "exposure")
+    except NotHere:
+        raise
     except NoTable as error:  # a table without years
         return _without_years(source, error)
     if "age" in table:

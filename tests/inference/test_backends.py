@@ -103,7 +103,7 @@ def test_both_back_ends_find_one_posterior(both):
 
 def assert_arviz_works(fit):
     assert np.isfinite(az.loo(fit.idata).elpd)
-    (pit,) = az.loo_pit(fit.idata).data_vars.values()
+    (pit,) = az.loo_pit(fit.one_step()).data_vars.values()
     assert 0.3 < pit.mean() < 0.7
     assert (az.bfmi(fit.idata)["energy"] > 0.3).all()
     assert az.plot_energy(fit.idata, backend="none").viz

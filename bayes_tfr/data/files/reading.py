@@ -19,6 +19,7 @@ from bayes_tfr.data.files.locations import (
     not_learnt,
     totals_named,
 )
+from bayes_tfr.data.files.months import are_months
 from bayes_tfr.data.files.records import read_records
 from bayes_tfr.data.files.schedules import BROAD
 from bayes_tfr.data.files.scores import Purpose, score
@@ -134,7 +135,7 @@ def read_series(layout: Layout, source: str, request: Request, purpose: Purpose,
     wording = units.Wording(
         layout.name, layout.labels(), layout.title, layout.footnotes, request.column is not None, request.per
     )
-    if wording.labels:
+    if wording.labels and not any(map(are_months, layout.having("order"))):
         notes.add(f"Values: {shown(max(wording.labels, key=lambda label: score(label, purpose)))}.")
     lenient = request.want == "tfr" and request.locations is None
     by_cohort, counts = _is_by_cohort(layout, wording), purpose != "fertility"

@@ -264,7 +264,7 @@ def cumulative_base(records: pd.DataFrame, wording: Wording, quantity: Quantity,
     highest = float(peaks.quantile(0.9, interpolation="lower" if len(peaks) > 2 else "linear"))
     ceiling = 1.5 if quantity == "proportion" else limits.HIGHEST_TFR
     if wording.per:
-        return _as_asked(highest, wording, 0, ceiling, notes)
+        return _as_asked(highest, wording, LOWEST_PEAK, ceiling, notes)
     if highest <= (ceiling if wording.base else limits.HIGHEST_TFR if quantity != "proportion" else 5):
         return _say(1, True, notes)
     fitting = [
