@@ -34,6 +34,7 @@ from .evaluation.compare import compare_models as compare_models
 from .evaluation.variance import split_variance as split_variance
 from .inference.cohort_forecast import CohortForecast as CohortForecast
 from .inference.combined import combine as combine
+from .inference.ensemble.model import Ensemble as Ensemble
 from .inference.fit import Fit as Fit
 from .inference.forecast import Forecast as Forecast
 from .inference.imported import as_forecast as as_forecast

@@ -17,7 +17,6 @@ from tests.cases import exact
 from tests.conftest import ROOT
 from tests.test_options import PANEL, WOMEN, long
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_tfr.errors.BayesTFRWarning")
 TFR = exact("Norway", since=2000)
 QUICK, FLAGS = {"method": "plugin", "draws": 20}, ["--method", "plugin", "--draws", 20]
 
@@ -295,3 +294,24 @@ def test_the_package_declares_what_it_uses():
     assert project["license"] == "MIT AND CC-BY-3.0-IGO"
     capped = {need.partition(">")[0] for need in project["dependencies"] if "<" in need}
     assert capped >= {"arviz-stats", "nutpie", "pymc", "pytensor"}
+
+
+def test_one_locations_faulty_ages_do_not_cost_the_others_theirs(run, tmp_path):
+    rates = bt.read_rates(None, ["Norway", "Sweden"], since=1990).drop(columns="code").query("age < 50")
+    rates = rates.assign(age=rates["age"] + 5).query("location != 'Sweden' or year != 1995 or age != 30")
+    rates.to_csv(path := tmp_path / "rates.csv", index=False)
+    err = run("forecast", path, "--all", "--by-age", "--until", 2022, "--out", tmp_path, *FLAGS)[2]
+    assert "own rates by age are not used for Sweden" in err
+    assert list(pd.read_csv(tmp_path / "mean_age.csv")["mean"].round()) == [36, 31]
+
+
+def test_rates_take_their_choices_in_python_and_a_unit_must_be_possible(tmp_path):
+    rates, forecast = bt.read_rates("Norway"), bt.Naive().fit_plugin(TFR, seed=1, draws=10).forecast(2023)
+    rates.assign(rate=rates["rate"] * 10_000).to_csv(path := tmp_path / "rates.csv", index=False)
+    assert_allclose(
+        bt.forecast_by_age(forecast, f"{path}::per=10000").draws,
+        bt.forecast_by_age(forecast).draws,
+        atol=1e-9,
+    )
+    with pytest.raises(bt.DataError, match="Check --per"):
+        bt.read_cohorts(pd.DataFrame({"cohort": 1970, "age": [30, 31], "cumulative": [1.1, 1.2]}), per=1000)

@@ -85,6 +85,7 @@ FITTING = READING | {
     "--seed": ("Norway", 1, 2),
 }
 PERIODS = FITTING | {
+    "--combine": ("one.csv --model lee --model naive", "equal", "0.9,0.1"),
     "--data-error": ("one.csv", "none", "5%"),
     "--unbiased": ("sources.csv", "x", "y"),
     "--total": ("panel.csv", "Norway", "North"),

@@ -19,7 +19,12 @@ from tests.cases import case, surveys, village
 
 SAVED = Path(__file__).with_name("saved")
 FILES = sorted(SAVED.glob("format-*/*.nc"))
-OUTSIDE = {"trend": own_models.trend, "falling": own_models.Falling(), "block": bt.from_pymc(own_models.lee)}
+OUTSIDE = {
+    "ensemble": bt.Ensemble(["naive", own_models.trend], [0.6, 0.4]),
+    "trend": own_models.trend,
+    "falling": own_models.Falling(),
+    "block": bt.from_pymc(own_models.lee),
+}
 """Format 3 is for these. The package's own models are saved in format 2."""
 
 

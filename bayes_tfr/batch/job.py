@@ -155,6 +155,8 @@ class _Work:
                 parts.setdefault(name, []).append(
                     tables.labelled(table, location, forecast.model, forecast.method)
                 )
+            for own in forecast.members:
+                parts["forecast"].append(tables.labelled(own.summary(), location, own.model, own.method))
             plain.append(replace(forecast, outputs={}) if forecast.outputs else forecast)
         self.add_tables(location, {name: pd.concat(frames) for name, frames in parts.items()})
         if self.job.details:

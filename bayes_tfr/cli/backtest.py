@@ -1,7 +1,6 @@
 """The ``backtest`` command."""
 
 import warnings
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +9,7 @@ from typer import Exit, Option
 
 from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import progress_bar, say
+from bayes_tfr.cli.models import build_models, combined, priors_of_total, regional_model
 from bayes_tfr.errors import BayesTFRWarning, InputError
 from bayes_tfr.models import model_names
 
@@ -18,28 +18,6 @@ if TYPE_CHECKING:
 
     from bayes_tfr.evaluation.backtest_result import Backtest
     from bayes_tfr.models.base import Model
-
-
-def _models(names: list[str], priors: str | None, settings: list[str]) -> "list[Model]":
-    """The models, each with the ``--set`` and ``--priors`` that concern it. What concerns none is refused."""
-    from bayes_tfr.priors import load_priors, parse_setting
-
-    found = [o.find_model(name, None) for name in names]
-    known = [{field.name for field in fields(model)} for model in found]
-    keys = {text: parse_setting(text)[0] for text in settings}
-    with_table = [model for model in found if priors is not None and model.name in load_priors(priors).tables]
-    return [
-        o.with_settings(
-            model,
-            priors if model in with_table or not with_table else None,
-            [
-                text
-                for text in settings
-                if keys[text] in own or not any(keys[text] in other for other in known)
-            ],
-        )
-        for model, own in zip(found, known, strict=True)
-    ]
 
 
 def _read(
@@ -121,6 +99,7 @@ def backtest(
             help=f"{', '.join(model_names())}, or FILE.py:NAME. Repeat for more. Default: lee.",
         ),
     ] = None,
+    combine: o.Combine = None,
     method: o.Method = None,
     since: o.Since = None,
     origins: Annotated[
@@ -169,9 +148,10 @@ def backtest(
     if every > 1 and not origins:
         raise InputError("--every thins a range of origins. Give one, as in --origins 1990-2010.")
     years = o.parse_years(",".join(origins), "--origins")[::every] if origins else None
-    names = list(dict.fromkeys(name.strip() for name in ",".join(model or ["lee"]).split(",")))
-    regional, settings = o.regional_model(total, priors, settings)
-    models = _models(names, o.priors_of_total(total, priors), settings or [])
+    names = model or ["lee"]
+    regional, settings = regional_model(total, priors, settings)
+    models = build_models(names, None, priors_of_total(total, priors), settings)
+    models += [] if combine is None else [combined(models, combine)]
     reading = {
         "column": column,
         "sheet": sheet,

@@ -6,6 +6,7 @@ from typer import Option
 
 from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import say
+from bayes_tfr.cli.models import build_model
 from bayes_tfr.cli.running import run_and_show, saved_fit
 from bayes_tfr.models import model_names
 
@@ -81,7 +82,7 @@ def cohort(
         if model is None:
             model, reason = choose_cohort_model(data)
             say(f"Model: {model}. {reason}")
-        chosen = o.build_model(model, "cohort", priors, settings)
+        chosen = build_model(model, "cohort", priors, settings)
         if origin is not None and out is not None:
             later = read_cohorts(source, location, **reading)
     run = {

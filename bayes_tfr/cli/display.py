@@ -109,7 +109,10 @@ def show_batch(batch: "Batch", title: str, source: str, out: Path | None) -> Non
     print(f"{names[0] if len(names) == 1 else f'{len(names)} locations'}: {title}".removeprefix(": "))
     print(f"Data: {source}\n")
     digits = 2 if "year" in batch.forecast else 3
-    print(_side_by_side(_short(batch.forecast), digits))
+    is_main = batch.forecast["model"] == batch.forecast.groupby("location")["model"].transform("first")
+    print(_side_by_side(_short(batch.forecast[is_main]), digits))
+    for member, rows in batch.forecast[~is_main].groupby("model", sort=False):
+        print(f"\nIts member {member}:\n{_side_by_side(_short(rows, by_location=True), digits)}")
     if batch.groups is not None:
         print(f"\n{_side_by_side(_short(batch.groups, by_location=True), digits)}")
     priors = batch.priors.drop_duplicates(["model", "parameter", "prior"])

@@ -7,14 +7,15 @@ from typing import Annotated, Any
 from typer import Option
 
 from bayes_tfr.cli import options as o
+from bayes_tfr.cli.models import build_models, combined, priors_of_total, regional_model
 from bayes_tfr.cli.running import (
-    age_rates,
+    for_locations,
     holds_births,
     rates_in,
     refuse_flags,
     run_and_show,
     saved_fit,
-    source_rates,
+    usual_rates,
 )
 from bayes_tfr.errors import InputError
 from bayes_tfr.models import model_names
@@ -29,10 +30,15 @@ def forecast(
     encoding: o.Encoding = None,
     per: o.Per = None,
     exposure: o.Exposure = None,
-    model: Annotated[
-        str | None,
-        Option(metavar="NAME", help=f"{', '.join(model_names('period'))}, or FILE.py:NAME. Default: lee."),
+    models: Annotated[
+        list[str] | None,
+        Option(
+            "--model",
+            metavar="NAME",
+            help=f"{', '.join(model_names('period'))}, or FILE.py:NAME. Repeat to mix. Default: lee.",
+        ),
     ] = None,
+    combine: o.Combine = None,
     paths: Annotated[
         str | None,
         Option(metavar="FILE", help="Take the paths from a file in bayesPop's layout, in place of a model."),
@@ -92,8 +98,8 @@ def forecast(
     o.check_choice_of_locations(source, location, everywhere)
     if (by_age := bool(by_age or rates or women)) and out is None:
         raise InputError("Forecasts by age, and births, are written to files. Give a folder with --out.")
-    regional, settings = o.regional_model(total, priors, settings)
-    priors = o.priors_of_total(total, priors)
+    regional, settings = regional_model(total, priors, settings)
+    priors = priors_of_total(total, priors)
     reading: dict[str, Any] = {
         "column": column,
         "sheet": sheet,
@@ -106,13 +112,18 @@ def forecast(
     own_rates, of_births = (None, False) if rates is None else rates_in(rates, reading)
     if of_births and not holds_births(source, location, reading):
         reading["exposure"] = None
-    fitting = {"priors": priors, "set": settings, "draws": draws, "backend": backend}
+    model = ",".join(models) if models else None
+    fitting = {"combine": combine, "priors": priors, "set": settings, "draws": draws, "backend": backend}
     if paths is not None:
         errors = {"data_error": data_error, "unbiased": unbiased}
         refuse_flags("--paths gives the forecast", model=model, method=method, **fitting, **errors)
     saved = saved_fit(
         source, "period", model, paths=paths, **fitting, data_error=data_error, unbiased=unbiased, **reading
     )
+
+    def build() -> Any:
+        return combined(build_models(models or ["lee"], "period", priors, settings), combine)
+
     data: Any = saved
     whole: Any = total
     chosen: Any
@@ -131,7 +142,7 @@ def forecast(
             unbiased=unbiased,
             origin=origin,
         )
-        chosen = fit.model if fit else o.build_model(model or "lee", "period", priors, settings)
+        chosen = fit.model if fit else build()
         data = o.read_regions(partial(read_panel, **reading), source, fit.location if fit else total)
         whole, asked, regions = fit or total, location, list(data["location"].unique())
         names = [fit.location if fit else str(total_of(data, total, weights).name)]
@@ -145,7 +156,7 @@ def forecast(
     else:
         from bayes_tfr.data import read_panel
 
-        chosen = o.build_model(model or "lee", "period", priors, settings)
+        chosen = build()
         data, names = o.read_with_pool(
             partial(read_panel, **reading), source, location, everywhere, chosen.pools
         )
@@ -159,9 +170,11 @@ def forecast(
         made = as_forecasts(paths, history, Path(paths).stem, until, seed)
         data, whole = (made, None) if total is None else (data, made[0])
         chosen, names, until, seed = None, [forecast.location for forecast in made], None, None
-    if by_age and rates is None and saved is None:
-        own_rates = source_rates(source, [*names, *regions], reading)
-    by_ages = age_rates(own_rates, names, regions, since=since, origin=origin) if by_age else None
+    by_ages = None
+    if own_rates is not None:
+        by_ages = for_locations(own_rates, names, regions)
+    elif by_age:
+        by_ages = usual_rates(None if saved else source, names, regions, reading)
     run = {
         "backend": backend or "auto",
         "draws": draws,

@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from bayes_tfr import cli
-from bayes_tfr.errors import InputError, PriorError, suggest
+from bayes_tfr.errors import InputError
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     import pandas as pd
 
-    from bayes_tfr.models.base import Model
 
 COMMANDS = {"period": "forecast", "cohort": "cohort"}
 
@@ -42,6 +41,10 @@ Per = Annotated[
     float | None, Option(metavar="N", help="The values are per N women, where the file does not say.")
 ]
 Exposure = Annotated[str | None, Option(metavar="FILE", help="The exposures that go with a file of births.")]
+Combine = Annotated[
+    str | None,
+    Option(metavar="equal|backtest|0.7,0.3", help="The weights with which several models are mixed."),
+]
 Method = Annotated[str | None, Option(metavar="bayes|plugin|both", help="How to estimate. Default: both.")]
 Since = Annotated[int | None, Option(metavar="YEAR", help="The first year of data to use.")]
 Origin = Annotated[
@@ -97,97 +100,6 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler whose workers run the fits.")
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for the tables, fits, plots and report.")]
-
-
-def _from_file(path: Path, name: str, kind: str | None) -> "Model | type[Model]":
-    """Run a user's Python file, and take from it a model, a model's class or a PyMC block."""
-    import runpy
-
-    from bayes_tfr.models.base import Model
-    from bayes_tfr.models.own.model import from_pymc
-
-    if not path.is_file():
-        raise InputError(f"--model names the file {path}, which does not exist. Check the path.")
-    sys.path.append(str(path.resolve().parent))  # for its own imports
-    try:
-        found = runpy.run_path(
-            str(path), run_name=f"{path.stem}_of_a_user"
-        )  # so that workers get its code by value
-    except Exception as error:
-        raise InputError(f"{path} could not be run: {type(error).__name__}: {error}") from error
-    if name not in found:
-        hint = suggest(name, found) or f" Name one, as in --model {path}:block."
-        raise InputError(f"{path} has no model or block '{name}'.{hint}")
-    given = found[name]
-    if isinstance(given, Model) or (isinstance(given, type) and issubclass(given, Model)):
-        return given
-    return from_pymc(given, name=name, kind=kind)  # type: ignore[arg-type]
-
-
-def find_model(name: str, kind: str | None) -> "Model | type[Model]":
-    """What ``--model`` names: one of the package's, or FILE.py:NAME."""
-    from bayes_tfr.models import model_class
-
-    path, colon, member = name.rpartition(":")
-    if not (name.endswith(".py") or (colon and path.endswith(".py"))):
-        return model_class(name, kind)
-    model = _from_file(Path(name), "", kind) if name.endswith(".py") else _from_file(Path(path), member, kind)
-    if kind not in (None, model.kind):
-        raise InputError(f"{name} is a {model.kind} model. Use `bayes-tfr {COMMANDS[model.kind]}`.")
-    return model
-
-
-def build_model(name: str, kind: str | None, priors: str | None, settings: list[str] | None) -> "Model":
-    """The model that ``--model``, ``--priors`` and ``--set`` describe."""
-    return with_settings(find_model(name, kind), priors, settings)
-
-
-def with_settings(model: "Model | type[Model]", priors: str | None, settings: list[str] | None) -> "Model":
-    """A model or a model's class, with ``--priors`` and ``--set``."""
-    from bayes_tfr.priors import load_priors, parse_setting
-
-    stated = {}
-    for text in settings or []:
-        key, value = parse_setting(text)
-        if key in stated or key == "priors":
-            raise PriorError(f"--set {key} is given twice, or has a flag of its own. Give it once.")
-        stated[key] = value
-    if priors is not None:
-        stated["priors"] = load_priors(priors)
-    if isinstance(model, type):
-        return model(**stated)
-    return (
-        type(model)(**{name: getattr(model, name) for name in vars(model)["_stated"]} | stated)
-        if stated
-        else model
-    )
-
-
-def regional_model(
-    total: str | None, priors: str | None, settings: list[str] | None
-) -> tuple[Any, list[str] | None]:
-    """The regions' model, from the table [regional] and each ``--set regional.NAME=VALUE``; and the other settings."""
-    from bayes_tfr.priors import load_priors
-
-    own = [text for text in settings or [] if text.startswith("regional.")]
-    if own and total is None:
-        raise InputError(f"--set {own[0]} is for regions. Give --total too.")
-    file = priors if priors is not None and "regional" in load_priors(priors).tables else None
-    model = total and build_model(
-        "regional",
-        None,
-        file,
-        [text.replace("regional.kind", "form").removeprefix("regional.") for text in own],
-    )
-    return model or None, [text for text in settings or [] if text not in own] or None
-
-
-def priors_of_total(total: str | None, priors: str | None) -> str | None:
-    """A prior file that is for the regions alone leaves the total's model its defaults."""
-    from bayes_tfr.priors import load_priors
-
-    tables = {table.partition(".")[0] for table in load_priors(priors).tables} if total and priors else None
-    return None if tables == {"regional"} else priors
 
 
 def read_regions(reader: "Callable[..., pd.DataFrame]", source: str | None, total: str) -> "pd.DataFrame":

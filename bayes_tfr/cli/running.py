@@ -12,13 +12,20 @@ from typer import Exit
 from bayes_tfr.aliases import Record
 from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import progress_bar, say, show_batch
-from bayes_tfr.errors import DataError, InputError
+from bayes_tfr.cli.models import build_models, combined, find_model
+from bayes_tfr.errors import DataError, InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from bayes_tfr.inference.fit import Fit
     from bayes_tfr.models.base import Model
+
+
+def _own(model: str, kind: str) -> "Model | type[Model]":
+    return (
+        combined(build_models([model], kind, None, None), None) if "," in model else find_model(model, kind)
+    )
 
 
 def saved_fit(source: str | None, kind: str, model: str | None, **unwanted: Any) -> "Fit | None":
@@ -28,7 +35,7 @@ def saved_fit(source: str | None, kind: str, model: str | None, **unwanted: Any)
     if source is None or not is_saved_fit(source):
         return None
     is_own = model is not None and ".py" in model
-    fit = load(source, o.find_model(str(model), kind) if is_own else None)
+    fit = load(source, _own(str(model), kind) if is_own else None)
     if fit.model.name == "regional":
         raise InputError(
             f"{source} holds regions' ratios to a total. Give the regions' data, and --total with fit.nc."
@@ -75,44 +82,61 @@ def holds_births(source: str | None, locations: list[str] | None, reading: Recor
     return False
 
 
-def source_rates(source: str | None, names: list[str], reading: Record) -> "pd.DataFrame | None":
-    """The source's own rates by age, if it is a file that has some for all the locations."""
-    from bayes_tfr.data import read_rates
-
-    if source is not None and (os.path.isfile(source) or "://" in source):
-        with (
-            suppress(InputError),
-            warnings.catch_warnings(action="ignore"),
-        ):  # its doubts are told with its TFRs
-            rates = read_rates(source, names[0] if len(names) == 1 else None, **reading)
-            return rates if set(names) <= set(rates["location"]) else None
-    return None
-
-
-def age_rates(
-    rates: "pd.DataFrame | None", names: list[str], regions: Sequence[str], **reading: Any
+def usual_rates(
+    source: str | None, names: list[str], regions: Sequence[str], reading: Record
 ) -> "pd.DataFrame":
-    """The `rates` of the locations, under the same names, or else the built-in ones; and of `regions` that have any."""
+    """Each location's rates by age from the source, if it is a file that has ages; else the built-in ones."""
     import pandas as pd
 
     from bayes_tfr.data import identify, read_rates
+    from bayes_tfr.data.read import NoAges
+
+    found, years = dict[str, pd.DataFrame](), {key: reading[key] for key in ("since", "origin")}
+    is_file = source is not None and (os.path.isfile(source) or "://" in source)
+    batches = [list(dict.fromkeys([*names, *regions]))] if is_file else []
+    while batches:  # halved until the locations at fault are found
+        asked = batches.pop()
+        try:
+            with warnings.catch_warnings(action="ignore"):  # its doubts were told with its TFRs
+                table = read_rates(source, asked, **reading)
+            found |= {name: table[table["location"] == name] for name in asked}
+        except NoAges:
+            break
+        except InputError as error:
+            if len(asked) > 1:
+                batches += [asked[::2], asked[1::2]]
+            else:
+                warn(f"The source's own rates by age are not used for {asked[0]}. {error}")
+    if unknown := [name for name in names if name not in found and identify(name) is None]:
+        raise InputError(
+            f"There are no built-in age rates for '{unknown[0]}'. Give rows for it with --rates FILE, even if it is a "
+            "total of regions; or name the country in a column 'location'."
+        )
+    if lacking := [name for name in names if name not in found]:
+        found[""] = for_locations(read_rates(None, lacking, **years), lacking, ())
+    rates = pd.concat(found.values())
+    rates.attrs = next(iter(found.values())).attrs | {
+        "source": "; ".join({own.attrs["source"]: 0 for own in found.values()})
+    }
+    return rates
+
+
+def for_locations(rates: "pd.DataFrame", names: list[str], regions: Sequence[str]) -> "pd.DataFrame":
+    """The `rates` of the locations, under the same names; and of `regions` that have any."""
+    import pandas as pd
+
+    from bayes_tfr.data import identify
     from bayes_tfr.data.matching import find_locations, match_locations
     from bayes_tfr.data.text import listing
 
-    if rates is None and (unknown := [name for name in names if identify(name) is None]):
-        raise InputError(
-            f"There are no built-in age rates for '{unknown[0]}'. Give some with --rates FILE, or name the country "
-            "in a column 'location'."
-        )
-    rates = read_rates(None, names, **reading) if rates is None else rates
     known = rates["location"].unique()
     unnamed = len(names) == len(known) == 1 and (
         not rates.attrs.get("named", True) or identify(names[0]) is None
     )
     if not unnamed and (lacking := sorted(set(names) - set(find_locations(names, known)))):
         raise InputError(
-            f"{rates.attrs['source']} has no rates by age for {listing(lacking)}. It has {listing(known)}. Add them, "
-            "or leave out --rates."
+            f"{rates.attrs['source']} has no rates by age for {listing(lacking)}. It has {listing(known)}. Add rows "
+            "for each, a total of regions too."
         )
     matched = {name: known[0] if unnamed else match_locations(name, known)[0] for name in names}
     matched |= find_locations(regions, known)

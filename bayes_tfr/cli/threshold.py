@@ -7,6 +7,7 @@ from typer import Option
 
 from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import say
+from bayes_tfr.cli.models import build_model
 from bayes_tfr.errors import InputError
 
 if TYPE_CHECKING:
@@ -138,7 +139,7 @@ def _fit(
         return load(source)
     if fitting["method"] not in (None, "bayes", "plugin"):
         raise InputError(f"--method cannot be '{fitting['method']}' here. Choose bayes or plugin.")
-    model = o.build_model(name or "walk", "period", fitting["priors"], fitting["set"])
+    model = build_model(name or "walk", "period", fitting["priors"], fitting["set"])
     series = read_tfr(source, location, **reading)
     estimate = model.fit_plugin if fitting["method"] == "plugin" else model.fit
     fit = estimate(series, seed=seed, draws=fitting["draws"])

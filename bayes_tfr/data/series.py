@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_tfr.data import limits
 from bayes_tfr.data.identity import as_read, own_attrs
 from bayes_tfr.data.places import identify
-from bayes_tfr.data.reported import counted_years, error_columns, yearly
+from bayes_tfr.data.reported import counted_years, error_columns, reported_rows, yearly
 from bayes_tfr.data.text import counted, shown
 from bayes_tfr.errors import DataError
 
@@ -197,3 +197,12 @@ def with_others(chosen: pd.DataFrame, everything: pd.DataFrame) -> pd.DataFrame:
         key: everything.attrs[key] for key in ("not_learnt",) if key in everything.attrs
     }
     return table
+
+
+def as_panel(series: pd.Series) -> pd.DataFrame:
+    """One series as `read_panel` would give it."""
+    series = check_series(series, min_years=1)
+    where = {"location": location_of(series), "code": series.attrs.get("code")}
+    panel = reported_rows(series).assign(**where).reset_index(drop=True)
+    panel.attrs = {key: value for key, value in series.attrs.items() if key != "reported"}
+    return panel

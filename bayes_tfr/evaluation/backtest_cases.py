@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.aliases import Record, Setting
-from bayes_tfr.data import check_cohorts, check_series, cut_cohorts, read_cohorts, read_panel, split_panel
+from bayes_tfr.data import check_cohorts, cut_cohorts, read_cohorts, read_panel, split_panel
 from bayes_tfr.data.matching import match_locations
-from bayes_tfr.data.reported import error_columns, reported_rows
-from bayes_tfr.data.series import location_of, with_others
+from bayes_tfr.data.reported import error_columns
+from bayes_tfr.data.series import as_panel, with_others
 from bayes_tfr.errors import InputError
 from bayes_tfr.models.requests import MAX_HORIZON, whole_number
 
@@ -27,7 +27,7 @@ def read(data: Any, locations: Setting, kind: str, *, pool: bool) -> tuple[pd.Da
     if isinstance(locations, int):
         locations = str(locations)
     if isinstance(data, pd.Series) and kind == "period":
-        data = _as_panel(data)
+        data = as_panel(data)
     columns = {"location", "code", *(("year", "tfr") if kind == "period" else ("cohort", "cumulative"))}
     if isinstance(data, pd.DataFrame) and columns <= set(data.columns):
         table = data if kind == "period" else check_cohorts(data)
@@ -40,14 +40,6 @@ def read(data: Any, locations: Setting, kind: str, *, pool: bool) -> tuple[pd.Da
     if pool and locations is not None:
         table = with_others(table, reader(data))
     return table, names
-
-
-def _as_panel(series: pd.Series) -> pd.DataFrame:
-    series = check_series(series, min_years=1)
-    where = {"location": location_of(series), "code": series.attrs.get("code")}
-    panel = reported_rows(series).assign(**where).reset_index(drop=True)
-    panel.attrs = {key: value for key, value in series.attrs.items() if key != "reported"}
-    return panel
 
 
 def years_of(table: pd.DataFrame) -> pd.Series:

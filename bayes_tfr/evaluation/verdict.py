@@ -61,6 +61,8 @@ def _next_step(fit: Fit) -> tuple[str, str]:
     """What is most likely to help after a failed check, and its command."""
     name = fit.model.name if is_ours(fit.model) else "FILE.py:NAME"
     facts, hindsight = about(fit.data), "see what held in the past"
+    if fit.model.name == "ensemble":
+        return hindsight, "backtest SOURCE --model NAME --model NAME --combine equal"
     if name == "regional":
         return hindsight, f"backtest FILE --total {shlex.quote(fit.data.attrs['total'])}"
     built_in = facts.source.startswith("UN World Population Prospects 2022")

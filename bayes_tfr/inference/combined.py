@@ -1,19 +1,54 @@
 """One forecast from several: a mixture of their whole paths."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_tfr.aliases import Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.data.text import listing
 from bayes_tfr.draws import as_rows
-from bayes_tfr.errors import InputError
+from bayes_tfr.errors import DataError, InputError
 from bayes_tfr.inference.forecast import Forecast, Provenance
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.models.seeds import stream
+
+
+def side_by_side(forecasts: Sequence[PeriodForecast], names: Sequence[str]) -> PeriodForecast:
+    """Forecasts of one location each, as one of them all. Their paths are not joint."""
+    first, index = forecasts[0], pd.Index(names, name="location")
+    if odd := [own for own in forecasts if not own.draws.coords.equals(first.draws.coords)]:
+        raise DataError(
+            f"{first.location} and {odd[0].location} differ in their years or their numbers of paths. Make a forecast "
+            "of each."
+        )
+
+    def joined(arrays: Iterable[xr.DataArray]) -> xr.DataArray:
+        return xr.concat(list(arrays), index, join="outer").transpose(
+            ..., "location", "year", missing_dims="ignore"
+        )
+
+    errors = next((about(own.data).errors for own in forecasts if own.has_errors), "none")
+    series = {
+        name: joined(own.data.get(name, own.data["tfr"]) for own in forecasts) for name in ("tfr", "reported")
+    }
+    codes = ("location", [about(own.data).code or "" for own in forecasts])
+    facts = about(first.data).attrs | {"location": "", "code": None, "errors": errors}
+    extras = {} if errors == "none" else {"past": joined(own.past for own in forecasts)}
+    shared = [note for note in first.notes if all(note in own.notes for own in forecasts)]
+    notes = [
+        f"{note} ({name})"
+        for name, own in zip(names, forecasts, strict=True)
+        for note in own.notes
+        if note not in shared
+    ]
+    data = xr.Dataset(series, {"code": codes}, facts)
+    draws = joined(own.draws for own in forecasts)
+    return PeriodForecast(
+        None, draws, data, shared + notes, extras, provenance=first.provenance, seed=first.seed
+    )
 
 
 def checked_weights(weights: Setting, count: int) -> np.ndarray:
@@ -49,10 +84,6 @@ def _check_alike(first: Forecast, other: Forecast) -> None:
                 f"'{first.model}' and '{other.model}' differ in their {what}: {one!s:.80} and {another!s:.80}. "
                 "Forecast both from the same data, to the same end and in the same steps."
             )
-    if (first.scenario is None) != (other.scenario is None):
-        raise InputError(
-            "Only some of the forecasts are scenarios. Combine the free ones, and then use steps.Given."
-        )
 
 
 def _like(array: xr.DataArray, template: xr.DataArray) -> np.ndarray:
@@ -91,6 +122,10 @@ def combine[F: Forecast](
         raise InputError(
             "combine takes a list of two or more forecasts, as in combine([a.forecast(), b.forecast()])."
         )
+    if any(own.baseline is not None for own in members):
+        raise InputError(
+            "Scenarios cannot be combined. Combine the free forecasts, and then use steps.Given on the mix."
+        )
     shares, first = checked_weights(weights, len(members)), members[0]
     for other in members[1:]:
         _check_alike(first, other)
@@ -110,10 +145,9 @@ def combine[F: Forecast](
 
     extras, data = {}, first.data
     if periods := [own for own in members if isinstance(own, PeriodForecast)]:
-        past = mixed([own.past for own in periods])
-        starts = mixed([own.start for own in periods])
-        past.loc[{"year": first.origin}] = starts
-        extras = {"past": past}
+        extras = {"start": mixed([own.start for own in periods])}
+        if any(own.has_errors for own in periods):
+            extras["past"] = mixed([own.past for own in periods])
         data = data.assign_attrs(
             errors=next((about(own.data).errors for own in periods if own.has_errors), "none")
         )
@@ -124,9 +158,9 @@ def combine[F: Forecast](
         f"{note} ('{own.model}')" for own in members for note in own.notes if note.startswith("Warning")
     ]
     kind = PeriodForecast if periods else type(first)
-    mix = kind(
+    return kind(  # type: ignore[return-value]
         None,
-        mixed([own.draws for own in members]),
+        draws := mixed([own.draws for own in members]),
         data,
         [f"A mix of whole paths: {parts}.", *warned],
         extras,
@@ -136,6 +170,5 @@ def combine[F: Forecast](
             methods.pop() if len(methods) == 1 else "paths",
         ),
         seed=first.seed,
+        _mixed=(tuple(members), draws),
     )
-    baselines = [own.baseline for own in members if own.baseline is not None]
-    return replace(mix, baseline=combine(baselines, weights, name=name) if baselines else None)  # type: ignore[return-value]

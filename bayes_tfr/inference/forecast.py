@@ -74,6 +74,7 @@ class Forecast(Draws):
     outputs: dict[str, Output] = field(default_factory=dict)
     later: pd.DataFrame | None = None
     _simulated: tuple[Target, xr.DataArray] | None = None
+    _mixed: "tuple[tuple[Forecast, ...], xr.DataArray] | None" = None
 
     @classmethod
     def from_paths(cls, fit: "Fit", target: Target, paths: Paths, seed: int) -> Self:
@@ -135,6 +136,11 @@ class Forecast(Draws):
         """What the fit was asked for, as long as these are its own paths. It is None once a step has changed them."""
         return self._simulated[0] if self._simulated and self._simulated[1] is self.draws else None
 
+    @property
+    def members(self) -> "tuple[Forecast, ...]":
+        """The forecasts that this is a mix of, until a step changes its paths."""
+        return self._mixed[0] if self._mixed and self._mixed[1] is self.draws else ()
+
     @cached_property
     def law(self) -> ClosedForm | None:
         """The plug-in's closed form, if it has one. Summaries then come from it, and not from the draws."""
@@ -185,6 +191,7 @@ class Forecast(Draws):
             data=at_location(self.data, name),
             extras={key: pick(extra) for key, extra in self.extras.items()},
             baseline=self.baseline and self.baseline._at(name),
+            _mixed=(tuple(own._at(name) for own in self.members), draws),
             _simulated=self.target and (self.target, draws),  # type: ignore[arg-type]
         )
 

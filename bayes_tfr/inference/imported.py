@@ -1,19 +1,18 @@
 """A forecast from paths that were made elsewhere."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_tfr.aliases import Input
 from bayes_tfr.data import check_series, identify, read_panel, split_panel
-from bayes_tfr.data.about import About, about
+from bayes_tfr.data.about import About
 from bayes_tfr.data.limits import FIRST_YEAR, HIGHEST_TFR, LAST_YEAR
 from bayes_tfr.data.matching import find_locations
 from bayes_tfr.data.series import location_of
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import DataError, InputError, warn
+from bayes_tfr.inference.combined import side_by_side
 from bayes_tfr.inference.forecast import Provenance
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.models.requests import forecast_years
@@ -198,24 +197,4 @@ def as_forecast(
     first, *others = forecasts = as_forecasts(paths, history, name, until, seed)
     if not others:
         return first
-    if odd := [own for own in others if not own.draws.coords.equals(first.draws.coords)]:
-        raise DataError(
-            f"{first.location} and {odd[0].location} differ in their years or their numbers of paths. Make a forecast "
-            "of each."
-        )
-    names, errors = (
-        pd.Index([own.location for own in forecasts], name="location"),
-        {about(own.data).errors for own in forecasts},
-    )
-
-    def joined(arrays: list[xr.DataArray]) -> xr.DataArray:
-        return xr.concat(arrays, names, join="outer").transpose(..., "location", "year")
-
-    data = xr.concat([own.data for own in forecasts], names, join="outer")
-    data = data.assign_coords(code=("location", [about(own.data).code or "" for own in forecasts]))
-    return replace(
-        first,
-        draws=joined([own.draws for own in forecasts]),
-        data=data.assign_attrs(location="", code=None, errors=max(errors)),
-        extras={"past": joined([own.extras["past"] for own in forecasts])},
-    )
+    return side_by_side(forecasts, [own.location for own in forecasts])

@@ -170,7 +170,7 @@ class PeriodForecast(Forecast):
         )
 
     def plot(self, *others: "PeriodForecast", ax: "Axes | None" = None, paths: int = 3) -> "Axes":
-        """A fan chart with the history and a few single `paths`. `others`, such as the plug-in, are outlined."""
+        """A fan chart with the history and a few single `paths`. Any members and `others` are outlined."""
         from bayes_tfr.output.fan import plot_fan
 
         self._one_location("A fan chart")

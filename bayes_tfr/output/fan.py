@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -127,6 +127,7 @@ def _scenario(ax: Axes, forecast: PeriodForecast) -> None:
 def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths: int = 3) -> Axes:
     """Draw the history, the first forecast's bands and some of its paths, and the outlines of the others."""
     ax, first = style.axes(ax), forecasts[0]
+    forecasts = list(dict.fromkeys([*forecasts, *cast("Sequence[PeriodForecast]", first.members)]))
     one_model = len({forecast.model for forecast in forecasts}) == 1
     _observed(ax, first.data)
     if first.has_errors:
@@ -151,7 +152,7 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
         ax.plot(
             first.draws["year"], path, color="#555555", linewidth=0.6, label=None if i else "Single paths"
         )
-    title = first.provenance.title if one_model else ""
+    title = first.provenance.title if one_model or first.members else ""
     is_scenario = any(note.startswith("This is a scenario") for note in first.notes)
     return _finish(
         ax, limits, first.location, f"{title}, a scenario".removeprefix(", ") if is_scenario else title

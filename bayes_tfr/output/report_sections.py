@@ -162,7 +162,9 @@ def priors(forecasts: Sequence[Forecast], check: Check | None) -> Record | None:
         "methods": list(estimates),
         "learned": bool(len(learned)),
         "fixed": [
-            f"{name} is {text}" for name, text in stated.items() if not fit.space.parameters[str(name)].free
+            f"{name} is {text}"
+            for name, text in stated.items()
+            if name not in {p.name for p in fit.space.free}
         ],
         "sentences": of_parameters(fit, learned),
     }

@@ -112,7 +112,10 @@ class Outline:
         paths, fit = forecast.draws.shape[0] * forecast.draws.shape[1], forecast.fit
         outline = cls(forecast.kind, forecast.model, paths, places_of(forecast.data, target))
         outline.done = [*(["given"] if forecast.baseline is not None else []), *forecast.outputs]
-        outline.outputs, outline.joint = list(forecast.outputs), fit is not None and fit.model.joint
+        outline.outputs, outline.joint = (
+            list(forecast.outputs),
+            all(own.fit and own.fit.model.joint for own in forecast.members or [forecast]),
+        )
         if fit is not None and forecast.target is not None:
             outline.places = places_of(forecast.data, target, fit.block.limits)
             outline.takes_conditions = fit.block.template.takes_conditions

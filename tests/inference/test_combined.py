@@ -60,6 +60,7 @@ def test_cohorts_are_mixed_too():
         (flat(1.5), [1, -1], "none negative"),
         (flat(1.5), [1, 1, 1], "must be 2 numbers"),
         (flat(1.5), "backtest", "must be 2 numbers"),
+        (flat(1.5).then(bt.steps.Given({2025: 1.5})), None, "Scenarios cannot be combined"),
         ("lee", None, "two or more forecasts"),
     ],
 )

@@ -1,0 +1,1 @@
+"""Several period models as one."""
