@@ -225,7 +225,7 @@ def test_weights_may_have_further_columns(tmp_path):
         for name, k in (("A", 1), ("B", 1.2))
     ]
     path = tmp_path / "w.csv"
-    for text in ("location,weight,note\nA,1,x\nB,3,y", "location,code,women\nA,11,1\nB,12,3"):
+    for text in ("location,weight,note\nA,1,x\nB,3,y", "Made on,3\ncode,location,women\n11,A,1\n12,B,3"):
         path.write_text(text)
         assert list(bt.forecast_group(forecasts, weights=path).weights) == [0.25, 0.75]
     path.write_text("location,old,new\nA,1,1\nB,1,3")

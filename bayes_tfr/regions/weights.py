@@ -17,14 +17,22 @@ from bayes_tfr.errors import DataError, InputError
 
 
 def _without_years(source: Input, error: DataError) -> pd.DataFrame:
-    """Names in the first column. The weights are in the only column of numbers, or in the one that is named so."""
+    """The names are under a word for places, or first. The weights are the only numbers, or are named so."""
     from bayes_tfr.data.files.cells import parse_number
     from bayes_tfr.data.files.counts import read_rows
     from bayes_tfr.data.files.grid import grid_of
     from bayes_tfr.data.files.numbers import read_numbers
-    from bayes_tfr.data.files.vocabulary import plain, says
+    from bayes_tfr.data.files.vocabulary import means, plain, says
 
-    rows = [row for row in read_rows(source) if row[0]]
+    rows = read_rows(source)
+    named_at = (
+        (at, column)
+        for at, row in enumerate(rows[:50])
+        for column, cell in enumerate(row)
+        if means(cell, "location")
+    )
+    top, names = next(named_at, (0, 0))
+    rows = [[row[names], *row[:names], *row[names + 1 :]] for row in rows[top:] if row[names]]
     first = next((at for at, row in enumerate(rows) if any(map(parse_number, row[1:]))), None)
     if first is None:
         raise DataError(f"{error} For weights, two columns are enough: location,weight.")

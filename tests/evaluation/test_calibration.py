@@ -33,4 +33,4 @@ def test_calibration_fails_without_the_jacobian():
 
 def test_priors_that_scale_to_the_data_are_refused():
     with pytest.raises(bt.PriorError, match="upper scales to the data"):
-        bt.calibrate(bt.LeeARMA(), bt.read_tfr("Norway"))
+        bt.calibrate(bt.LeeARMA(priors="scaled"), bt.read_tfr("Norway"))
