@@ -1,67 +1,38 @@
 """Forecast from past origins, and score the forecasts on what happened."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayes_tfr.aliases import Input, Record, Setting
-from bayes_tfr.data.about import about
 from bayes_tfr.data.reported import error_columns, evidence_in
-from bayes_tfr.data.series import check_values, period_doubts, step_of
+from bayes_tfr.data.series import period_doubts, step_of
 from bayes_tfr.data.text import listing
 from bayes_tfr.data_error.choice import choose
-from bayes_tfr.errors import DataError, InputError, warn
+from bayes_tfr.errors import InputError, warn
 from bayes_tfr.evaluation import backtest_cases
 from bayes_tfr.evaluation.backtest_result import Backtest
-from bayes_tfr.evaluation.scores import SCORES, score_points
-from bayes_tfr.inference.fit import Fit
+from bayes_tfr.evaluation.backtest_task import Task, unscored
 from bayes_tfr.inference.settings import check_paths, settings_for
 from bayes_tfr.models import as_model, make_model
 from bayes_tfr.models.base import Model
-from bayes_tfr.models.cohort_base import CohortModel
 from bayes_tfr.models.regional.model import Regional
 from bayes_tfr.models.requests import methods_for, refuse_others
 from bayes_tfr.models.seeds import Seed, check_seed
-from bayes_tfr.parallel.folder import Result, opened
+from bayes_tfr.parallel.folder import opened
 from bayes_tfr.parallel.runner import Workers, run_all
-from bayes_tfr.regions.total import total_of, with_total
+from bayes_tfr.regions.total import with_total
 from bayes_tfr.regions.weights import known_by, read_weights
-from bayes_tfr.steps import Outline, Regions, Step
-from bayes_tfr.steps.base import check_steps, run_steps, split_steps
+from bayes_tfr.steps import Regions, Step
 
 BASELINES = {"period": "naive", "cohort": "freeze"}
 
 type Models = str | Model | Iterable[str | Model] | Mapping[str, str | Model]
-
-
-@dataclass(frozen=True)
-class _Task:
-    """One fit. `past` is all that the model sees; `cases` are used only to score it.
-
-    With a `total`, only that location is fitted, and one of the `steps` gives the others.
-    """
-
-    label: str
-    model: Model
-    method: str
-    past: Any
-    cases: pd.DataFrame
-    seed: int
-    draws: int | None
-    backend: str
-    data_error: Setting
-    steps: Sequence[Step] = ()
-    total: str | None = None
-
-    def __call__(self) -> Result:
-        _fit_and_score(self).to_feather(scores := io.BytesIO())
-        return Result({"scores": {"": scores.getvalue()}})
 
 
 def backtest(
@@ -176,7 +147,7 @@ def backtest(
         parts = {
             i: pd.read_feather(io.BytesIO(read())) for (_, i), read in done.pieces.get("scores", {}).items()
         }
-        parts |= {i: _unscored(tasks[i].cases, str(error)) for i, error in done.errors.items()}
+        parts |= {i: unscored(tasks[i].cases, str(error)) for i, error in done.errors.items()}
         if folder:
             folder.tidy(done.keys)
 
@@ -242,7 +213,7 @@ def _tasks(
     steps: list[Step],
     total: str | None,
     regions: Regions | None,
-) -> Iterator[_Task]:
+) -> Iterator[Task]:
     for origin, at_origin in cases.groupby("origin"):
         past = backtest_cases.known_at(table, int(origin))  # type: ignore[arg-type]
         own = backtest_cases.by_location(past[past["location"].isin(at_origin["location"])])
@@ -251,7 +222,7 @@ def _tasks(
             None if regions is None or regions.weights is None else known_by(regions.weights, int(origin))
         )  # type: ignore[arg-type]
         for (label, method), model in runs.items():
-            task: Callable[..., _Task] = partial(_Task, label, model, method, **sampling)
+            task: Callable[..., Task] = partial(Task, label, model, method, **sampling)
             if (label, method) == (BASELINES[model.kind], "plugin"):
                 yield from (task(seen, part) for seen, part in apart)
             elif regions is not None:
@@ -268,7 +239,7 @@ def _tasks(
                 )
 
 
-def _check_sizes(tasks: list[_Task]) -> None:
+def _check_sizes(tasks: list[Task]) -> None:
     for task in tasks:
         settings = settings_for({}, {"draws": task.draws})
         check_paths(
@@ -287,76 +258,3 @@ def _period_notes(table: pd.DataFrame, cases: pd.DataFrame) -> list[str]:
     return [
         note for origin in origins for note in period_doubts(int(years[years <= origin].max()), int(origin))
     ]
-
-
-def _unscored(cases: pd.DataFrame, reason: Any) -> pd.DataFrame:
-    return pd.DataFrame(np.nan, cases.index, SCORES).assign(status="failed", reason=reason)
-
-
-def _fit_and_score(task: _Task) -> pd.DataFrame:
-    """The scores of a task's cases, each with its ``status`` and, unless that is "ok", its ``reason``."""
-    fitter = (
-        partial(task.model.fit, backend=task.backend) if task.method == "bayes" else task.model.fit_plugin
-    )
-    select, names = {"data_error": task.data_error}, list(task.cases["location"].unique())
-    if task.total is None and len(names) <= task.model.few:
-        select["locations"] = names
-    past = task.past if task.total is None else total_of(task.past, task.total)
-    fit = fitter(past, seed=task.seed, draws=task.draws, **select)
-    reasons = _obstacles(fit, task.cases, pooled=fit.model.pools and task.total is None)
-    cases, result = task.cases[reasons == ""], _unscored(task.cases, reasons).assign(backend=fit.backend)
-    if cases.empty:
-        return result
-    request: Record = (
-        {"locations": list(cases["location"].unique())} if fit.model.pools and task.total is None else {}
-    )
-    if fit.model.kind == "period":
-        request["until"] = int(cases["year"].max())
-    else:
-        request |= {"until_age": int(cases["age"].max()), "cohorts": cases["cohort"].unique()}
-    forecast = fit.forecast(**request)
-    first_steps, later_steps = split_steps(check_steps(task.steps, Outline.of(forecast)))
-    whole = run_steps(forecast, first_steps)
-    problems = "; ".join(problem for own in whole.fits.values() for problem in own.convergence.problems)
-    result.loc[cases.index, "reason"], known = "The model left the location out.", whole.locations
-    for name, own in cases.groupby("location"):
-        if name in known or len(known) == len(names) == 1:
-            part = run_steps(whole.select(name) if name in known else whole, later_steps)
-            scores = score_points(part, own, own["truth"].to_numpy())
-            finite = scores.index[np.isfinite(scores).all(axis=1)]
-            result.loc[own.index, "reason"] = "The forecast is not finite."
-            result.loc[finite, SCORES] = scores.loc[finite]
-            result.loc[finite, ["status", "reason"]] = (
-                ("unconverged", f"{problems}.") if problems else ("ok", "")
-            )
-    return result
-
-
-def _obstacles(fit: Fit, cases: pd.DataFrame, *, pooled: bool) -> pd.Series:
-    """For each case, why this fit cannot be scored on it, or ""."""
-    reasons = pd.Series("", cases.index)
-    if isinstance(fit.model, CohortModel):
-        for cohort, reason in fit.model.unusable(fit.data).items():
-            reasons[cases["cohort"] == cohort] = f"Cohort left out: {reason}."
-        reasons[~cases["cohort"].isin(fit.data["cohort"].values)] = "The model left the cohort out."
-    else:
-        off_grid = (cases["year"] - fit.origin) % about(fit.data).step != 0
-        reasons[off_grid] = "The data up to the origin step by five years, and this year lies between steps."
-        for name, part in cases.groupby("location"):
-            try:
-                years, of = part["year"].to_numpy(), f" of {name}" if name else ""
-                check_values(
-                    years,
-                    part["truth"].to_numpy(),
-                    of,
-                    years
-                    if "exposure" in fit.data or name not in fit.data.get("location", [fit.location])
-                    else (),
-                )
-            except DataError as error:
-                reasons[part.index] = str(error)
-    if pooled:
-        for name in set(cases["location"]) - set(fit.data["location"].values):
-            reason = about(fit.data).left_out.get(name, "The model left the location out.")
-            reasons[cases["location"] == name] = reason
-    return reasons
