@@ -21,6 +21,7 @@ pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relativ
     "ignore::bayes_tfr.errors.BayesTFRWarning",
     "ignore::DeprecationWarning",
     "ignore:Numba will use object mode",  # as the package does, on import
+    "ignore:DataTree.ds is deprecated:FutureWarning:arviz_",  # ArviZ's own use of xarray
 )
 def test_examples_run(page, run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
