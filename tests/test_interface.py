@@ -42,7 +42,11 @@ def arguments(function):
     for position, argument in enumerate(inspect.signature(function).parameters.values()):
         default = "" if argument.default is argument.empty else f"={argument.default!r}"
         place = f"{position}: " if argument.kind is argument.POSITIONAL_OR_KEYWORD else ""
-        listed.append(f"{place}{'**' * (argument.kind is argument.VAR_KEYWORD)}{argument.name}{default}")
+        name = f"{place}{'**' * (argument.kind is argument.VAR_KEYWORD)}{argument.name}"
+        if dataclasses.is_dataclass(argument.default):  # field by field, so that one may be added
+            listed += [f"{name}.{key}={value!r}" for key, value in vars(argument.default).items()]
+        else:
+            listed.append(name + default)
     return listed
 
 
