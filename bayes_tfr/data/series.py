@@ -206,3 +206,8 @@ def as_panel(series: pd.Series) -> pd.DataFrame:
     panel = reported_rows(series).assign(**where).reset_index(drop=True)
     panel.attrs = {key: value for key, value in series.attrs.items() if key != "reported"}
     return panel
+
+
+def is_panel(data: object) -> bool:
+    """Whether `data` are a table of TFRs as `read_panel` gives it."""
+    return isinstance(data, pd.DataFrame) and {"location", "year", "tfr"} <= set(data)

@@ -254,8 +254,7 @@ def future(name: str, process: TensorVariable, *, dims: Any = None, steps: Any =
         which keeps what was observed, so it needs neither.
     **changes
         ``sigma`` and ``equilibrium`` in the future years, if they vary by year. The TFR moves with the equilibrium at
-        once, since only the
-        deviation from it persists. For a gradual change, give a gradual path.
+        once, since only the deviation from it persists. For a gradual change, give a gradual path.
 
     Examples
     --------

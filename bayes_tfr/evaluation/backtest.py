@@ -106,8 +106,8 @@ def backtest(
     """
     labelled, chosen = _label(models), _methods(methods)
     kind, seed = next(iter(labelled.values())).kind, check_seed(seed, random_seed)
+    settings_for({}, {"draws": draws, "backend": backend})  # a wrong one fails here
     for label in labelled:
-        settings_for({}, {"draws": draws, "backend": backend})
         if kind == "period":
             refuse_others(label, {"until_age": until_age, "ages": ages, "cohorts": cohorts}, "horizon")
         else:

@@ -68,6 +68,10 @@ class Sensitivity:
         index = pd.MultiIndex.from_tuples(rows, names=["parameter", "third"])
         return pd.DataFrame(list(rows.values()), index, _LEVELS)
 
+    def _measure(self, log_density: np.ndarray) -> float:
+        """ArviZ's sensitivity of the paths to a power of each draw's density."""
+        return float(power_sensitivity(self.paths.reshape(1, -1), np.tile(log_density, len(self.paths)))[0])
+
     def by_power(self) -> pd.DataFrame:
         """See `Fit.power_scaling`."""
         rows, paths = {}, self.paths.ravel()
@@ -75,10 +79,9 @@ class Sensitivity:
             ("prior", log_stated_prior(self.fit)),
             ("likelihood", log_likelihood(self.fit)),
         ):
-            density = np.tile(density, len(self.paths))
-            measure = float(power_sensitivity(paths[None], density)[0])
+            measure, by_path = self._measure(density), np.tile(density, len(self.paths))
             for power in POWERS:
-                weights = special.softmax((power - 1) * density)
+                weights = special.softmax((power - 1) * by_path)
                 rows[part, power] = [
                     *np.quantile(paths, QUANTILES, weights=weights, method="inverted_cdf"),
                     measure,
@@ -100,7 +103,7 @@ class Sensitivity:
 
         by_median = [f"{meaning(n)} (from {low['q50'][n]:.2f} to {high['q50'][n]:.2f})" for n in central]
         by_tails = f"on {joined(map(meaning, outer))}" if len(outer) else "little on any"
-        is_sensitive = self.by_power()["sensitivity"]["prior"].iloc[0] >= SENSITIVE
+        is_sensitive = self._measure(log_stated_prior(self.fit)) >= SENSITIVE
         return [
             f"Between the lowest and the highest third of a parameter's draws, the median for {self.year} moves "
             f"{f'with {joined(by_median)}' if by_median else 'little with any'}.",

@@ -9,7 +9,7 @@ from bayes_tfr.data import check_series, identify, read_panel, split_panel
 from bayes_tfr.data.about import About
 from bayes_tfr.data.limits import FIRST_YEAR, HIGHEST_TFR, LAST_YEAR
 from bayes_tfr.data.matching import find_locations
-from bayes_tfr.data.series import location_of
+from bayes_tfr.data.series import is_panel, location_of
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import DataError, InputError, warn
 from bayes_tfr.inference.combined import side_by_side
@@ -147,11 +147,10 @@ def as_forecasts(
         raise InputError(
             "as_forecast needs the past that the paths continue, as in history=bt.read_tfr('Norway')."
         )
-    is_panel = isinstance(history, pd.DataFrame) and {"location", "year", "tfr"} <= set(history)
     every = (
         [history]
         if isinstance(history, pd.Series)
-        else list(split_panel(history if is_panel else read_panel(history)).values())
+        else list(split_panel(history if is_panel(history) else read_panel(history)).values())
     )
     matched = [(series, _paths_of(series, found, len(every) == 1)) for series in every]
     lacking = listing([location_of(series) for series, own in matched if own is None])

@@ -1,12 +1,16 @@
 """Rates by age and year, added up along each cohort. A missing year is interpolated, with its uncertainty."""
 
+from abc import ABC
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 import xarray as xr
 
 from bayes_tfr.data.about import about
+from bayes_tfr.density.optimise import Estimate
 from bayes_tfr.models.base import Paths, Target
+from bayes_tfr.models.cohort_base import CohortModel
 from bayes_tfr.theory import lexis
 
 LONGEST_GAP = 5
@@ -33,8 +37,9 @@ def unusable(data: xr.Dataset) -> dict[int, str]:
     surface = rate_surface(data)
     seen = surface.notnull().values
     since = np.where(seen.any(axis=0), seen.argmax(axis=0), 0)
+    rows = np.add.outer(np.arange(len(cohorts)), np.arange(len(ages)))
     # Rates from before an age was first recorded cannot be interpolated, but a rare age does no harm.
-    too_early = np.add.outer(np.arange(len(cohorts)), np.arange(len(ages))) < since
+    too_early = rows < since
     typical = lexis.fill_gaps(surface.values)[0]
     unknown = too_early @ typical > _NEGLIGIBLE * typical.sum()
     unknown |= np.arange(len(cohorts)) < seen.any(axis=1).argmax()
@@ -42,7 +47,6 @@ def unusable(data: xr.Dataset) -> dict[int, str]:
     reasons = dict.fromkeys(cohorts[unknown].tolist(), _TOO_OLD)
     long, last_total = lexis.gap_lengths(surface.values) > LONGEST_GAP, data["cumulative"].notnull().values
     is_open = ~np.logical_or.accumulate(last_total[:, ::-1], axis=1)[:, ::-1]  # no later total is known
-    rows = np.add.outer(np.arange(len(cohorts)), np.arange(len(ages)))
     lacking = (
         np.pad(long, ((0, max(rows.max() + 1 - len(long), 0)), (0, 0)))[rows, np.arange(len(ages))] & is_open
     )
@@ -58,9 +62,24 @@ def unusable(data: xr.Dataset) -> dict[int, str]:
     return reasons
 
 
-def worth_saying(cautions: list[str], data: xr.Dataset) -> list[str]:
-    """Any table by calendar year begins with cohorts past their first age: name only those asked for."""
-    return [caution for caution in cautions if about(data).cohorts is not None or _TOO_OLD not in caution]
+@dataclass(frozen=True, kw_only=True)
+class RateModel(CohortModel, ABC):
+    """A cohort model that forecasts the rates by age and year, and adds them up."""
+
+    def estimate(self, data: xr.Dataset) -> Estimate:
+        """The posterior mode. The priors carry what other populations teach, and a short table may teach nothing."""
+        return self.block(data).maximum(penalised=True)
+
+    def unusable(self, data: xr.Dataset) -> dict[int, str]:
+        return unusable(data)
+
+    def last_age(self, data: xr.Dataset) -> int:
+        return int(data["age"].values[-1])
+
+    def cautions(self, data: xr.Dataset) -> list[str]:
+        """Any table by calendar year begins with cohorts past their first age: name only those asked for."""
+        are_asked_for = about(data).cohorts is not None
+        return [caution for caution in super().cautions(data) if are_asked_for or _TOO_OLD not in caution]
 
 
 def horizon(data: xr.Dataset, target: Target) -> int:

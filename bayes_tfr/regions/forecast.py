@@ -12,7 +12,7 @@ import xarray as xr
 from bayes_tfr.aliases import Input, Record, Setting
 from bayes_tfr.data.about import about, at_location
 from bayes_tfr.data.matching import match_locations
-from bayes_tfr.data.series import step_of
+from bayes_tfr.data.series import is_panel, step_of
 from bayes_tfr.draws import Draws
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.fit import Fit
@@ -234,7 +234,7 @@ def set_up_regions(
     total: xr.Dataset, panel: Input, weights: Setting, model: Regional | None, data_error: Setting
 ) -> tuple[Regional, xr.Dataset]:
     """The resolved model, and the prepared regions of the `total`'s data."""
-    if not isinstance(panel, pd.DataFrame) or not {"location", "year", "tfr"} <= set(panel):
+    if not is_panel(panel):
         raise InputError("Regions are a table from read_panel, with the columns location, year and tfr.")
     model, data = (model or Regional()).setup(panel, total=total_series(total), data_error=data_error)
     past = regions_of(panel[panel["year"] < about(total).origin + 1], about(total).location)

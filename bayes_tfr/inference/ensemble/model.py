@@ -13,7 +13,7 @@ from bayes_tfr.aliases import Input, Record, Setting
 from bayes_tfr.data import read_panel, split_panel
 from bayes_tfr.data.about import About, about
 from bayes_tfr.data.matching import match_locations
-from bayes_tfr.data.series import as_panel, step_of
+from bayes_tfr.data.series import as_panel, is_panel, step_of
 from bayes_tfr.errors import DataError, InputError
 from bayes_tfr.inference.combined import checked_weights
 from bayes_tfr.inference.ensemble.fit import MEMBERS, EnsembleFit, Mixture
@@ -99,8 +99,9 @@ class Ensemble(PeriodModel):
     ) -> xr.Dataset:
         """The TFRs of the `locations`, and the weights. The members with their own data are in its ``encoding``."""
         refuse_others(self.name, select, "locations")
-        is_panel = isinstance(data, pd.DataFrame) and {"location", "year", "tfr"} <= set(data)
-        panel = data if is_panel else as_panel(data) if isinstance(data, pd.Series) else read_panel(data)
+        panel = (
+            data if is_panel(data) else as_panel(data) if isinstance(data, pd.Series) else read_panel(data)
+        )
         panel = panel.assign(location=panel["location"].replace("", "series"))
         known = [str(name) for name in panel["location"].unique()]
         names = known if locations is None else match_locations(locations, known)

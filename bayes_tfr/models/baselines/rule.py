@@ -10,13 +10,11 @@ from scipy import special
 
 from bayes_tfr.aliases import Number, Setting
 from bayes_tfr.density import ops
-from bayes_tfr.density.optimise import Estimate
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.errors import DataError
 from bayes_tfr.models import rates
 from bayes_tfr.models.base import Method, Paths, Target
 from bayes_tfr.models.block import Builder
-from bayes_tfr.models.cohort_base import CohortModel
 from bayes_tfr.models.process import Process
 from bayes_tfr.models.rates import rate_surface
 from bayes_tfr.priors import DEFAULT, Belief
@@ -35,7 +33,7 @@ _LEAST_SHARE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
-class RuleModel(CohortModel, ABC):
+class RuleModel(rates.RateModel, ABC):
     """A rule gives the future rates, and the size of its relative error grows as a power of the lead.
 
     The observations are the rule's errors on the table's own past: for several cohorts and spans of
@@ -99,18 +97,8 @@ class RuleModel(CohortModel, ABC):
         m.observe(RuleErrors(data, m.values, self))
         m.sample_with(whiten=True, adaptation="diag")
 
-    def estimate(self, data: xr.Dataset) -> Estimate:
-        """The posterior mode, which exists even if the table is too short to hold any past error."""
-        return self.block(data).maximum(penalised=True)
-
-    def unusable(self, data: xr.Dataset) -> dict[int, str]:
-        return rates.unusable(data)
-
-    def last_age(self, data: xr.Dataset) -> int:
-        return int(data["age"].values[-1])
-
     def cautions(self, data: xr.Dataset) -> list[str]:
-        cautions, errors = rates.worth_saying(super().cautions(data), data), int(data["error"].count())
+        cautions, errors = super().cautions(data), int(data["error"].count())
         if errors < FEW_ERRORS:
             cautions.append(
                 f"The table is too short to test '{self.name}' on its own past (errors found: {errors}), so "

@@ -11,12 +11,10 @@ from scipy import special
 from bayes_tfr.aliases import Number, Record, Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.density import ops
-from bayes_tfr.density.optimise import Estimate
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.models import rates
 from bayes_tfr.models.base import Method, Paths, Target
 from bayes_tfr.models.block import Builder
-from bayes_tfr.models.cohort_base import CohortModel
 from bayes_tfr.models.process import Process
 from bayes_tfr.models.surface.filter import Filter, State
 from bayes_tfr.models.surface.history import read_history
@@ -31,7 +29,7 @@ TRANSITION = (2.2, 2.8)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surface(CohortModel):
+class Surface(rates.RateModel):
     """Each age's rate has a random drift that is smooth over age, and cohorts in arrears catch up.
 
     A year's change in the square roots of the rates is split into four patterns: level, timing, spread
@@ -140,18 +138,8 @@ class Surface(CohortModel):
             reason = f"the last TFR is {tfr:.2f}, in the transition. Set transition=false"
             m.unused(["catch_up_early", "catch_up_late", "trend_gain"], reason)
 
-    def estimate(self, data: xr.Dataset) -> Estimate:
-        """The posterior mode. The priors carry what other populations teach, so the plug-in keeps them."""
-        return self.block(data).maximum(penalised=True)
-
-    def unusable(self, data: xr.Dataset) -> dict[int, str]:
-        return rates.unusable(data)
-
-    def last_age(self, data: xr.Dataset) -> int:
-        return int(data["age"].values[-1])
-
     def cautions(self, data: xr.Dataset) -> list[str]:
-        cautions, tfr = rates.worth_saying(super().cautions(data), data), float(data["schedule"].sum())
+        cautions, tfr = super().cautions(data), float(data["schedule"].sum())
         if tfr >= TRANSITION[1] and not self.transition:
             cautions.append(
                 f"The last TFR is {tfr:.2f}. With transition=false a fall in fertility fades, as it does after "
