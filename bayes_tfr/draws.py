@@ -40,6 +40,14 @@ class Output:
         """By the file's name."""
         return {}
 
+    def highlights(self) -> Mapping[str, pd.DataFrame]:
+        """Summaries by year or by cohort, under their headings. The report prints a few rows of each."""
+        return {}
+
+    def files(self) -> Mapping[str, pd.DataFrame]:
+        """Tables in another program's layout, by the whole name of their tab-separated file."""
+        return {}
+
     def summands(self) -> Sequence[tuple[str, xr.DataArray]]:
         """This location's paths in sums over locations, each with the sum's name. See `Step.summarise`."""
         return []

@@ -58,6 +58,7 @@ def forecast_many(
     assumed_births: Input = None,
     annual: bool = False,
     with_past: bool = False,
+    then: Iterable[steps.Step] = (),
 ) -> Batch:
     """Fit and forecast every location of a table, as ``bayes-tfr forecast`` and ``cohort`` do.
 
@@ -101,6 +102,8 @@ def forecast_many(
         Each group's members, by its name. Their weighted TFR is the result's ``groups``.
     given, women, assumed_births, annual
         As in `Fit.forecast`, `forecast_births` and `PeriodForecast.annual`. Births need `rates`.
+    then
+        Further steps, which come last.
 
     Raises
     ------
@@ -153,4 +156,4 @@ def forecast_many(
         command=command,
     )
     todo += [step for wanted, step in optional if wanted]
-    return run(source, model, todo, plan=plan, out=out, workers=Workers(jobs, scheduler, progress))
+    return run(source, model, [*todo, *then], plan=plan, out=out, workers=Workers(jobs, scheduler, progress))
