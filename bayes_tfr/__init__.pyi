@@ -3,6 +3,8 @@ from .ages.births import BirthsForecast as BirthsForecast
 from .ages.births import forecast_births as forecast_births
 from .ages.forecast import AgeForecast as AgeForecast
 from .ages.forecast import forecast_by_age as forecast_by_age
+from .ages.orders import OrderForecast as OrderForecast
+from .ages.orders import forecast_by_order as forecast_by_order
 from .ages.pattern import AgePattern as AgePattern
 from .ages.pattern import fit_age_pattern as fit_age_pattern
 from .batch.many import forecast_many as forecast_many
@@ -11,6 +13,7 @@ from .batch.run import run as run
 from .batch.sources import Plan as Plan
 from .data import builtin_locations as builtin_locations
 from .data import read_cohorts as read_cohorts
+from .data import read_orders as read_orders
 from .data import read_panel as read_panel
 from .data import read_rates as read_rates
 from .data import read_tfr as read_tfr

@@ -1,5 +1,6 @@
 """The ``cohort`` command."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
@@ -8,6 +9,7 @@ from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import say
 from bayes_tfr.cli.models import build_model
 from bayes_tfr.cli.running import run_and_show, saved_fit
+from bayes_tfr.errors import InputError
 from bayes_tfr.models import model_names
 
 
@@ -36,6 +38,9 @@ def cohort(
     origin: o.Origin = None,
     from_age: Annotated[int | None, Option(metavar="N", help="The first age that is cumulated.")] = None,
     until_age: Annotated[int | None, Option(metavar="N", help="The last age to forecast, inclusive.")] = None,
+    by_order: Annotated[
+        bool, Option("--by-order", help="Also write birth orders and childlessness to --out.")
+    ] = False,
     priors: o.Priors = None,
     settings: o.Settings = None,
     backend: o.Backend = None,
@@ -48,9 +53,14 @@ def cohort(
 ) -> None:
     """Complete the fertility or marriage of cohorts that are still young."""
     o.check_choice_of_locations(source, location, everywhere)
+    if by_order and column is not None:
+        raise InputError(
+            "--by-order reads every birth order and their total, so --column cannot apply. Leave it out."
+        )
+    if by_order and out is None:
+        raise InputError("Forecasts by birth order are written to files. Give a folder with --out.")
     births = None if cohorts is None else o.parse_years(cohorts, "--cohorts")
     reading: dict[str, Any] = {
-        "column": column,
         "sheet": sheet,
         "encoding": encoding,
         "per": per,
@@ -67,24 +77,29 @@ def cohort(
         draws=draws,
         backend=backend,
         origin=origin,
+        column=column,
+        by_order=by_order or None,
         **reading,
     )
     data: Any = saved
-    later = None
+    later, then = None, []
     if saved is not None:
         chosen = saved.model
     else:
-        from bayes_tfr.data import read_cohorts
+        from bayes_tfr.data import read_cohorts, read_orders
         from bayes_tfr.models.choice import choose_cohort_model
+        from bayes_tfr.steps import Orders
 
-        data = read_cohorts(source, location, origin=origin, **reading)
+        read = partial(read_orders) if by_order else partial(read_cohorts, column=column)
+        data = read(source, location, origin=origin, **reading)
+        then = [Orders(data)] if by_order else []
         o.chosen_locations(data, location, everywhere)
         if model is None:
             model, reason = choose_cohort_model(data)
             say(f"Model: {model}. {reason}")
         chosen = build_model(model, "cohort", priors, settings)
         if origin is not None and out is not None:
-            later = read_cohorts(source, location, **reading)
+            later = read(source, location, **reading)
     run = {
         "backend": backend or "auto",
         "draws": draws,
@@ -102,5 +117,6 @@ def cohort(
         cohorts=births,
         until_age=until_age,
         later=later,
+        then=then,
         **run,
     )

@@ -2,7 +2,7 @@
 
 from bayes_tfr.data.cohorts import cut_cohorts
 from bayes_tfr.data.places import builtin_locations, identify
-from bayes_tfr.data.read import check_cohorts, read_cohorts, read_panel, read_rates, read_tfr
+from bayes_tfr.data.read import check_cohorts, read_cohorts, read_orders, read_panel, read_rates, read_tfr
 from bayes_tfr.data.series import check_series, split_panel
 from bayes_tfr.data.text import csv_safe
 
@@ -14,6 +14,7 @@ __all__ = [
     "cut_cohorts",
     "identify",
     "read_cohorts",
+    "read_orders",
     "read_panel",
     "read_rates",
     "read_tfr",

@@ -26,6 +26,11 @@ def _arrays() -> dict[str, np.ndarray]:
         return dict(arrays)
 
 
+def builtin_rates() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The years, the groups' first ages, and the rates per woman by country, year and group."""
+    return _arrays()["years"], _arrays()["ages"], _arrays()["rates"] / PER_WOMEN
+
+
 def _code(name: str) -> str:
     code = identify(name)
     if code is None:

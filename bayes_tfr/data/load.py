@@ -43,6 +43,11 @@ def _names_a_country(source: Input) -> bool:
 
 
 def _read(source: Input, request: Request) -> Table:
+    if request.by_order and (source is None or split_named(source) or _names_a_country(source)):
+        raise DataError(
+            "The built-in data and the named sources have no birth orders. Give a file of rates by age and order, "
+            "such as the Human Fertility Database's asfrRRbo.txt."
+        )
     if named := split_named(source):
         return read_named(*named, request)
     if source is None or _names_a_country(source):

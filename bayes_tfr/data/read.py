@@ -12,6 +12,7 @@ from bayes_tfr.data.ages import check_ages, missing_age, sum_to_tfr
 from bayes_tfr.data.cohorts import COLUMNS, to_cohorts
 from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.data.load import load, whole_number
+from bayes_tfr.data.orders import to_orders
 from bayes_tfr.data.reported import ERROR_COLUMNS
 from bayes_tfr.data.series import check_values, split_panel
 from bayes_tfr.data.table import Request, Table
@@ -281,6 +282,37 @@ def read_cohorts(
         source, Request("cohorts", _names(location), column, sheet, exposure, since, origin, encoding, per)
     )
     cohorts = to_cohorts(table, whole_number(from_age, "--from-age"))
+    return _finish(cohorts, table, cohorts["cohort"] + cohorts["age"])
+
+
+def read_orders(
+    source: Input,
+    location: Locations = None,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    per: float | None = None,
+    exposure: Input = None,
+    since: int | None = None,
+    origin: int | None = None,
+    from_age: int | None = None,
+) -> pd.DataFrame:
+    """Read cohorts' rates by birth order. The parameters are those of `read_cohorts`.
+
+    The source has a column for each order, as the HFD's files do, or a column that names each row's order. It needs
+    the orders 1, 2 and 3, and either an open last order or a total.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of `read_cohorts` for all births, which any cohort model takes. The further columns ``1``, ``2``,
+        ``3``, and ``4+`` or ``4`` and ``5+``, add up to ``rate``. They are NaN where the orders are not known.
+    """
+    request = Request(
+        "cohorts", _names(location), None, sheet, exposure, since, origin, encoding, per, by_order=True
+    )
+    table = load(source, request)
+    cohorts = to_orders(table, whole_number(from_age, "--from-age"))
     return _finish(cohorts, table, cohorts["cohort"] + cohorts["age"])
 
 

@@ -18,7 +18,7 @@ class Request:
 
     ``want`` settles what a source that can give several things gives: Lexis triangles, say, make
     either period or cohort rates. ``"any"`` takes the source as it is, regional totals included. ``"counts"`` keeps
-    projections.
+    projections. ``by_order`` asks for each birth order too.
     """
 
     want: Literal["tfr", "rates", "cohorts", "any", "counts"]
@@ -30,6 +30,7 @@ class Request:
     origin: int | None = None
     encoding: str | None = None
     per: float | None = None
+    by_order: bool = False
 
 
 @dataclass
@@ -44,7 +45,7 @@ class Table:
         Columns ``location, code, time, value``, and ``age, width`` unless it holds TFRs. ``time`` is
         the calendar year, or the year of birth in a cohort table. Missing values have no row.
         TFRs may have `bayes_tfr.data.reported.ERROR_COLUMNS` and a decimal ``date``, the ``women``, and
-        the ``total`` that a region is part of. Rates may have the ``women``.
+        the ``total`` that a region is part of. Rates may have the ``women``, and a column for each birth order.
     source
         A file's bare name, or the credit for the built-in data.
     step

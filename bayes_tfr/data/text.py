@@ -38,6 +38,13 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(shown(name) for name in names[:most]) + rest
 
 
+def spans(years: Iterable[int]) -> str:
+    """Years with their runs joined: ``1950-1955, 1960``."""
+    known = set(years)
+    firsts, lasts = (sorted(year for year in known if year + step not in known) for step in (-1, 1))
+    return ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in zip(firsts, lasts, strict=True))
+
+
 def counted(number: int, noun: str) -> str:
     """``1 row`` or ``2 rows``."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -13,6 +13,7 @@ from bayes_tfr.aliases import Setting
 from bayes_tfr.data import check_cohorts, read_cohorts
 from bayes_tfr.data.about import About, about
 from bayes_tfr.data.matching import match_locations
+from bayes_tfr.data.text import spans
 from bayes_tfr.errors import DataError, InputError
 from bayes_tfr.models.base import Model, Target
 from bayes_tfr.models.requests import cohort_list, forecast_locations, refuse_others, whole_number
@@ -140,7 +141,5 @@ def _on_grid(table: pd.DataFrame, names: list[str]) -> xr.Dataset:
 
 def name_cohorts(cohorts: Iterable[int]) -> str:
     """Cohorts in words, with runs joined: "cohorts 1950-1955, 1960"."""
-    years = np.array(sorted(cohorts))
-    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
-    text = ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
-    return f"cohort{'s' if len(years) > 1 else ''} {text}"
+    years = list(cohorts)
+    return f"cohort{'s' if len(years) > 1 else ''} {spans(years)}"

@@ -13,6 +13,7 @@ from bayes_tfr.data.files import lexis, units
 from bayes_tfr.data.files.grid import NoTable
 from bayes_tfr.data.files.layout import COLUMNS, Layout
 from bayes_tfr.data.files.months import refuse_monthly_counts
+from bayes_tfr.data.files.order_labels import single_order
 from bayes_tfr.data.files.publisher import is_un_layout, un_estimates_to
 from bayes_tfr.data.files.reading import Reading, prepare, read_series
 from bayes_tfr.data.files.records import NoValues
@@ -24,7 +25,7 @@ from bayes_tfr.data.files.vocabulary import means, says
 from bayes_tfr.data.notes import Notes
 from bayes_tfr.data.places import identify
 from bayes_tfr.data.table import Kind, Request, Table
-from bayes_tfr.data.text import counted, fold, listing
+from bayes_tfr.data.text import counted, fold, listing, shown
 from bayes_tfr.errors import DataError
 
 _FEW_WOMEN = 100
@@ -88,7 +89,9 @@ def _cumulative(reading: Reading) -> Table:
         later = later.fillna(records["value"].where(records["age"] == records["age"].max()))
         records = records.assign(value=((records["value"] + later) / 2).round(14)).dropna(subset="value")
     quantity = units.quantity_of(wording, "unknown")
-    base = units.cumulative_base(records, wording, quantity, reading.notes)
+    base = units.cumulative_base(
+        reading.whole.records if reading.whole else records, wording, quantity, reading.notes
+    )
     if reading.by_cohort or wording.anywhere("cohort"):
         return reading.table("cumulative", records, base, quantity)
     if not wording.anywhere("by_period"):
@@ -116,7 +119,7 @@ def _rates(reading: Reading, records: pd.DataFrame, divisor: float) -> Table:
     if "women" in records:  # among a few women, chance gives any rate
         women = records["women"].to_numpy()
         faulty &= (women > _FEW_WOMEN) | (value * women > np.minimum(3 * women, _FEW_WOMEN / 2))
-    for row in records[faulty].head(1).itertuples():
+    for row in records[faulty & (reading.whole is None)].head(1).itertuples():
         raise DataError(
             f"The rate of {reading.location.labels[row.place]} in {row.time} at age "
             f"{age_label(row.age, row.width)} "
@@ -130,9 +133,11 @@ def _rates(reading: Reading, records: pd.DataFrame, divisor: float) -> Table:
     return reading.table(kind, records, divisor, units.quantity_of(reading.wording, "fertility"))
 
 
-def _by_age(reading: Reading) -> Table:
-    units.check_subject(reading.wording, reading.records["value"].to_numpy(), by_age=True)
-    if units.is_cumulative(reading.records, reading.wording):
+def by_age(reading: Reading) -> Table:
+    """A table of rates or of cumulative values."""
+    whole = reading.whole or reading
+    units.check_subject(reading.wording, whole.records["value"].to_numpy(), by_age=True)
+    if units.is_cumulative(whole.records, reading.wording):
         return _cumulative(reading)
     records = settle_ages(reading.records, reading.notes)
     if (
@@ -141,7 +146,8 @@ def _by_age(reading: Reading) -> Table:
         and not reading.wording.chosen
     ):
         raise NoTable(f"{reading.layout.name} holds shares or marriage rates by year. Give fertility rates.")
-    return _rates(reading, records, units.rate_base(records, reading.wording, reading.notes))
+    judged = records if whole is reading else settle_ages(whole.records, Notes())
+    return _rates(reading, records, units.rate_base(judged, reading.wording, reading.notes))
 
 
 def read_exposure(layout: Layout, source: str, request: Request) -> Reading:
@@ -154,7 +160,8 @@ def read_exposure(layout: Layout, source: str, request: Request) -> Reading:
     return read_series(aged, source, request, "exposure", notes)
 
 
-def _with_exposure(births: Reading, women: Reading) -> Table:
+def with_exposure(births: Reading, women: Reading) -> Table:
+    """A table of births over women."""
     if births.wording.per:
         raise DataError(
             f"--per is for rates, and {births.layout.name} is read as births over women. Leave it out."
@@ -184,7 +191,7 @@ def _with_exposure(births: Reading, women: Reading) -> Table:
         settle_ages(births.records, births.notes), exposures, births.location.labels, births.notes
     )
     births.notes.add(f"Births were divided by the exposures in {women.layout.name}.")
-    if rates["value"].max() < 0.005:
+    if rates["value"].max() < 0.005 and births.whole is None:
         raise DataError(
             f"Births over exposures are at most {rates['value'].max():.3g} per woman, which is too low. "
             "Check that both count single persons, and not thousands."
@@ -192,7 +199,7 @@ def _with_exposure(births: Reading, women: Reading) -> Table:
     return _rates(births, rates, 1)
 
 
-def _own_exposure(layout: Layout) -> bool:
+def has_own_exposure(layout: Layout) -> bool:
     """Whether the table has births and women side by side, and no rates."""
     for dimension in layout.having("other"):
         labels = dimension.used_labels()[:200]
@@ -234,7 +241,12 @@ def interpret(layout: Layout, source: str, request: Request, exposure: Callable[
     """Read one table. `exposure` reads the women, if the user gave any."""
     notes = Notes()
     aged, overall, step = prepare(layout, request, notes)
-    if aged is None or (exposure is None and not _own_exposure(aged)):
+    if aged is not None and request.want == "cohorts" and (order := single_order(layout, aged)):
+        notes.doubt(
+            f"{shown(order)} is one birth order. Forecast alone, it can pass one birth a woman, or the order before "
+            "it. For orders that agree, and for childlessness, give all of them, with --by-order and without --column."
+        )
+    if aged is None or (exposure is None and not has_own_exposure(aged)):
         refuse_monthly_counts(aged or overall or layout)
     if aged is None and exposure is not None:
         raise DataError(
@@ -252,11 +264,11 @@ def interpret(layout: Layout, source: str, request: Request, exposure: Callable[
         if aged is None:
             assert overall is not None
             table = _overall(read_series(overall, source, request, "fertility", notes))
-        elif exposure is not None or _own_exposure(aged):
+        elif exposure is not None or has_own_exposure(aged):
             women = exposure() if exposure else read_series(aged, source, request, "exposure", Notes())
-            table = _with_exposure(read_series(aged, source, request, "births", notes), women)
+            table = with_exposure(read_series(aged, source, request, "births", notes), women)
         else:
-            table = _by_age(read_series(aged, source, request, "fertility", notes))
+            table = by_age(read_series(aged, source, request, "fertility", notes))
     except DataError as error:
         if totals is None or not (reading.wording.label("tfr") or isinstance(error, NoValues)):
             raise

@@ -15,6 +15,7 @@ from bayes_tfr.data.files.grid import Grid, NoTable
 from bayes_tfr.data.files.interpret import interpret, read_exposure
 from bayes_tfr.data.files.layout import COLUMNS, Layout
 from bayes_tfr.data.files.locations import NotHere
+from bayes_tfr.data.files.orders import interpret_orders
 from bayes_tfr.data.files.reading import Reading
 from bayes_tfr.data.files.scores import UNKNOWN, score
 from bayes_tfr.data.files.tables import find_tables
@@ -75,6 +76,7 @@ def _with_offers[E: DataError](error: E, layout: Layout, source: str, request: R
     ]
     settled = (
         request.column
+        or request.by_order
         or request.exposure is not None
         or isinstance(error, NotHere)
         or "Choose one" in str(error)
@@ -92,11 +94,11 @@ def _with_offers[E: DataError](error: E, layout: Layout, source: str, request: R
 def _read_grid(
     grid: Grid, name: str, source: str, request: Request, exposure: Callable[[], Reading] | None
 ) -> Table:
-    tables, errors = [], []
+    tables, errors, read = [], [], interpret_orders if request.by_order else interpret
     try:
         for layout in find_tables(grid, name, request.column):
             try:
-                tables.append((layout, interpret(layout, source, request, exposure)))
+                tables.append((layout, read(layout, source, request, exposure)))
             except NoTable as error:
                 errors.append(_with_offers(error, layout, source, request))
             except DataError as error:

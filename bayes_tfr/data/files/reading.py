@@ -42,6 +42,9 @@ class Reading:
     by_cohort: bool
     is_requested: bool  # whether the user named the locations
     notes: Notes
+    whole: "Reading | None" = (
+        None  # of one birth order: all births, by which its kind and its unit are judged
+    )
 
     @property
     def ages_are_reached(self) -> bool:

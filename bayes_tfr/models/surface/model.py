@@ -26,6 +26,10 @@ MIN_HORIZON = 10
 """The period measures run for at least this many years, even if the cohorts asked for end sooner."""
 TRANSITION = (2.2, 2.8)
 """Between these values of the last TFR, the dynamics of low fertility give way to those of the transition."""
+BY_PRODUCT = (
+    "This model's period measures (tfr, mean_age and period_rates) are a by-product, and their intervals can be "
+    "implausibly wide. For those, use `bayes-tfr forecast --by-age`."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,7 +203,8 @@ class Drifts(Process):
         future = np.tile(data["schedule"].values, (horizon, count, 1))
         future[..., data["modelled"].values > 0] = recuperate(shocked, calm, values["recuperation"])[lag:]
         extras = period_measures(future, origin + np.arange(1, horizon + 1), data["age"].values)
-        return replace(rates.cumulate(data, target, future, rng), extras=extras)
+        paths = rates.cumulate(data, target, future, rng)
+        return replace(paths, notes=[*paths.notes, BY_PRODUCT], extras=extras)
 
 
 def _push(values: Values, early: Any, late: Any) -> Any:
