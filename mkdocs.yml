@@ -60,6 +60,7 @@ nav:
       - Uncertain data: docs/uncertain-data.md
       - Regions: docs/regions.md
       - Scenarios: docs/scenarios.md
+      - Birth orders: docs/birth-orders.md
       - Steps: docs/steps.md
       - Checks: docs/checks.md
       - Outputs: docs/outputs.md

@@ -11,6 +11,7 @@ import typer
 import bayes_tfr as bt
 from bayes_tfr.cli.app import app
 from tests.cases import exact
+from tests.orders.made_up import long_table
 
 TFR = exact("Norway", since=2000)
 WHERE = {"jobs", "scheduler", "out", "progress", "command"}
@@ -50,6 +51,7 @@ def folder(tmp_path_factory):
                 ),
             }
     tables["births"] = rates[["year", "age", "width"]].assign(births=(10_000 * rates["rate"]).round())
+    tables["orders"] = long_table(range(2005, 2021))
     tables["wide"] = long(A=TFR).assign(tfr_new=TFR.to_numpy() * 1.1)
     tables["wide_ages"] = rates.assign(rate_new=rates["rate"] * 1.1)
     for name, table in tables.items():
@@ -134,6 +136,7 @@ COMMANDS = {
         "--origin": (AGES, 2015, 2020),
         "--from-age": (AGES, 15, 25),
         "--until-age": (AGES, 35, 40),
+        "--by-order": ("orders.csv --model freeze --cohorts 1995 --out", None, ""),
         "--trajectories": (f"{AGES} --cohorts 1990 --out", 5, 6),
     },
     "backtest": PERIODS

@@ -22,7 +22,7 @@ from bayes_tfr.theory.parity import TREND_YEARS
 LATEST_START = 16
 """Women are taken to be childless before this age at most."""
 _NEGLIGIBLE, _MOST = 0.002, 0.7
-_OTHER_LEVEL = 0.05
+_OTHER_LEVEL, _ENOUGH_YEARS = 0.05, 20
 
 
 @dataclass(frozen=True)
@@ -124,6 +124,12 @@ def order_history(table: pd.DataFrame, data: xr.Dataset) -> OrderHistory:
     if (filled := years[:end][(is_known & ~seen[:end]) @ usual > _NEGLIGIBLE * usual.sum()]).size:
         cautions.append(
             f"Birth orders are missing in {spans(filled)}, and were taken from the years around. Add them if you can."
+        )
+    start = covered[np.diff(covered, prepend=0) > LONGEST_GAP + 1][-1]
+    if last - start < _ENOUGH_YEARS:
+        cautions.append(
+            f"The birth orders of {start}-{last} show women's children only to about age {last - start + 15}. Older "
+            "women's were estimated, so the intervals may be too narrow. Add earlier years if you can."
         )
     if last < facts.origin:
         cautions.append(

@@ -33,14 +33,23 @@ _TOO_MANY = 0.005
 class OrderForecast(Draws):
     """Births by order, on the paths of a cohort `forecast`. `probability` and `summary` are those of `draws`.
 
-    On every path the orders add up to the forecast's total. The first never passes 1, and none but the open last one
-    can pass the order before it.
+    On every path the orders add up to the forecast's total. The first never passes 1, and none passes the order before
+    it. The open last order can, but only if it does in the data, or once every woman has had a birth of each order.
     """
 
     forecast: CohortForecast
     history: OrderHistory
     cohorts: np.ndarray
     seed: int
+
+    @cached_property
+    def _passes(self) -> np.ndarray:
+        """By order and cohort: whether the data have clearly more such births than of the order before, or than 1."""
+        rates = self.history.rates
+        so_far = (
+            rates.groupby((rates["year"] - rates["age"]).rename("cohort")).sum().reindex(cohort=self.cohorts)
+        )
+        return np.diff(so_far.transpose("order", "cohort").values, axis=0, prepend=1) > _TOO_MANY
 
     def _by_age(self) -> Iterator[np.ndarray]:
         """The births through each age in turn, shaped (order, cohort, path)."""
@@ -55,6 +64,7 @@ class OrderForecast(Draws):
         errors = parity.hazard_errors(
             len(past), horizon, totals.shape[2], stream(self.seed, self.forecast.data, "orders")
         )
+        is_high = self._passes[-1].any() or past[-1, -1].sum() > past[-2, -1].sum()
         births = np.zeros((len(past), *totals.shape[1:]))
         for at, total in enumerate(totals):
             year, age = self.cohorts + ages[at], min(at, past.shape[2] - 1)
@@ -63,7 +73,7 @@ class OrderForecast(Draws):
             weights[:, :seen] *= 1e-12  # they decide only where no order has a birth
             weights[:, :seen] += past[:, np.maximum(year[:seen] - years[0], 0), age, None]
             weights[:, seen:] *= hazards[:, leads, age, None] * errors[:, leads]
-            births = parity.add_births(births, total, weights)
+            births = parity.add_births(births, total, weights, len(past) - int(is_high))
             yield births
 
     def _labelled(self, values: np.ndarray, name: str, **coords: Sequence[str] | np.ndarray) -> xr.DataArray:
@@ -113,14 +123,10 @@ class OrderForecast(Draws):
     @property
     def cautions(self) -> list[str]:
         """What is doubtful or lacking in the orders."""
-        cautions, rates = list(self.history.cautions), self.history.rates
+        cautions = list(self.history.cautions)
         if len(left_out := np.setdiff1d(self.forecast.draws["cohort"], self.cohorts)):
             cautions.append(self.history.too_few_years(left_out))
-        so_far = (
-            rates.groupby((rates["year"] - rates["age"]).rename("cohort")).sum().reindex(cohort=self.cohorts)
-        )
-        excess = np.diff(so_far.transpose("order", "cohort").values[:-1], axis=0, prepend=1)
-        if len(impossible := self.cohorts[(excess > _TOO_MANY).any(axis=0)]):
+        if len(impossible := self.cohorts[self._passes[:-1].any(axis=0)]):
             cautions.append(
                 f"The data give {name_cohorts(impossible)} more first births than women, or more births of an order "
                 "than of the one before. The excess was moved to other orders. Check for migration, or for orders "

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayes_tfr.output import style
 
@@ -30,7 +30,7 @@ def _finish(ax: Axes, result: OrderForecast, what: str, columns: int) -> Axes:
     ax.set(xlim=(result.cohorts[0] - 1, result.cohorts[-1] + 1), ylim=(0, 1.2 * ax.get_ylim()[1]))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     title = ": ".join(filter(None, [result.location, f"{what}, data to {result.forecast.origin}"]))
     return style.finish(
         ax,

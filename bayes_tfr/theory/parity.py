@@ -17,14 +17,18 @@ LEVEL_YEARS, TREND_YEARS, DAMPING = 2, 5, 0.8
 """The last years that give the hazards and their trend, and the share of that trend which is left after a year."""
 LASTING_SD, YEARLY_SD = 0.15, 0.04
 """The error of each order's log hazard: a part that is there from the start, and the steps of a random walk."""
-_SMOOTHING_AGES = 2
+_SMOOTHING_AGES, _ROUNDING = 2, 1e-13
 _FEW_WOMEN = 0.01  # added to those at risk, so that a parity with next to no women has a steady hazard
+_LAST_CHILDLESS = 0.05
+"""Below about this share, the childless are mostly women who cannot or will not have a child."""
 
 
 def at_risk(so_far: np.ndarray) -> np.ndarray:
     """The share of women who can have a birth of each order."""
     women = np.concatenate([1 - so_far[:1], so_far[:-2] - so_far[1:-1], so_far[-2:-1]])
-    return np.maximum(women, 0) + _FEW_WOMEN
+    women = np.maximum(women, 0) + _FEW_WOMEN
+    women[0] /= 1 + (_LAST_CHILDLESS / women[0]) ** 4
+    return women
 
 
 def future_hazards(rates: np.ndarray, years: int) -> np.ndarray:
@@ -52,22 +56,24 @@ def hazard_errors(orders: int, years: int, paths: int, rng: np.random.Generator)
     return np.exp(lasting + rng.normal(0, YEARLY_SD, (years, orders, paths)).cumsum(axis=0).swapaxes(0, 1))
 
 
-def add_births(so_far: np.ndarray, total: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def add_births(so_far: np.ndarray, total: np.ndarray, weights: np.ndarray, ranked: int) -> np.ndarray:
     """The births by order once they add up to `total`, with the new ones shared out by `weights`.
 
-    No order passes the one before it, and the first does not pass 1. Births for which an order has no women left go to
-    the lowest order that has some. If the total falls, as a diffusion model's can, all orders shrink alike.
+    None of the first `ranked` orders passes the one before it, or 1. Births for which an order has no women left go to
+    the next that has some, then round from the first, and else to the last. If the total falls, as a diffusion model's
+    can, all orders shrink alike.
     """
     before = so_far.sum(axis=0)
     births = so_far + weights * (np.maximum(total - before, 0) / weights.sum(axis=0))
     births *= np.clip(total / np.maximum(before, 1e-300), 0, 1)
-    births[:-1] = np.minimum.accumulate(np.minimum(births[:-1], 1))
-    left, ceiling = np.maximum(total - births.sum(axis=0), 0), 1.0
-    for order in births[:-1]:
-        raised = np.minimum(order + left, ceiling)
-        left -= raised - order
-        order[:] = ceiling = raised
-    births[-1] += np.maximum(left, 0)
+    left = np.zeros_like(total)
+    for _ in range(2):
+        ceiling = np.ones_like(total)
+        for order in births[:ranked]:
+            wanted = order + left
+            order[:] = ceiling = np.minimum(wanted, ceiling)
+            left = wanted - order
+    births[-1] += np.where(left > _ROUNDING, left, 0)
     return births
 
 

@@ -115,7 +115,7 @@ def split_ages(label: str) -> tuple[Ages | None, str]:
     text = re.sub(
         r"(?i)\b(oct|okt)\w*[-. ]14|14[-. ]+(oct|okt)\w*", "10-14", tidy(label)
     )  # as Excel mangles it
-    text = re.sub(r"^[A-Z0-9_-]+: ?(?=\w)", "", text)  # a code before its label
+    text = re.sub(r"^[A-Z0-9_-]+: ?(?=\w)|#DIV/0!", "", text)  # a code before its label, or Excel's error
     text = re.sub(r"\b1[ ,.]?000\b|(?<=[rn] )100\b|\[note \d+\]|(?<=.)\(\d\)|\s\d\)", " ", text)
     if middle := re.fullmatch(r"(\d[27])[.,]5", text):
         return Ages(int(middle[1]) - 2, int(middle[1]) + 2), ""

@@ -10,13 +10,14 @@ _NUMBER = re.compile(r"(?<![\d.,])[1-9]\d?(?!\d|[,. ]000)")
 
 
 def _numbers(label: str) -> list[int]:
+    label = re.sub(r"^(\d+)[.,]0+([eE]\+?0+)?$", r"\1", label)  # as a column of decimals has them
     in_words = [_ORDINALS.index(word) + 1 for word in plain(label).split() if word in _ORDINALS]
     return [int(digits) for digits in _NUMBER.findall(label)] or in_words
 
 
 def is_open(label: str) -> bool:
     """Whether an order's label takes in the higher ones."""
-    return bool(re.search(r"[+>≥]|\dp(lus)?$|GE\d|higher|later", label)) or says(label, "at_least")
+    return bool(re.search(r"\+(?!0)|[>≥]|\dp(lus)?$|GE\d|higher|later", label)) or says(label, "at_least")
 
 
 def is_single(label: str) -> bool:
@@ -33,6 +34,8 @@ def find_orders(layout: Layout) -> tuple[Dimension, dict[str, int]] | None:
             for label in labels
             if (found := _numbers(label))
         }
+        reached = {1, *(_numbers(label)[-1] + 1 for label in orders if not is_open(label))}
+        orders = {label: order for label, order in orders.items() if order in reached}
         are_distinct = len(set(orders.values())) == len(orders) and {1, 2} <= set(orders.values())
         is_named = any(says(text, "birth_order", "births") for text in [dimension.name, *orders])
         if are_distinct and (

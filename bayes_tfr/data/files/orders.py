@@ -42,7 +42,7 @@ def _other_labels(
     ]
     if dimension.axis != COLUMNS and (strange := [label for label in rest if label not in totals + unknown]):
         raise DataError(
-            f"{name} has {listing(strange)} among its birth orders. Number them from 1, for first births, and call "
+            f"{name} has {listing(strange)} among its birth orders. Number them 1, 2, 3 and so on, and call "
             "any other rows 'total' or 'unknown'."
         )
     if not totals and not any(map(is_open, orders)):
@@ -99,8 +99,11 @@ def interpret_orders(
     notes = Notes()
     aged, _, step = prepare(layout, request, notes)
     if aged is None or not (found := find_orders(aged)):
+        named = [d for d in layout.having("other") if says(d.name, "birth_order")]
+        has = f", though its orders are called {listing(named[0].used_labels())}" if named else ""
         raise NoTable(
-            f"{layout.name} has no birth orders by age. Give a column 'order' with 1, 2, 3, 4 and 5+, or a column "
+            f"{layout.name} has no usable birth orders by age{has}. "
+            "Give a column 'order' with 1, 2, 3, 4 and 5+, or a column "
             "for each order, as in the Human Fertility Database's asfrRRbo.txt. Or leave out --by-order."
         )
     dimension, orders = found

@@ -65,6 +65,10 @@ def column_role(name: str, cells: list[str]) -> Role | Literal["value"]:
         return "value"
     if means(name, "width") and all(re.fullmatch(r"\d\d?|-99", cell) for cell in cells):
         return "width"
+    if means(re.sub(r"^(live )?births? ", "", plain(name)), "birth_order") and 2 * len(set(cells)) <= len(
+        cells
+    ):
+        return "other"
     if numeric and not whole and not (says(name, "age") and _are_ages(cells)):
         return "value"
     if (
