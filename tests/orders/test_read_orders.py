@@ -39,6 +39,7 @@ LAYOUTS = {
     "the rest of a total": TOTAL[TOTAL["order"] != "5+"],
     "without its zeros": LONG[LONG["rate"] > 0],
     "births and women": BIRTHS,
+    "ages with exponents": LONG.assign(age=LONG["age"].map("{:.1E}".format)),
     "shuffled": TOTAL.sample(frac=1, random_state=1),
     "a spreadsheet's error for an age": pd.concat([LONG, LONG.head(1).assign(age="#DIV/0!")]),
 }
@@ -98,6 +99,7 @@ def test_years_that_do_not_add_up_are_named():
         (relabelled(TOTAL, {"Total": "87 m"}), "'87 m' among its birth orders"),
         (relabelled(LONG, dict(zip(LABELS, ["0", "1", "2", "3", "4+"], strict=True))), "'0' among"),
         (BIRTHS.assign(women=np.where(BIRTHS["order"] == "1", 1e6, 5e5)), "women .* differ by birth order"),
+        (WIDE.groupby("year").sum().drop(columns="age").reset_index(), "has no ages"),
         (WIDE.assign(ASFR2=np.nan), "birth orders"),
         (TOTAL.rename(columns={"year": "cohort", "rate": "proportion ever married"}), "holds proportions"),
     ],

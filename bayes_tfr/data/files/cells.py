@@ -117,6 +117,7 @@ def split_ages(label: str) -> tuple[Ages | None, str]:
     )  # as Excel mangles it
     text = re.sub(r"^[A-Z0-9_-]+: ?(?=\w)|#DIV/0!", "", text)  # a code before its label, or Excel's error
     text = re.sub(r"\b1[ ,.]?000\b|(?<=[rn] )100\b|\[note \d+\]|(?<=.)\(\d\)|\s\d\)", " ", text)
+    text = re.sub(r"^\d\.\d+[eE]\+?0*1$", lambda number: f"{float(number[0]):g}", text)
     if middle := re.fullmatch(r"(\d[27])[.,]5", text):
         return Ages(int(middle[1]) - 2, int(middle[1]) + 2), ""
     text = re.sub(r"(?<=\d)[.,]0+$", "", text)

@@ -98,7 +98,9 @@ def interpret_orders(
     """As `interpret`, with a further column for each order, and ``unknown`` for the births without one."""
     notes = Notes()
     aged, _, step = prepare(layout, request, notes)
-    if aged is None or not (found := find_orders(aged)):
+    if aged is None:
+        raise NoTable(f"{layout.name} has no ages. Give rates by year or cohort, age and birth order.")
+    if not (found := find_orders(aged)):
         named = [d for d in layout.having("other") if says(d.name, "birth_order")]
         has = f", though its orders are called {listing(named[0].used_labels())}" if named else ""
         raise NoTable(
