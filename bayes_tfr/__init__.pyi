@@ -69,6 +69,7 @@ from .models.pooled.model import Pooled as Pooled
 from .models.process import Process as Process
 from .models.regional.model import Regional as Regional
 from .models.surface.model import Surface as Surface
+from .models.timing.model import Timing as Timing
 from .models.un.decline import DeclineCurve as DeclineCurve
 from .models.un.decline import decline_curve as decline_curve
 from .models.un.model import UNModel as UNModel

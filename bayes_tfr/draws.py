@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -45,12 +45,20 @@ class Output:
         return {}
 
     def files(self) -> Mapping[str, pd.DataFrame]:
-        """Tables in another program's layout, by the whole name of their tab-separated file."""
+        """Tab-separated tables for bayesPop, by the whole name of their file. A run adds ``country_code``."""
         return {}
 
     def summands(self) -> Sequence[tuple[str, xr.DataArray]]:
         """This location's paths in sums over locations, each with the sum's name. See `Step.summarise`."""
         return []
+
+
+class Shown(NamedTuple):
+    """What the report has of an output: its caption, its figures as PNGs, and its highlights."""
+
+    caption: str
+    pictures: Mapping[str, bytes]
+    highlights: Mapping[str, pd.DataFrame]
 
 
 class Draws(Output):

@@ -108,6 +108,10 @@ COMMANDS = {
         "--rates": ("Norway --until 2023 --out", "rates1.csv", "rates2.csv"),
         "--group": ("panel.csv --all --weights weights1.csv", "G=North", "G=South"),
         "--given": ("Norway", "2030=1.4", "2030=1.6"),
+        "--given-mean-age": ("Norway --until 2030 --draws 200 --out", "2030=31.8", "2030=32"),
+        "--given-cohort": ("Norway --until 2050 --draws 200", "1995=1.5", "1995=1.6"),
+        "--pattern": ("Norway --until 2023 --out", "timing", "trend"),
+        "--single-ages": ("Norway --until 2023 --by-age --out", None, ""),
         "--women": ("Norway --until 2023 --out", "women1.csv", "women2.csv"),
         "--assumed-births": ("Norway --until 2045 --women women1.csv --out", "assumed1.csv", "assumed2.csv"),
         "--annual": ("Norway", None, ""),
@@ -260,6 +264,11 @@ ARGUMENTS = {
         *(pd.Series(births, range(2000, 2050)) for births in (1500, 1700)),
     ),
     "annual": ({}, False, True),
+    "pattern": ({"rates": RATES, "until": 2025}, "trend", bt.Timing(ceiling=33)),
+    "single_ages": ({"rates": RATES, "until": 2025}, False, True),
+    "given_mean_age": ({"rates": RATES, "until": 2030, "draws": 200}, {2030: 31.8}, {2030: 32}),
+    "given_cohort": ({"rates": RATES, "until": 2050, "draws": 200}, {1995: 1.5}, {1995: 1.6}),
+    "then": ({"until": 2025}, [], [bt.steps.Ages()]),
 }
 
 

@@ -109,7 +109,7 @@ def test_every_source_writes_every_output(source, tmp_path):
     names = ("given", "annual", "ages", "births")
     files = bt.run(data, steps=[STEPS[name] for name in names], plan=plan, out=tmp_path).files
     assert {"baseline.csv", "by_age.csv", "births.csv", "births.png", "trajectories.csv"} <= set(files)
-    assert (tmp_path / "report.html").read_text().count("<img") == 3
+    assert (tmp_path / "report.html").read_text().count("<img") == 4
 
 
 @pytest.mark.parametrize("name", STEPS)

@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.ages.forecast import AgeForecast, forecast_by_age
-from bayes_tfr.ages.tables import ages_of, widths_of
+from bayes_tfr.ages.tables import each_age, to_single_ages
 from bayes_tfr.ages.women import check_women, read_people, rows_of, single_years
 from bayes_tfr.aliases import Input
-from bayes_tfr.data.ages import FERTILE_AGES, split_groups
+from bayes_tfr.data.ages import FERTILE_AGES
 from bayes_tfr.draws import Draws
 from bayes_tfr.errors import DataError
 from bayes_tfr.inference.period_forecast import PeriodForecast
@@ -80,6 +80,9 @@ class BirthsForecast(Draws):
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"births": self.summary(), "births_sums": self.sums()}
 
+    def highlights(self) -> dict[str, pd.DataFrame]:
+        return {"Births": self.summary()}
+
     def figures(self) -> dict[str, "Figure"]:
         from bayes_tfr.output.style import figure_of
 
@@ -105,16 +108,8 @@ def sums_over_years(
 
 def _by_single_age(rates: np.ndarray, columns: pd.DataFrame, ages: pd.Index) -> np.ndarray:
     """The matrix that turns rates in the groups of `columns` into rates at single `ages`, shaped like `rates`."""
-    widths, first = widths_of(columns), int(ages_of(columns)[0])
-    shape = split_groups(np.maximum(rates, 1e-9)[None], widths)[0] / np.repeat(
-        np.maximum(rates, 1e-9), widths
-    )
-    spread = np.repeat(np.eye(len(widths)), widths, axis=1) * shape
-    return (
-        pd.DataFrame(spread, columns=first + np.arange(widths.sum()))
-        .reindex(columns=ages, fill_value=0.0)
-        .to_numpy()
-    )
+    split = pd.DataFrame(to_single_ages(rates, columns), columns=each_age(columns))
+    return split.reindex(columns=ages, fill_value=0.0).to_numpy()
 
 
 def births_of(rates: pd.DataFrame, women: pd.DataFrame) -> pd.Series:
@@ -206,9 +201,7 @@ def forecast_births(
         "Births hold deaths and migration as the projection of women has them. Each cohort born after "
         f"{tfr.origin} is scaled by the path's births over the projection's, {how}."
     )
-    if lost := sorted(
-        set(range(ages_of(observed)[0], ages_of(observed)[-1] + widths_of(observed)[-1])) - set(ages)
-    ):
+    if lost := set(each_age(observed)) - set(ages):
         notes.append(f"The women lack {len(lost)} of the rates' outer ages, whose few births are left out.")
     draws, shares = (tfr.draws.copy(data=x.reshape(tfr.draws.shape)) for x in (births, mothers))
     return BirthsForecast(tfr, draws.rename("births"), history, shares.rename("mothers"), notes)

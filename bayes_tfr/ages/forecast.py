@@ -2,22 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_tfr.ages.pattern import FORMS, AgePattern, decompose_table
-from bayes_tfr.ages.tables import ages_of, check_same_level, rate_table, widths_of
-from bayes_tfr.aliases import Input
-from bayes_tfr.data import identify
+from bayes_tfr.ages.cohorts import completed, meet_cohorts, spanned
+from bayes_tfr.ages.pattern import FORMS
+from bayes_tfr.ages.rates import disagreements, past_rates, rates_for
+from bayes_tfr.ages.schedule import central, percentages
+from bayes_tfr.ages.spread import PATTERNS, Pattern, by_rule, by_timing, check_pattern, choose_pattern
+from bayes_tfr.ages.tables import ages_of, as_single_ages, widths_of
+from bayes_tfr.aliases import Input, Setting
 from bayes_tfr.data.about import about
-from bayes_tfr.draws import Draws
-from bayes_tfr.errors import DataError, InputError, suggest
+from bayes_tfr.data.ages import age_label
+from bayes_tfr.draws import Draws, as_rows, by_chain
+from bayes_tfr.errors import InputError
+from bayes_tfr.inference.given.conditions import on_ages, placed, unplaced
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.seeds import Seed, check_seed, given_seed, stream
+from bayes_tfr.models.timing.model import Timing
+from bayes_tfr.priors import describe
 from bayes_tfr.summaries import QUANTILES, summary_table
 from bayes_tfr.theory import age_paths
 
@@ -25,13 +33,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-PATTERNS = {
-    "trend": "start from the last observed shares, whose five-year trend fades out",
-    "last": "start from the last observed shares, with no trend",
-    "linear": "follow Lee's linear pattern, a + f·b",
-    "log": "follow Lee's log pattern, exp(a + f·b)",
-}
-DEFAULT_PATTERN = "trend"  # the best in benchmarks/age_holdout.py
+NOT_ADDITIVE = (
+    "The medians by age do not add up to the median TFR. For one schedule that does, use schedule.csv, or "
+    "schedule() in the library."
+)
 
 
 def mean_ages(rates: xr.DataArray) -> xr.DataArray:
@@ -77,13 +82,40 @@ class AgeForecast(Draws):
     def location(self) -> str:  # type: ignore[override]
         return self.forecast.location
 
-    @property
+    @cached_property
     def mean_age(self) -> xr.DataArray:
         """The mean age at childbearing, by ``chain``, ``draw`` and ``year``."""
         return mean_ages(self.draws)
 
+    @cached_property
+    def cohort_draws(self) -> xr.DataArray:
+        """Completed fertility by ``chain``, ``draw`` and ``cohort``: the sum of the past rates and each path's."""
+        past, years = past_rates(self.observed, self.forecast.data), self.draws["year"].values
+        totals = completed(past, as_rows(self.draws), years)
+        return by_chain(totals, self.draws.shape, {"cohort": spanned(past, years[-1])}, "completed")
+
+    def cohorts(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """A tidy table of completed fertility, for each cohort whose ages the rates and the forecast span."""
+        return self._labelled(summary_table(self.cohort_draws, quantiles).reset_index())
+
+    @cached_property
+    def _central(self) -> pd.DataFrame:
+        medians = np.median(as_rows(self.mean_age), axis=0)
+        return central(self.draws, self.forecast.summary([0.5])["q50"].to_numpy(), medians)
+
+    def schedule(self) -> pd.DataFrame:
+        """One smooth schedule a year, with the median TFR and the median mean age: ``year, age, width, rate``."""
+        return self._labelled(self._central.stack(["age", "width"]).rename("rate").reset_index())  # type: ignore[call-overload]
+
+    def pasfr(self) -> pd.DataFrame:
+        """The past schedules and `schedule` in percent, with the ages and the years' columns that bayesPop takes."""
+        return percentages(self.observed, self._central, self.forecast.origin, about(self.forecast.data).step)
+
     def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """A tidy table: ``location, model, method, year, age, width, mean, sd``, and quantiles."""
+        """A tidy table: ``location, model, method, year, age, width, mean, sd``, and quantiles.
+
+        The medians do not add up to the median TFR, as `schedule` does.
+        """
         return self._labelled(rates_table(self.draws, quantiles))
 
     def mean_age_summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
@@ -91,7 +123,7 @@ class AgeForecast(Draws):
         return self._labelled(summary_table(self.mean_age, quantiles).reset_index())
 
     def plot(self, ax: "Axes | None" = None, *, years: Sequence[int] | None = None) -> "Axes":
-        """The last observed schedule, and the forecast ones of some `years` with their 80% intervals."""
+        """The last observed schedule, and the central ones of some `years` with their 80% intervals."""
         from bayes_tfr.output.age_plots import plot_schedules
 
         return plot_schedules(self, ax, years)
@@ -106,13 +138,44 @@ class AgeForecast(Draws):
         )
         return plot_series(ax, history, summary_table(self.mean_age), "Mean age (years)", title, "Observed")
 
+    def plot_cohorts(self, ax: "Axes | None" = None) -> "Axes":
+        """Period and cohort fertility together, with each cohort at the year in which it is 30."""
+        from bayes_tfr.output.age_plots import plot_cohorts
+
+        return plot_cohorts(self, ax)
+
+    def plot_rates(self, ax: "Axes | None" = None) -> "Axes":
+        """The observed rates and the central schedule, as a map by year and age."""
+        from bayes_tfr.output.age_plots import plot_rates
+
+        return plot_rates(self, ax)
+
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"by_age": self.summary(), "mean_age": self.mean_age_summary()}
+        return {
+            "by_age": self.summary(),
+            "mean_age": self.mean_age_summary(),
+            "cohorts": self.cohorts(),
+            "schedule": self.schedule(),
+        }
+
+    def files(self) -> dict[str, pd.DataFrame]:
+        return {"pasfr.txt": self.pasfr()}
+
+    def highlights(self) -> dict[str, pd.DataFrame]:
+        single = as_single_ages(self._central)
+        groups = single.T.groupby(ages_of(single) // 5 * 5).sum().T.loc[:, 15:45] * 200
+        return {
+            "Births per 1,000 women, in the central schedule": groups.rename(
+                columns=lambda a: age_label(a, 5)
+            ),
+            "Mean age at childbearing": summary_table(self.mean_age),
+            "Completed fertility of cohorts": summary_table(self.cohort_draws).query("sd > 0.005"),
+        }
 
     def figures(self) -> dict[str, "Figure"]:
-        from bayes_tfr.output.age_plots import age_figure
+        from bayes_tfr.output.age_plots import age_figure, cohort_figure
 
-        return {"by_age": age_figure(self)}
+        return {"by_age": age_figure(self), "cohorts": cohort_figure(self)}
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         labels = {name: getattr(self.forecast, name) for name in ("location", "model", "method")}
@@ -136,9 +199,12 @@ def forecast_by_age(
     rates: Input = None,
     *,
     location: str | None = None,
-    pattern: str | None = None,
+    pattern: Pattern | None = None,
     since: int | None = None,
     pattern_error: bool = True,
+    single_ages: bool = False,
+    given_mean_age: Setting = None,
+    given_cohort: Setting = None,
     seed: Seed = None,
     random_seed: Seed = None,
 ) -> AgeForecast:
@@ -154,60 +220,88 @@ def forecast_by_age(
     location
         The location in `rates`, if it is not the forecast's. This can lend one place another's pattern.
     pattern
-        ``"trend"`` starts from the last observed age shares and lets their recent trend fade out.
-        ``"last"`` keeps those shares. ``"linear"`` and ``"log"`` are Lee's equations 1 and 2. The
-        default is ``"trend"``, or the form of an `AgePattern` that is given.
+        ``"timing"`` moves the mean age by a process of its own; a `Timing` does so with your priors. ``"trend"`` lets
+        the recent trend of the age shares fade out, and ``"last"`` keeps them. ``"linear"`` and ``"log"`` are Lee's
+        equations 1 and 2. The default is ``"timing"``, or the form of an `AgePattern` that is given.
     since
         The first year of `rates` to use.
     pattern_error
         Whether intervals include the age pattern's own error (Lee's footnote 13), besides the TFR's.
+    single_ages
+        Whether to split age groups into single ages.
+    given_mean_age, given_cohort
+        Conditions by year and by year of birth, as ``given=`` takes them. The result's ``forecast`` responds.
     seed, random_seed
         By default the fit's own, so that the same call gives the same paths.
     """
     _tfr_paths(forecast)
     pattern, table = choose_pattern(pattern, rates), rates_for(forecast.data, rates, location, since)
-    return spread_over_ages(forecast, table, pattern, pattern_error, given_seed(seed, random_seed))
+    table, seed = as_single_ages(table) if single_ages else table, given_seed(seed, random_seed)
+    if conditions := on_ages(given_mean_age, given_cohort):
+        from bayes_tfr.ages.given import checked_ages, given_ages
 
-
-def choose_pattern(pattern: str | None, rates: Input) -> str:
-    """The `pattern` that was named, or else the usual one."""
-    pattern = pattern or (rates.form if isinstance(rates, AgePattern) else DEFAULT_PATTERN)
-    if pattern not in PATTERNS:
-        hint = suggest(str(pattern), PATTERNS)
-        raise InputError(f"There is no age pattern {pattern!r}.{hint} The choices are {', '.join(PATTERNS)}.")
-    return pattern
+        conditions = unplaced(placed(conditions, forecast.locations, forecast.locations))
+        conditions = checked_ages(conditions, table, forecast.origin, forecast.draws["year"].values)
+        free = spread_over_ages(forecast, table, pattern, pattern_error, seed)
+        forecast = given_ages(forecast, conditions, lambda _: free)
+    return spread_over_ages(forecast, table, pattern, pattern_error, seed)
 
 
 def spread_over_ages(
     forecast: PeriodForecast,
     table: pd.DataFrame,
-    pattern: str,
+    pattern: Pattern,
     pattern_error: bool = True,
     seed: int | None = None,
 ) -> AgeForecast:
     """`forecast_by_age`, from the table of `rates_for`."""
-    tfr = _tfr_paths(forecast)
-    observed, years, widths = table.to_numpy(), table.index.to_numpy(), widths_of(table)
+    tfr, ages, widths, years = (
+        _tfr_paths(forecast),
+        ages_of(table),
+        widths_of(table),
+        forecast.draws["year"].values,
+    )
     check_paths(*tfr.shape, len(widths))
+    check_pattern(pattern, table)
     seed = check_seed(seed, default=forecast.fit.seed if forecast.fit else forecast.seed)
-    rng, ahead = stream(seed, forecast.data, "ages") if pattern_error else None, forecast.draws["year"].values
-    if pattern in FORMS:
-        schedules = age_paths.from_index(decompose_table(table, pattern), years, widths, tfr, ahead, rng)
+    rng = stream(seed, forecast.data, "ages") if pattern_error else None
+    past, (given, cohorts) = past_rates(table, forecast.data), _given(forecast)
+    if isinstance(pattern, Timing):
+        schedules = by_timing(pattern, table, past, tfr, years, rng, given)
     else:
-        schedules = age_paths.from_shares(
-            observed, years, widths, len(tfr), ahead, rng, trend=pattern == "trend"
-        )
+        schedules = by_rule(pattern, table, tfr, years, rng)
 
     paths, negative = np.empty((*tfr.shape, len(widths))), np.zeros(len(widths))
     for at, schedule in enumerate(schedules):
         negative += (schedule < 0).sum(axis=0) / tfr.size
-        paths[:, at] = age_paths.scale_to_tfr(schedule, widths, tfr[:, at], observed[-1])
-    coords = {**forecast.draws.coords, "age": ages_of(table), "width": ("age", widths)}
+        paths[:, at] = age_paths.scale_to_tfr(schedule, widths, tfr[:, at], table.to_numpy()[-1])
+        if given is not None:
+            shares = age_paths.tilted(
+                (paths[:, at] + 1e-12) * widths, ages + (widths - 1) / 2, ages + widths / 2, given[:, at]
+            )
+            paths[:, at] = shares * tfr[:, at, None] / widths
+    if cohorts and given is not None:
+        meet_cohorts(past, paths, years, cohorts, given)
+    coords = {**forecast.draws.coords, "age": ages, "width": ("age", widths)}
     draws = xr.DataArray(
         paths.reshape(*forecast.draws.shape, -1), coords, (*forecast.draws.dims, "age"), "rate"
     )
+    name = pattern if isinstance(pattern, str) else pattern.name
     notes = _notes(table, pattern, forecast, pattern_error, negative)
-    return AgeForecast(forecast, draws, table, pattern, float(negative.mean()), notes)
+    return AgeForecast(forecast, draws, table, name, float(negative.mean()), notes)
+
+
+def _given(forecast: PeriodForecast) -> tuple[np.ndarray | None, dict[int, np.ndarray]]:
+    """The mean ages by path and year, and each given cohort's fertility by path, if a scenario has settled them."""
+    scenario = forecast.scenario
+    if scenario is None or (paths := scenario.carried.get((forecast.location, "mean_age"))) is None:
+        return None, {}
+    weights = [np.interp(forecast.draws["year"], paths["year"], row) for row in np.eye(paths.sizes["year"])]
+    return as_rows(paths) @ np.array(weights), {
+        own.year: values
+        for own, values in scenario.values.items()
+        if own.measure == "cohort" and own.location in ("", forecast.location)
+    }
 
 
 def _tfr_paths(forecast: PeriodForecast) -> np.ndarray:
@@ -230,55 +324,23 @@ def _tfr_paths(forecast: PeriodForecast) -> np.ndarray:
     return np.maximum(tfr, 1e-12)  # a year without births keeps the ages at which they were expected
 
 
-def rates_for(
-    data: xr.Dataset, rates: Input, location: str | None = None, since: int | None = None
-) -> pd.DataFrame:
-    """The rates up to the origin of one location's `data`, checked against its TFR unless they are another place's."""
-    facts = about(data)
-    history = data["tfr" if facts.errors == "none" else "reported"].to_series()
-    own = identify(facts.location) if facts.named else None
-    if isinstance(rates, AgePattern):
-        table = rates.rates.loc[since:]
-        if table.index[-1] > facts.origin:
-            raise InputError(
-                f"The age pattern rests on rates to {table.index[-1]}, after the forecast's origin, "
-                f"{facts.origin}. Fit it with origin={facts.origin}."
-            )
-    elif rates is None and location is None and own is None:
-        raise DataError(
-            f"There are no built-in rates by age for '{facts.location or 'a series without a name'}'. "
-            "Give your own with --rates, or name a country whose pattern to use (rates= in the library)."
-        )
-    else:
-        named = location or (own if rates is None else None)
-        table = rate_table(rates, named, since, facts.origin, preferred=facts.location)
-    theirs = identify(table.attrs["location"]) if table.attrs["named"] else None
-    if None in (own, theirs) or own == theirs:
-        check_same_level(
-            (table @ widths_of(table)).iloc[-5:],
-            history[history > 0],
-            f"The rates of {table.attrs['location']}",
-            "the forecast's series has",
-            "Give rates per year of age, not per age group, for the same population.",
-        )
-    return table
-
-
 def _notes(
-    table: pd.DataFrame, pattern: str, forecast: PeriodForecast, pattern_error: bool, negative: np.ndarray
+    table: pd.DataFrame, pattern: Pattern, forecast: PeriodForecast, pattern_error: bool, negative: np.ndarray
 ) -> list[str]:
     first, last = table.index[[0, -1]]
+    how = (
+        f"{PATTERNS[pattern.name]} {describe(pattern.with_defaults().ceiling)}"
+        if isinstance(pattern, Timing)
+        else PATTERNS[pattern]
+    )
     notes = [
-        f"The ages {PATTERNS[pattern]}, from the rates of {table.attrs['location']} in {first}-{last} "
+        f"The ages {how}, from the rates of {table.attrs['location']} in {first}-{last} "
         f"({table.attrs['source']}). Intervals {'include' if pattern_error else 'leave out'} the pattern's "
         "own error.",
         *table.attrs["notes"],
+        *disagreements(table, forecast.data),
+        NOT_ADDITIVE,
     ]
-    if forecast.origin - last > 5:
-        notes.append(
-            f"Warning: the rates by age end {forecast.origin - last} years before the origin. Give newer "
-            "ones."
-        )
     if pattern in FORMS and negative.any():
         notes.append(
             f"{100 * negative.mean():.2g}% of the rates came out negative, most often at age "

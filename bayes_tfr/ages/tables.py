@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_tfr.aliases import Input
 from bayes_tfr.data import read_rates
-from bayes_tfr.data.ages import CORE_AGES, age_label, single_ages
+from bayes_tfr.data.ages import CORE_AGES, age_label, single_ages, split_groups
 from bayes_tfr.data.limits import LAST_YEAR
 from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data.side_files import side_file
@@ -92,6 +92,35 @@ def ages_of(table: pd.DataFrame) -> np.ndarray:
 def widths_of(table: pd.DataFrame) -> np.ndarray:
     """The number of ages in each column of a `rate_table`."""
     return table.columns.get_level_values("width").to_numpy()
+
+
+def each_age(table: pd.DataFrame) -> np.ndarray:
+    """The single ages that the columns of a `rate_table` cover."""
+    return ages_of(table)[0] + np.arange(widths_of(table).sum())
+
+
+def as_single_ages(table: pd.DataFrame) -> pd.DataFrame:
+    """A `rate_table` with its groups split smoothly. Each keeps its total."""
+    if (widths_of(table) == 1).all():
+        return table
+    columns = pd.MultiIndex.from_product([each_age(table), [1]], names=["age", "width"])
+    split = pd.DataFrame(
+        split_groups(table.to_numpy(), widths_of(table), ages_of(table)[0]), table.index, columns
+    )
+    split.attrs = table.attrs
+    return split
+
+
+def to_single_ages(rates: np.ndarray, table: pd.DataFrame) -> np.ndarray:
+    """The matrix that turns rates in the groups of a `rate_table` into rates at `each_age`, shaped like `rates`."""
+    widths, rates = widths_of(table), np.maximum(rates, 1e-9)
+    spread = np.repeat(np.eye(len(widths)), widths, axis=1)
+    return spread if widths.max() == 1 else spread * split_groups(rates[None], widths)[0] / (rates @ spread)
+
+
+def every_year(table: pd.DataFrame, until: int) -> pd.DataFrame:
+    """A `rate_table` with its missing years interpolated, and its last one repeated `until` a year."""
+    return table.reindex(pd.RangeIndex(table.index[0], until + 1, name="year")).interpolate()
 
 
 def first_cell(mask: pd.DataFrame) -> str:

@@ -10,7 +10,7 @@ from bayes_tfr.aliases import Record, Setting
 from bayes_tfr.batch import sums
 from bayes_tfr.batch.sources import Plan, Source, ToFit
 from bayes_tfr.data.about import about
-from bayes_tfr.draws import Output
+from bayes_tfr.draws import Output, Shown
 from bayes_tfr.evaluation.check import Check
 from bayes_tfr.evaluation.verdict import of_checks
 from bayes_tfr.inference.fit import SAMPLED_BY, Fit
@@ -23,6 +23,9 @@ from bayes_tfr.steps.base import Step, run_steps, split_steps
 
 RETURNED = ("forecast", "parameters", "priors")
 """The tables that a run returns even if it writes them."""
+
+TABBED = ".tabbed"
+"""Marks the pieces of an output's ``files``."""
 
 
 @dataclass(frozen=True)
@@ -138,7 +141,7 @@ class _Work:
     def add_location(self, location: str, forecasts: Iterable[Forecast]) -> None:
         """One location's forecasts come one at a time, since their outputs may be large."""
         parts: dict[str, list[pd.DataFrame]] = {}
-        plain, figures = list[Forecast](), dict[str, tuple[str, Setting]]()
+        plain, shown = list[Forecast](), list[Shown]()
         for forecast in forecasts:
             named = {"forecast": forecast.summary()} | (forecast.tables() if self.job.details else {})
             for note in forecast.notes:
@@ -147,7 +150,7 @@ class _Work:
                 named |= output.tables()
                 self.notes |= {note: {} for note in getattr(output, "notes", ()) if not plain}
                 if self.job.details and not plain:
-                    figures |= {name: (output.caption, figure) for name, figure in output.figures().items()}
+                    shown.append(self.add_output(location, output))
             for step, output in forecast.outputs.items():
                 for name, paths in output.summands():
                     sums.add(self.sums, (step, name, forecast.method), paths)
@@ -160,11 +163,20 @@ class _Work:
             plain.append(replace(forecast, outputs={}) if forecast.outputs else forecast)
         self.add_tables(location, {name: pd.concat(frames) for name, frames in parts.items()})
         if self.job.details:
-            self.add_details(location, plain, figures)
+            self.add_details(location, plain, shown)
 
-    def add_details(
-        self, location: str, forecasts: list[Setting], figures: dict[str, tuple[str, Setting]]
-    ) -> None:
+    def add_output(self, location: str, output: Output) -> Shown:
+        """Its files and figures, and what the report shows of it."""
+        from bayes_tfr.output.style import to_png
+
+        for name, table in output.files().items():
+            table = table.assign(country_code=self.job.ids[location])[["country_code", *table]]
+            self.result.tables.setdefault(name + TABBED, {})[location] = tables.to_arrow(table)
+        pictures = {name: to_png(figure) for name, figure in output.figures().items()}
+        highlights = {} if self.job.stems[location] else output.highlights()
+        return Shown(output.caption, pictures, highlights)
+
+    def add_details(self, location: str, forecasts: list[Setting], shown: list[Shown]) -> None:
         """One location's trajectories, figures and share of the report."""
         from bayes_tfr.output import fonts, report, style
 
@@ -180,13 +192,12 @@ class _Work:
         if not fonts.is_legible(location) and fonts.NO_FONT not in self.record["warnings"]:
             self.record["warnings"].append(fonts.NO_FONT)
         chart = style.to_png(first.chart(*forecasts[1:]))
-        pictures = {name: style.to_png(figure) for name, (_, figure) in figures.items()}
+        pictures = {name: png for own in shown for name, png in own.pictures.items()}
         for name, png in ({"plots" if stem else "forecast": chart} | pictures).items():
             self.result.files[f"{name}/{stem}.png" if stem else f"{name}.png"] = png
         check = self.check if self.check and self.check.fit is first.fit else None
         if stem:
             self.record["digests"][location] = report.digest(forecasts, check)
         else:
-            captioned = [(figures[name][0], png) for name, png in pictures.items()]
-            page = report.location_report(forecasts, check, chart, job.plan.command, captioned)
+            page = report.location_report(forecasts, check, chart, job.plan.command, shown)
             self.result.files["report.html"] = page.encode()

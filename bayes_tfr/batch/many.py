@@ -6,13 +6,15 @@ from pathlib import Path
 import pandas as pd
 
 from bayes_tfr import steps
+from bayes_tfr.ages.spread import Pattern
 from bayes_tfr.aliases import Input, Setting
 from bayes_tfr.batch.run import Batch, run
 from bayes_tfr.batch.sources import USUAL_MODEL, Plan
+from bayes_tfr.data.matching import find_locations
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.forecast import Forecast
-from bayes_tfr.inference.given.conditions import parse_given
+from bayes_tfr.inference.given.conditions import Condition, on_ages, parse_given
 from bayes_tfr.models import as_model
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.regional.model import Regional
@@ -58,6 +60,10 @@ def forecast_many(
     assumed_births: Input = None,
     annual: bool = False,
     with_past: bool = False,
+    pattern: Pattern | None = None,
+    single_ages: bool = False,
+    given_mean_age: Setting = None,
+    given_cohort: Setting = None,
     then: Iterable[steps.Step] = (),
 ) -> Batch:
     """Fit and forecast every location of a table, as ``bayes-tfr forecast`` and ``cohort`` do.
@@ -102,6 +108,8 @@ def forecast_many(
         Each group's members, by its name. Their weighted TFR is the result's ``groups``.
     given, women, assumed_births, annual
         As in `Fit.forecast`, `forecast_births` and `PeriodForecast.annual`. Births need `rates`.
+    pattern, single_ages, given_mean_age, given_cohort
+        As in `forecast_by_age`. They need `rates`.
     then
         Further steps, which come last.
 
@@ -124,19 +132,30 @@ def forecast_many(
         warn("later= has no effect: without out=, no plots are drawn.")
     names = None if locations is None else [locations] if isinstance(locations, str) else list(locations)
     source, conditions = data, parse_given(given)
-    todo: list[steps.Step] = [steps.Given(conditions)] if conditions else []
+    ages, on_regions = steps.Ages(rates, pattern, single_ages), list[Condition]()
     if total is not None:
         if not isinstance(data, pd.DataFrame) or "tfr" not in data:
             raise InputError(
                 "With a total, the data are its regions: give a table from read_panel, and not a fit."
             )
-        todo.append(steps.Regions(data, weights, regional, names, backend, data_error))
+        whole = [total if isinstance(total, str) else total.location]
+        on_regions = [own for own in conditions if own.location and not find_locations([own.location], whole)]
+        conditions = [own for own in conditions if own not in on_regions]
+    todo: list[steps.Step] = [steps.Given(conditions)] if conditions else []
+    if of_ages := on_ages(given_mean_age, given_cohort):
+        todo.append(steps.GivenAges(ages, given_mean_age, given_cohort))
+    if rates is None and (of_ages or pattern or single_ages):
+        raise InputError(
+            "An age pattern, single ages and conditions on ages need rates by age. Give rates= too."
+        )
+    if total is not None and isinstance(data, pd.DataFrame):
+        todo.append(steps.Regions(data, weights, regional, names, backend, data_error, on_regions))
         source, names = total_of(data, total, weights) if isinstance(total, str) else total, None
     if names is not None and (source.model if isinstance(source, Fit) else as_model(model)).pools:
-        names += [condition.location for condition in conditions if condition.location]
+        names += [condition.location for condition in [*conditions, *of_ages] if condition.location]
     optional = [
         (annual or women is not None, steps.Annual()),
-        (rates is not None, steps.Ages(rates)),
+        (rates is not None, ages),
         (groups, steps.Groups(groups or {}, own_weights(data, weights))),
         (women is not None, steps.Births(women, assumed_births)),
         (later is not None, steps.Outcomes(later)),  # type: ignore[arg-type]

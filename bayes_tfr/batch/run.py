@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayes_tfr.aliases import Input
-from bayes_tfr.batch.job import RETURNED, Job
+from bayes_tfr.batch.job import RETURNED, TABBED, Job
 from bayes_tfr.batch.sources import USUAL_MODEL, Plan, Source, ToFit, idle_options, sources_of
 from bayes_tfr.batch.sums import PIECE, summed_tables
 from bayes_tfr.data.about import about
@@ -23,7 +23,7 @@ from bayes_tfr.models.base import Model
 from bayes_tfr.models.requests import cohort_list, methods_for, whole_number
 from bayes_tfr.models.seeds import given_seed
 from bayes_tfr.models.unused import warn_if_only_for_plugin
-from bayes_tfr.output.tables import csv_text, from_arrow
+from bayes_tfr.output.tables import csv_text, from_arrow, tabbed
 from bayes_tfr.parallel.folder import Folder, opened
 from bayes_tfr.parallel.runner import Finished, Workers, run_all
 from bayes_tfr.steps.base import Outline, Step, check_steps, give_up
@@ -107,7 +107,7 @@ def run(
     >>> plan = Plan(method="plugin", until=2040)
     >>> batch = run(read_tfr("Norway"), "lee", [steps.Given({2030: 1.4}), steps.Ages()], plan=plan)
     >>> list(batch.tables)
-    ['by_age', 'mean_age']
+    ['by_age', 'mean_age', 'cohorts', 'schedule']
     """
     plan = replace(
         plan, seed=given_seed(plan.seed), cohorts=None if plan.cohorts is None else cohort_list(plan.cohorts)
@@ -266,7 +266,14 @@ def _joined(jobs: list[Job], done: Finished, table: str) -> Iterator[bytes]:
 def _write(batch: Batch, folder: Folder, jobs: list[Job], done: Finished, command: str) -> None:
     from bayes_tfr.output.report import MOST_FIGURES, overview_report
 
-    whole: dict[str, Iterable[bytes]] = {f"{name}.csv": _joined(jobs, done, name) for name in done.pieces}
+    whole: dict[str, Iterable[bytes]] = {}
+    for name, pieces in done.pieces.items():
+        if name.endswith(TABBED):
+            whole[name.removesuffix(TABBED)] = [
+                tabbed(from_arrow(read() for _, read in sorted(pieces.items())))
+            ]
+        else:
+            whole[f"{name}.csv"] = _joined(jobs, done, name)
     for (
         name,
         frame,

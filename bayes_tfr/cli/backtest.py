@@ -9,7 +9,7 @@ from typer import Exit, Option
 
 from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import progress_bar, say
-from bayes_tfr.cli.models import build_models, combined, priors_of_total, regional_model
+from bayes_tfr.cli.models import build_models, combined, split_parts
 from bayes_tfr.errors import BayesTFRWarning, InputError
 from bayes_tfr.models import model_names
 
@@ -149,8 +149,8 @@ def backtest(
         raise InputError("--every thins a range of origins. Give one, as in --origins 1990-2010.")
     years = o.parse_years(",".join(origins), "--origins")[::every] if origins else None
     names = model or ["lee"]
-    regional, settings = regional_model(total, priors, settings)
-    models = build_models(names, None, priors_of_total(total, priors), settings)
+    parts, priors, settings = split_parts(priors, settings, regional=(total, "--total"))
+    models = build_models(names, None, priors, settings)
     models += [] if combine is None else [combined(models, combine)]
     reading = {
         "column": column,
@@ -187,7 +187,7 @@ def backtest(
             out=out,
             total=total,
             weights=weights,
-            regional=regional,
+            regional=parts.get("regional"),
         )
     say(data.attrs.get("notes", []))
     say(result.notes, "Warning: ")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from bayes_tfr.cli import options as o
-from bayes_tfr.cli.models import build_models, combined, priors_of_total, regional_model
+from bayes_tfr.cli.models import build_models, combined, split_parts
 from bayes_tfr.cli.running import (
     for_locations,
     holds_births,
@@ -61,6 +61,11 @@ def forecast(
             help="Age rates for --by-age. Default: the source's own, or else the built-in ones.",
         ),
     ] = None,
+    pattern: Annotated[
+        str | None,
+        Option(metavar="NAME", help="How ages move: timing (default), trend, last, linear or log."),
+    ] = None,
+    single_ages: Annotated[bool, Option("--single-ages", help="Split age groups into single ages.")] = False,
     total: o.Total = None,
     weights: o.Weights = None,
     group: Annotated[
@@ -71,8 +76,17 @@ def forecast(
         list[str] | None,
         Option(
             metavar="YEAR=VALUE",
-            help="Condition on 2030=1.3, on a 90% range as 2050=1.2..1.5, on Norway:2030=1.3, or on a file of them.",
+            help="Condition on 2030=1.3, a 90% range as 2050=1.2..1.5, an average as 2040-2070=1.6, Oslo:2030=1.3, "
+            "or a file of them.",
         ),
+    ] = None,
+    given_mean_age: Annotated[
+        list[str] | None,
+        Option(metavar="YEAR=AGE", help="Condition on the mean age at childbearing, as 2050=33."),
+    ] = None,
+    given_cohort: Annotated[
+        list[str] | None,
+        Option(metavar="YEAR=VALUE", help="Condition on a cohort's fertility, as 2000=1.6..1.8."),
     ] = None,
     women: Annotated[
         str | None,
@@ -96,10 +110,16 @@ def forecast(
 ) -> None:
     """Forecast the total fertility rate, with Bayesian and plug-in intervals."""
     o.check_choice_of_locations(source, location, everywhere)
-    if (by_age := bool(by_age or rates or women)) and out is None:
+    by_age = bool(by_age or rates or women or pattern or single_ages)
+    if by_age and out is None:
         raise InputError("Forecasts by age, and births, are written to files. Give a folder with --out.")
-    regional, settings = regional_model(total, priors, settings)
-    priors = priors_of_total(total, priors)
+    by_age = bool(by_age or given_mean_age or given_cohort)
+    parts, priors, settings = split_parts(
+        priors,
+        settings,
+        regional=(total, "--total"),
+        timing=(by_age and pattern in (None, "timing"), "--by-age and the pattern 'timing'"),
+    )
     reading: dict[str, Any] = {
         "column": column,
         "sheet": sheet,
@@ -193,7 +213,11 @@ def forecast(
         rates=by_ages,
         total=whole,
         weights=weights,
-        regional=regional,
+        regional=parts.get("regional"),
+        pattern=parts.get("timing", pattern),
+        single_ages=single_ages,
+        given_mean_age=given_mean_age,
+        given_cohort=given_cohort,
         groups=o.parse_groups(group),
         given=given,
         women=women,

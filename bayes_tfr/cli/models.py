@@ -3,8 +3,9 @@
 import sys
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from bayes_tfr.aliases import Record
 from bayes_tfr.cli.options import COMMANDS
 from bayes_tfr.errors import InputError, PriorError, suggest
 
@@ -76,31 +77,28 @@ def with_settings(model: "Model | type[Model]", priors: str | None, settings: li
     )
 
 
-def regional_model(
-    total: str | None, priors: str | None, settings: list[str] | None
-) -> tuple[Any, list[str] | None]:
-    """The regions' model, from the table [regional] and each ``--set regional.NAME=VALUE``; and the other settings."""
+def split_parts(
+    priors: str | None, settings: list[str] | None, **parts: tuple[object, str]
+) -> tuple[Record, str | None, list[str] | None]:
+    """The models that go with the main one; and the ``--priors`` and ``--set`` that are left for that.
+
+    Each of the `parts` says whether it is in use, and which flag would use it. It takes its table of the prior
+    file, and each ``--set PART.NAME=VALUE``. A file that is for these alone leaves the main model its defaults.
+    """
+    from bayes_tfr.models import part_class
     from bayes_tfr.priors import load_priors
 
-    own = [text for text in settings or [] if text.startswith("regional.")]
-    if own and total is None:
-        raise InputError(f"--set {own[0]} is for regions. Give --total too.")
-    file = priors if priors is not None and "regional" in load_priors(priors).tables else None
-    model = total and build_model(
-        "regional",
-        None,
-        file,
-        [text.replace("regional.kind", "form").removeprefix("regional.") for text in own],
-    )
-    return model or None, [text for text in settings or [] if text not in own] or None
-
-
-def priors_of_total(total: str | None, priors: str | None) -> str | None:
-    """A prior file that is for the regions alone leaves the total's model its defaults."""
-    from bayes_tfr.priors import load_priors
-
-    tables = {table.partition(".")[0] for table in load_priors(priors).tables} if total and priors else None
-    return None if tables == {"regional"} else priors
+    tables = {table.partition(".")[0] for table in load_priors(priors).tables} if priors else set()
+    found, left = {}, settings or []
+    for name, (is_used, flag) in parts.items():
+        own = [text for text in left if text.startswith(f"{name}.")]
+        left = [text for text in left if text not in own]
+        if own and not is_used:
+            raise InputError(f"--set {own[0]} has no effect without {flag}. Give that too.")
+        if is_used:
+            own = [text.replace("regional.kind", "form").removeprefix(f"{name}.") for text in own]
+            found[name] = with_settings(part_class(name), priors if name in tables else None, own)  # type: ignore[arg-type]
+    return found, None if tables and tables <= found.keys() else priors, left or None
 
 
 def build_models(

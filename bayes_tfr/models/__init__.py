@@ -7,6 +7,7 @@ from bayes_tfr.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from bayes_tfr.models.base import Model
+    from bayes_tfr.models.specification import Specification
 
 # name: (kind, module, class). A model's module is imported when it is first used.
 MODELS = {
@@ -27,6 +28,8 @@ MODELS = {
 }
 PARTS = {"regional": ("regional", "regional.model", "Regional")}
 """Models that have priors and saved fits, but forecast only beside another model."""
+OF_STEPS = {"timing": ("timing.model", "Timing")}
+"""The models inside steps, which have priors and no fit of their own."""
 
 
 def model_names(kind: str | None = None) -> list[str]:
@@ -43,6 +46,12 @@ def model_class(name: str, kind: str | None = None) -> "type[Model]":
             f"There is no {kind or 'such'} model '{name}'.{other} The choices are {', '.join(names)}."
         )
     _, module, class_name = (MODELS | PARTS)[name]
+    return getattr(import_module(f"bayes_tfr.models.{module}"), class_name)
+
+
+def part_class(name: str) -> "type[Specification]":
+    """The class of one of `PARTS` or `OF_STEPS`."""
+    *_, module, class_name = PARTS.get(name) or OF_STEPS[name]
     return getattr(import_module(f"bayes_tfr.models.{module}"), class_name)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_tfr.aliases import Record
 from bayes_tfr.errors import PriorError, suggest
-from bayes_tfr.models import MODELS, PARTS
+from bayes_tfr.models import MODELS, OF_STEPS, PARTS
 from bayes_tfr.priors import DEFAULT, PriorFile, Scaled, check_belief, describe, load_priors, to_data
 
 
@@ -54,7 +54,7 @@ class Specification:
         file = load_priors(self.priors)
         object.__setattr__(self, "priors", file)
         for table in file.tables if file.name != "default" else ():
-            if table.removesuffix(".five-year") not in {*MODELS, *PARTS, self.name}:
+            if table.removesuffix(".five-year") not in {*MODELS, *PARTS, *OF_STEPS, self.name}:
                 raise PriorError(
                     f"The priors '{file.name}' have a table [{table}], but no model has that name."
                     f"{suggest(table, MODELS)} The models are {', '.join(MODELS)}."

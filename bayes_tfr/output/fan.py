@@ -117,10 +117,19 @@ def _scenario(ax: Axes, forecast: PeriodForecast) -> None:
     if forecast.scenario is None:  # a region, which follows what was given for its total
         return
     given = forecast.scenario.table.reset_index()
-    if len(given := given[given["location"] == forecast.location]):
+    if len(given := given[(given["location"] == forecast.location) & (given["measure"] == "tfr")]):
         middle, reach = (given["low"] + given["high"]) / 2, (given["high"] - given["low"]) / 2
+        half = (given["year"] - given["first"]) / 2
         ax.errorbar(
-            given["year"], middle, reach, fmt="D", color=style.GREEN, markersize=4, zorder=6, label="Given"
+            given["year"] - half,
+            middle,
+            reach,
+            half,
+            fmt="D",
+            color=style.GREEN,
+            markersize=4,
+            zorder=6,
+            label="Given",
         )
 
 

@@ -12,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
+from bayes_tfr.draws import Shown
 from bayes_tfr.evaluation.backtest_result import HINDSIGHT, Backtest
 from bayes_tfr.evaluation.check import LEVEL, Check
 from bayes_tfr.evaluation.verdict import joined, of_checks
@@ -61,7 +62,7 @@ def location_report(
     check: Check | None,
     figure_png: bytes,
     command: str,
-    outputs: Sequence[tuple[str, bytes]] = (),
+    outputs: Sequence[Shown] = (),
 ) -> str:
     """The report of one location.
 
@@ -76,7 +77,7 @@ def location_report(
     command
         The command that reproduces the run.
     outputs
-        Further figures, each after its caption.
+        What the steps added.
     """
     first, fit = forecasts[0], forecasts[0].fit
     observed, future = words.outlook(first)
@@ -100,7 +101,11 @@ def location_report(
         verdict=unchecked if check is None else of_checks(check.fit, check.table),
         cautions=cautions,
         figure=figure_png,
-        outputs=outputs,
+        outputs=[
+            (own, report_sections.highlights(own.highlights))
+            for own in outputs
+            if own.pictures or own.highlights
+        ],
         rows=future.loc[points].to_dict("index"),
         point=point,
         comparison=point is not None and report_sections.comparison(forecasts, points, point),

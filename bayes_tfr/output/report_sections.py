@@ -1,6 +1,6 @@
 """The contents of each section of one location's report, as data for its template."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,15 +40,37 @@ _CHECKS = {
 }
 
 
-def shown_points(forecast: Forecast, future: pd.DataFrame) -> list[int]:
-    """The few years or cohorts that the tables show: round ones, the first, the last and the headline's."""
-    points = future.index
+def _round_points(table: pd.DataFrame, *wanted: int) -> list[int]:
+    points = table.index
     if len(points) <= MOST_ROWS:
         return points.tolist()
     chosen = next(found for gap in (5, 10, 20, 50, 100, 500) if len(found := points[points % gap == 0]) < 7)
-    chosen = chosen if len(chosen) > 1 else evenly(future, MOST_ROWS - 1).index
-    ends = [points[0], points[-1], headline_point(forecast, future)]
+    chosen = chosen if len(chosen) > 1 else evenly(table, MOST_ROWS - 1).index
+    ends = [points[0], points[-1], *wanted]
     return sorted({*ends, *(point for point in chosen if all(abs(point - end) > 1 for end in ends))})
+
+
+def shown_points(forecast: Forecast, future: pd.DataFrame) -> list[int]:
+    """The few years or cohorts that the tables show: round ones, the first, the last and the headline's."""
+    return _round_points(future, headline_point(forecast, future)) if len(future) else []
+
+
+def highlights(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """A few rows of each table as text. A summary becomes its median and intervals."""
+    shown = {}
+    for heading, table in ((heading, table) for heading, table in tables.items() if len(table)):
+        rows, is_summary = table.loc[_round_points(table)], set(LEVELS) <= set(table.columns)
+        largest = (
+            (rows["q50"].to_frame() if is_summary else rows.select_dtypes("number")).abs().max(axis=None)
+        )
+        digits = 2 if largest < 10 else 1 if largest < 1000 else 0
+        text = rows.map(lambda cell, digits=digits: cell if isinstance(cell, str) else number(cell, digits))  # type: ignore[misc]
+        if is_summary:
+            ranges = {"80% interval": ("q10", "q90"), "95% interval": ("q2.5", "q97.5")}
+            spans = {name: text[low] + "\xa0to\xa0" + text[high] for name, (low, high) in ranges.items()}
+            text = pd.DataFrame({"Median": text["q50"], **spans})
+        shown[heading] = text
+    return shown
 
 
 def _at(table: pd.DataFrame, forecast: Forecast, points: list[int]) -> pd.DataFrame:
@@ -231,6 +253,7 @@ def scenario(forecast: Forecast, points: list[int]) -> Record | None:
         level = f"The conditions move the median of the long-run level F* from {number(before)} to {number(after)}."
     return {
         "conditions": given.table.reset_index().head(_MOST_CONDITIONS).to_dict("records"),
+        "measures": {"tfr": "", "mean_age": "Mean age in ", "cohort": "Cohort of "},
         "rows": {point: [table[point] for table in tables] for point in points},
         "sentence": f"The scenario rests on {given.effective_paths:,.0f} effective draws. {level}",
     }

@@ -14,13 +14,19 @@ from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.period_forecast import PeriodForecast
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def csv_text(table: pd.DataFrame, sep: str = ",", na_rep: str = "") -> str:
     """A table's columns as CSV, in which no text can become a spreadsheet's formula."""
     safe = table.copy()
     for name in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[name]):
             safe[name] = safe[name].map(lambda cell: csv_safe(cell) if isinstance(cell, str) else cell)
-    return safe.to_csv(index=False, float_format="%.7g", lineterminator="\n")
+    return safe.to_csv(index=False, sep=sep, na_rep=na_rep, float_format="%.7g", lineterminator="\n")
+
+
+def tabbed(table: pd.DataFrame) -> bytes:
+    """A table as R reads it, with the columns of years last and in order."""
+    columns = sorted(table.columns, key=lambda name: name if name[:4].isdecimal() else "")
+    return csv_text(table[columns], "\t", "NA").encode()
 
 
 def to_arrow(table: pd.DataFrame) -> bytes:

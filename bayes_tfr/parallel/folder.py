@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,7 +22,7 @@ _OUTPUTS = re.compile(
     r"|scenario|scenario_parameters|births|births_sums|births_total)\.(csv|png)|(fit|regions)\.nc|report\.html"
     r"|fits/[^/]+\.nc|(plots|by_age|births|equilibrium|decline)/[^/]+\.png"
 )
-"""Every name that some run writes."""
+"""The outputs in a folder that has no list of what was written to it."""
 _RECORD = "record.json"
 
 
@@ -127,11 +127,15 @@ class Folder:
             with suppress(OSError):
                 path.unlink()
 
-    def left_over(self, written: Iterable[str]) -> list[str]:
+    def left_over(self, written: Collection[str]) -> list[str]:
         """The files that an earlier run wrote, and this one did not. It warns of them."""
         paths = (path for pattern in ("*.*", "*/*.*") for path in self.path.glob(pattern))
         found = {path.relative_to(self.path).as_posix() for path in paths} - set(written)
-        if names := sorted(name for name in found if _OUTPUTS.fullmatch(name)):
+        listed = self.path / PARTS / "written"
+        earlier = set(listed.read_text("utf-8", "replace").splitlines()) if listed.exists() else set()
+        names = sorted(name for name in found if name in earlier or _OUTPUTS.fullmatch(name))
+        self.write(f"{PARTS}/written", ["\n".join(sorted([*written, *names])).encode()])
+        if names:
             shown = listing(sorted(names, key=lambda name: "/" in name), 40)
             warn(f"Left from an earlier run, and not part of this one: {shown}.")
         return names

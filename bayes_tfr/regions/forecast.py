@@ -11,12 +11,16 @@ import xarray as xr
 
 from bayes_tfr.aliases import Input, Record, Setting
 from bayes_tfr.data.about import about, at_location
+from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data.series import is_panel, step_of
-from bayes_tfr.draws import Draws
+from bayes_tfr.data.text import listing
+from bayes_tfr.draws import Draws, as_rows
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.forecast import Provenance
+from bayes_tfr.inference.given.conditions import checked, parse_given, placed
+from bayes_tfr.inference.given.implied import given_implied, measured
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.regional.data import regions_of
@@ -127,11 +131,31 @@ class RegionalForecast(Draws):
             return 1.0
         given = self.weights if self.weights_by_year is None else self.weights_by_year
         years, table = self.total.draws["year"], shares(given, self.weights.index, self.total.origin)
-        return self.gap / sum(
-            share_in(years, share).values * self._ratios(str(name))[:, 1:]
-            for name, share in table.items()
-            if share.any()
-        )
+        free, left = 0.0, self.gap
+        for name, share in (
+            (str(name), share_in(years, own).values) for name, own in table.items() if own.any()
+        ):
+            if (paths := self._given(name)) is None:
+                free = free + share * self._ratios(name)[:, 1:]
+            else:
+                left = left - share * as_rows(paths)[:, 1:] / as_rows(self.total.draws)
+        return np.maximum(left, 0) / np.maximum(free, 1e-12)
+
+    def _given(self, name: str) -> xr.DataArray | None:
+        """A region's paths from the origin on, if something was given for it."""
+        return self.total.scenario and self.total.scenario.carried.get((name, "tfr"))  # type: ignore[return-value]
+
+    def given(self, conditions: Setting) -> "RegionalForecast":
+        """The forecast under conditions on regions, such as ``{"Oslo": {2040: 1.3}}``. All the rest responds."""
+        named = placed(parse_given(conditions), self.regions, self.regions)
+        years, values, carried = self.total.draws["year"].values, {}, {}
+        for own in checked(named, self.total.origin, years, (0, HIGHEST_TFR)):
+            region = self._at(own.location)
+            start = region.start.expand_dims(year=[region.origin], axis=-1)
+            carried[own.location, "tfr"] = xr.concat([start, region.draws], "year")
+            values[own] = measured(region.draws, own)
+        result = replace(self, total=given_implied(self.total, values, carried), notes=[])
+        return replace(result, notes=_notes(result))
 
     location = ""
 
@@ -167,12 +191,19 @@ class RegionalForecast(Draws):
         )
         exact = about(data).errors == "none" and data["tfr"][-1].notnull()
         first = float(self._own(name)["tfr"][0, -1]) if exact else ratios[:, 0].reshape(whole.shape[:2])
+        paths, start = (
+            whole * (ratios[:, 1:] * self._coherence).reshape(whole.shape),
+            self.total.start * first,
+        )
+        if (given := self._given(name)) is not None:
+            paths, start = given.isel(year=slice(1, None)), given.isel(year=0, drop=True)
         return RegionForecast(
             self.fit,
-            whole * (ratios[:, 1:] * self._coherence).reshape(whole.shape),
+            paths,
             data,
             self.notes,
-            {"start": self.total.start * first},
+            {"start": start},
+            scenario=None if given is None else self.total.scenario,
             provenance=Provenance(self.fit.model.name, self.fit.model.title, self.total.method),
             seed=self.total.seed,
             baseline=self.baseline and self.baseline.select(name),
@@ -320,7 +351,8 @@ def _notes(result: RegionalForecast) -> list[str]:
     notes = [f"Each region's paths are those of {name}, times a forecast of its ratio to it."]
     notes += [note for note in about(result.total.data).notes if "is the weighted mean of" in note]
     if result.total.scenario is not None:
-        notes.append(f"This is a scenario: the regions follow what was given for {name}.")
+        given = dict.fromkeys(place or name for place in result.total.scenario.table.index.unique("location"))
+        notes.append(f"This is a scenario: the regions follow what was given for {listing(given)}.")
     if result.weights is not None:
         notes.append(
             f"On every path their weighted mean stays {abs(off):.1%} "

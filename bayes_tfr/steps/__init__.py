@@ -1,7 +1,7 @@
 """Steps: each takes a forecast and gives one. Use them with ``forecast.then`` or `bayes_tfr.run`."""
 
 from bayes_tfr.draws import Output
-from bayes_tfr.steps.ages import Ages, Births
+from bayes_tfr.steps.ages import Ages, Births, GivenAges
 from bayes_tfr.steps.base import Outline, Place, Step
 from bayes_tfr.steps.orders import Orders
 from bayes_tfr.steps.regions import Groups, Regions
@@ -12,6 +12,7 @@ __all__ = [
     "Annual",
     "Births",
     "Given",
+    "GivenAges",
     "Groups",
     "Orders",
     "Outcomes",

@@ -1,5 +1,6 @@
 """Steps from the TFR to rates by age, and from those to births."""
 
+import copy
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Self, cast
@@ -9,16 +10,21 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.ages.births import forecast_births, sums_over_years
-from bayes_tfr.ages.forecast import AgeForecast, choose_pattern, rates_for, spread_over_ages
+from bayes_tfr.ages.forecast import AgeForecast, spread_over_ages
+from bayes_tfr.ages.given import checked_ages, given_ages
+from bayes_tfr.ages.rates import rates_for
+from bayes_tfr.ages.spread import Pattern, check_pattern, choose_pattern
+from bayes_tfr.ages.tables import as_single_ages, widths_of
 from bayes_tfr.ages.women import check_women, read_people, rows_of
-from bayes_tfr.aliases import Input
+from bayes_tfr.aliases import Input, Setting
 from bayes_tfr.data.matching import find_locations
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import InputError, warn
+from bayes_tfr.inference.given.conditions import no_whole_paths, on_ages, placed, unplaced
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.regions.groups import TOO_NARROW
-from bayes_tfr.steps.base import Outline, Step
+from bayes_tfr.steps.base import Outline, Step, give_up
 from bayes_tfr.summaries import summary_table
 
 ALL = "All locations"
@@ -29,7 +35,8 @@ class Ages(Step):
     """Add a forecast by age, as `forecast_by_age` makes it. A region that `rates` lack borrows its total's."""
 
     rates: Input = None
-    pattern: str | None = None
+    pattern: Pattern | None = None
+    single_ages: bool = False
 
     changes_paths = False
 
@@ -46,7 +53,11 @@ class Ages(Step):
         for name, place in outline.shown.items():
             lender = place.total if self.rates is None and place.total else None
             try:
-                self._tables[name] = table = rates_for(place.data, self._own_rates(name, place.total), lender)
+                table = rates_for(place.data, self._own_rates(name, place.total), lender)
+                if self.single_ages and widths_of(table).max() == 1:
+                    warn("--single-ages has no effect: the rates are already by single age.")
+                self._tables[name] = table = as_single_ages(table) if self.single_ages else table
+                check_pattern(self.pattern, table)
                 check_paths(outline.paths, len(place.years), table.shape[1])
                 place.ages = tuple(table.columns)
             except InputError as error:
@@ -58,8 +69,50 @@ class Ages(Step):
         return step
 
     def __call__(self, forecast: PeriodForecast, rng: np.random.Generator) -> PeriodForecast:
-        by_age = spread_over_ages(forecast, self._tables[forecast.location], cast(str, self.pattern))
-        return forecast.with_output(self.name, by_age)
+        return forecast.with_output(self.name, self._spread(forecast))
+
+    def _spread(self, forecast: PeriodForecast) -> AgeForecast:
+        return spread_over_ages(forecast, self._tables[forecast.location], cast(Pattern, self.pattern))
+
+
+@dataclass
+class GivenAges(Step):
+    """Condition on the `mean_age` by year, or on the completed fertility of a `cohort`, as the step `ages` has them.
+
+    The TFR responds, so it comes before any regions. The same `ages` then follow as a step, and meet the conditions.
+    """
+
+    ages: Ages
+    mean_age: Setting = None
+    cohort: Setting = None
+
+    whole = True
+
+    def check(self, outline: Outline) -> None:
+        if "regions" in outline.done:
+            raise InputError("Give the mean age or a cohort for the total, before the step 'regions'.")
+        if not outline.takes_conditions:
+            raise no_whole_paths(outline.model)
+        names = list(outline.shown)
+        conditions, self._conditions = placed(on_ages(self.mean_age, self.cohort), names, names), []
+        places = {own.location: outline.places[own.location] for own in conditions}
+        self.ages, own_outline = copy.copy(self.ages), replace(outline, places=places, refused={})
+        self.ages.check(own_outline)
+        if own_outline.refused:
+            raise give_up(own_outline.refused)
+        for name, place in places.items():
+            own = [condition for condition in conditions if condition.location == name]
+            self._conditions += checked_ages(own, self.ages._tables[name], place.origin, place.years)
+
+    def only(self, locations: Collection[str]) -> Self:
+        conditions = [own for own in self._conditions if own.location in locations]
+        step = replace(self, ages=self.ages.only([own.location for own in conditions]))
+        step._conditions = conditions
+        return step
+
+    def __call__(self, forecast: PeriodForecast, rng: np.random.Generator) -> PeriodForecast:
+        conditions = self._conditions if "location" in forecast.draws.dims else unplaced(self._conditions)
+        return given_ages(forecast, conditions, self.ages._spread) if conditions else forecast
 
 
 @dataclass

@@ -13,11 +13,13 @@ from bayes_tfr.ages.forecast import mean_ages, rates_table
 from bayes_tfr.aliases import Setting
 from bayes_tfr.data import identify
 from bayes_tfr.data.about import about
+from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data.series import step_of
 from bayes_tfr.data.text import listing
 from bayes_tfr.draws import Draws, Output
 from bayes_tfr.errors import DataError, InputError, warn
+from bayes_tfr.inference.given.conditions import checked, parse_given, placed
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.regional.data import regions_of
@@ -41,6 +43,7 @@ class Regions(Step):
     """Spread a total over the regions in a `panel`, as `forecast_regions` does.
 
     All are fitted, and the `locations`, by default all, get results. `backend` and `data_error` are for their fit.
+    `given` holds conditions on regions.
     """
 
     panel: pd.DataFrame
@@ -49,6 +52,7 @@ class Regions(Step):
     locations: Iterable[str] | None = None
     backend: str = "auto"
     data_error: Setting = None
+    given: Setting = None
 
     whole = True
 
@@ -68,6 +72,9 @@ class Regions(Step):
         names = list(codes.index)
         shown = set(names if self.locations is None else match_locations(self.locations, [total, *names]))
         check_paths(outline.paths, len(whole.years), len(shown))
+        self.given = checked(
+            placed(parse_given(self.given), names, names), whole.origin, whole.years, (0, HIGHEST_TFR)
+        )
         codes = codes.mask(codes == whole.code, "")
         for at, name in enumerate(names):
             read = partial(region_data, self._data, at)
@@ -92,7 +99,8 @@ class Regions(Step):
 
     def __call__(self, forecast: PeriodForecast, rng: np.random.Generator) -> RegionalForecast:
         assert self.model is not None
-        return forecast_regions(forecast, fit_regions(self.model, self._data, forecast, self.backend))
+        regions = forecast_regions(forecast, fit_regions(self.model, self._data, forecast, self.backend))
+        return regions.given(self.given) if self.given else regions
 
 
 @dataclass

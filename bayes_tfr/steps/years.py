@@ -34,12 +34,10 @@ class Given(Step):
         if "given" in outline.done:
             raise InputError("The forecast is already a scenario. Give all its conditions at once.")
         if "regions" in outline.done:
-            raise InputError(f"Give values for {names[0]} before the step 'regions'; its regions follow.")
-        try:
-            conditions = placed(conditions, names, names)
-        except InputError as error:
-            hint = " With --total, give values for the total; its regions follow." if len(names) == 1 else ""
-            raise InputError(f"{error}{hint}") from None
+            raise InputError(
+                f"Give values for {names[0]} before the step 'regions', and for a region in its given=."
+            )
+        conditions = placed(conditions, names, names)
         self.conditions = []
         for name in dict.fromkeys(condition.location for condition in conditions):
             own, place = [c for c in conditions if c.location == name], outline.places[name]

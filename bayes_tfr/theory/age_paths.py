@@ -103,7 +103,7 @@ def from_shares(
 def _new_drifts(roots: Array, widths: Array) -> Array:
     """A factor of the covariance of drifts that are smooth over age, and largest where the births are."""
     middles = widths.cumsum() - widths / 2
-    bumps = np.exp(-(((middles - np.arange(-6, middles[-1] + 8, 3)[:, None]) / NEW_DRIFT_AGES) ** 2))
+    bumps = bells(middles, np.arange(-6, middles[-1] + 8, 3), NEW_DRIFT_AGES)
     return NEW_DRIFT * np.sqrt(roots * roots.max()) * bumps / np.linalg.norm(bumps, axis=0)
 
 
@@ -120,6 +120,44 @@ def scale_to_tfr(schedules: Array, widths: Array, tfr: Array, fallback: Array) -
 def mean_age(rates: Array, ages: Array, widths: Array) -> Array:
     """The mean age at childbearing, with each group's births at its mid-point. Ages are the last axis."""
     return rates @ (widths * (ages + widths / 2)) / (rates @ widths)
+
+
+def bells(ages: Array, centres: Array, reach: float) -> Array:
+    """A bell over the `ages` for each of the `centres`."""
+    return np.exp(-(((ages - centres[:, None]) / reach) ** 2))
+
+
+def tilt(ages: Array) -> Array:
+    """The change in log rates that makes a schedule later. It flattens at the ends, where few births can move to."""
+    return 15 * np.tanh((np.minimum(ages, 45) - 29) / 15)
+
+
+def tilted(weights: Array, ages: Array, middles: Array, mean_ages: Array) -> Array:
+    """Shares in proportion to ``weights * exp(k * tilt)``, with the k that gives each row its mean of `middles`."""
+    slope = tilt(ages)
+    moments = np.column_stack([np.ones(len(ages)), middles, slope, middles * slope])
+    for _ in range(30):
+        total, mean, lean, product = (weights @ moments).T
+        gaps = mean_ages - mean / total
+        if np.abs(gaps).max() < 1e-7:
+            break
+        amounts = gaps / np.maximum(product / total - mean * lean / total**2, 1e-3)
+        weights = weights * np.exp(np.clip(amounts, -0.1, 0.1)[:, None] * slope)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def smooth_logs(shares: Array, stiffness: float) -> Array:
+    """The logs of smooth curves through each row of `shares` by single age.
+
+    This Poisson fit, with a penalty on third differences, allows zeros and keeps each row's sum, mean and variance.
+    """
+    rough = np.diff(identity := np.eye(shares.shape[1]), 3, axis=0)
+    penalty, logs = stiffness * rough.T @ rough, np.log(shares + 1e-4)
+    for _ in range(10):
+        fitted = np.exp(logs)
+        working = (fitted * logs + shares + 1e-6 - fitted)[..., None]
+        logs = np.clip(np.linalg.solve(fitted[..., None] * identity + penalty, working)[..., 0], -25, 0)
+    return logs
 
 
 class _Noise:

@@ -66,8 +66,13 @@ def test_the_last_shares_are_kept_and_give_the_last_mean_age(forecast, wide):
     )
 
 
-def test_the_default_carries_postponement_on_and_lets_it_fade(forecast):
-    ages = bt.forecast_by_age(forecast, pattern_error=False).mean_age_summary()["q50"].diff().dropna()
+def test_trend_carries_postponement_on_and_lets_it_fade(forecast):
+    ages = (
+        bt.forecast_by_age(forecast, pattern="trend", pattern_error=False)
+        .mean_age_summary()["q50"]
+        .diff()
+        .dropna()
+    )
     assert (ages > 0).all()
     assert ages.iloc[-1] < 0.05 * ages.iloc[0]
 
@@ -96,7 +101,7 @@ def test_five_year_steps_and_stale_rates(wide):
     )
     result = bt.forecast_by_age(forecast, wide.loc[:2005:5])
     assert result.draws["year"].values.tolist() == list(range(2025, 2051, 5))
-    assert "end 15 years before the origin" in result.notes[-1]
+    assert "end 15 years before the origin" in " ".join(result.notes)
 
 
 def test_the_forecasts_location_is_picked_from_many_and_another_can_lend_its_pattern(forecast):
@@ -135,7 +140,9 @@ def test_bad_input_is_named(forecast, wide):
 def test_plots(forecast):
     result, (_, (ax,)) = bt.forecast_by_age(forecast), style.new_figure()
     assert result.plot(ax, years=[2030]) is ax
-    assert ax.lines[1].get_ydata() == pytest.approx(result.summary().query("year == 2030")["q50"].to_numpy())
+    assert ax.lines[1].get_ydata() == pytest.approx(
+        result.schedule().query("year == 2030")["rate"].to_numpy()
+    )
     assert [ax.get_xlabel() for ax in age_figure(result).axes] == ["Age", "Year"]
     with pytest.raises(bt.InputError, match="no year 2099"):
         result.plot(ax, years=[2099])

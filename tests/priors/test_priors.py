@@ -6,6 +6,7 @@ from scipy import stats
 
 import bayes_tfr as bt
 from bayes_tfr.density.parameters import Parameter, Space
+from bayes_tfr.models import OF_STEPS, model_class, part_class
 from bayes_tfr.priors import from_data, parse_setting, to_data
 
 TWINS = [
@@ -91,7 +92,7 @@ def test_shipped_files_suit_their_models_and_give_reasons(name):
     assert file.description
     assert "# " in file.text
     for model in tomllib.loads(file.text).keys() - {"description", "step"}:
-        assert bt.make_model(model, priors=name).priors == file
+        assert (part_class if model in OF_STEPS else model_class)(model)(priors=name).priors == file
 
 
 def test_stated_beliefs_beat_the_file_which_beats_the_default(tmp_path):

@@ -335,3 +335,24 @@ def test_scale_ar1_has_its_closed_form_and_the_mix_takes_half_of_its_paths(panel
     assert "regional.scale_share fixed at 1" in " ".join(
         run("forecast", tmp_path / "regions.csv", *flags)[1].split()
     )
+
+
+def test_a_region_can_be_given_a_value(regions):
+    free = regions.select("Capital").draws.sel(year=2040).values
+    value = float(np.quantile(free, 0.2))
+    given, near = regions.given({"Capital": {2040: value}}), np.abs(free / value - 1) < 0.02
+    assert given.select("Capital").draws.sel(year=2040).values == pytest.approx(value)
+    for name in ("Northland", "Coast"):
+        expected = regions.select(name).draws.sel(year=2040).values[near].mean()
+        assert float(given.select(name).draws.sel(year=2040).mean()) == pytest.approx(expected, rel=0.01)
+    mean = sum(share * given.select(name).draws for name, share in given.weights.items())
+    assert (mean / given.total.draws).values == pytest.approx(regions.gap)
+
+
+def test_a_run_sorts_conditions_between_the_total_and_its_regions(panel):
+    given = ["Northland:2025=1.7", "Capital:2030-2040=1.35"]
+    rows = bt.forecast_many(
+        panel, "naive", total="Northland", given=given, method="plugin", until=2040
+    ).forecast
+    assert rows.query("location == 'Northland' and year == 2025")["q2.5"].item() == pytest.approx(1.7)
+    assert rows.query("location == 'Capital' and year >= 2030")["mean"].mean() == pytest.approx(1.35)

@@ -20,23 +20,54 @@ from bayes_tfr.models.results import Target
 from bayes_tfr.priors import Between, Prior, check_belief
 from bayes_tfr.priors.syntax import parse_value
 
-_USAGE = "Write 2030=1.3, or 2050=1.2..1.5 for a 90% range; and with several locations, Norway:2030=1.3."
+_USAGE = (
+    "Write 2030=1.3, or 2050=1.2..1.5 for a 90% range, or 2040-2070=1.6 for an average; and with several "
+    "locations, Norway:2030=1.3."
+)
+_FLAGS = {"tfr": "--given", "mean_age": "--given-mean-age", "cohort": "--given-cohort"}
 
 
 @dataclass(frozen=True)
 class Condition:
-    """One year's TFR: a number, or a belief that becomes its distribution. `location` is "" if there is only one."""
+    """One year's TFR: a number, or a belief that becomes its distribution. `location` is "" if there is only one.
+
+    With `since`, it is the average from that year on. The `measure` may also be ``"mean_age"``, or ``"cohort"``,
+    the completed fertility of those born in `year`.
+    """
 
     location: str
     year: int
     value: float | Between | Prior
+    since: int | None = None
+    measure: str = "tfr"
 
     def __str__(self) -> str:
         if isinstance(value := self.value, Between):
             what = f"{value.low:g}..{value.high:g}"
         else:
             what = f"{value:g}" if self.is_point else repr(value)
-        return f"{self.location}:{self.year}={what}".removeprefix(":")
+        measure = "" if self.measure == "tfr" else f"{self.measure.replace('_', ' ')} "
+        return measure + f"{self.location}:{self.years}={what}".removeprefix(":")
+
+    @property
+    def first(self) -> int:
+        return self.since or self.year
+
+    @property
+    def years(self) -> str:
+        return f"{self.since}-{self.year}" if self.since else str(self.year)
+
+    @property
+    def what(self) -> str:
+        """The measure, when and where, in words."""
+        average = "average " if self.since else ""
+        words = {"tfr": f"{average}TFR in", "mean_age": f"{average}mean age in", "cohort": "cohort of"}
+        return f"the {words[self.measure]} {self.years}" + (f" for {self.location}" if self.location else "")
+
+    @property
+    def flag(self) -> str:
+        """As on the command line."""
+        return f"{_FLAGS[self.measure]} {replace(self, measure='tfr')}"
 
     @property
     def is_point(self) -> bool:
@@ -63,11 +94,15 @@ def _condition(location: Any, year: Any, value: Any) -> Condition:
         belief = check_belief("value", parse_value(value) if isinstance(value, str) else value)
     except PriorError as error:
         raise InputError(f"The value given for {year} cannot be used. {error}") from None
+    since = None
+    if isinstance(year, str) and (span := re.fullmatch(r"(\d{4})(?: ?[-\u2013] ?(\d{4}))?", year.strip())):
+        since, year = int(span[1]), int(span[2] or span[1])
     if not isinstance(year, Integral) or not isinstance(belief, Real | Between | Prior):
         raise InputError(f"{year!r}={value!r} cannot be given. {_USAGE}")
-    return Condition(
-        str(location or "").strip(), int(year), float(belief) if isinstance(belief, Real) else belief
-    )
+    if since and since > int(year):
+        raise InputError(f"The span {since}-{year} is reversed. Put the earlier year first.")
+    belief = float(belief) if isinstance(belief, Real) else belief
+    return Condition(str(location or "").strip(), int(year), belief, None if since == year else since)
 
 
 def _from_file(path: Any) -> list[Condition]:
@@ -111,10 +146,10 @@ def _from_file(path: Any) -> list[Condition]:
 
 
 def _from_text(text: str) -> Condition:
-    found = re.fullmatch(r"(?:(.+):)?\s*(\d{4})\s*=(.+)", text.strip())
+    found = re.fullmatch(r"(?:(.+):)?\s*(\d{4}(?: ?[-\u2013] ?\d{4})?)\s*=(.+)", text.strip())
     if found is None:
-        raise InputError(f"--given {shown(text)} is neither a condition nor a file. {_USAGE}")
-    return _condition(found[1], int(found[2]), found[3].strip())
+        raise InputError(f"{shown(text)} is neither a condition nor a file. {_USAGE}")
+    return _condition(found[1], found[2], found[3].strip())
 
 
 def parse_given(given: Setting) -> list[Condition]:
@@ -136,6 +171,12 @@ def parse_given(given: Setting) -> list[Condition]:
     raise InputError(f"given takes a mapping such as {{2030: 1.3}}, not {given!r}.")
 
 
+def on_ages(mean_age: Setting, cohort: Setting) -> list[Condition]:
+    """Conditions on these two measures, each as `parse_given` takes them."""
+    given = {"mean_age": mean_age, "cohort": cohort}
+    return [replace(own, measure=measure) for measure, each in given.items() for own in parse_given(each)]
+
+
 def no_whole_paths(model: str) -> InputError:
     return InputError(f"The model '{model}' cannot be given future values: it has no whole paths of the TFR.")
 
@@ -145,7 +186,9 @@ def placed(conditions: list[Condition], known: list[str], usual: list[str]) -> l
     found = []
     for condition in conditions:
         if not condition.location and len(usual) > 1:
-            raise InputError(f"--given {condition} must name its location, as in {usual[0]}:{condition}.")
+            raise InputError(
+                f"{condition.flag} must name its location, as in {replace(condition, location=usual[0]).flag}."
+            )
         name = match_locations(condition.location, known)[0] if condition.location else usual[0]
         found.append(replace(condition, location=str(name)))
     return found
@@ -155,26 +198,22 @@ def checked(
     conditions: list[Condition], origin: int, years: np.ndarray, limits: tuple[float, float]
 ) -> list[Condition]:
     """The `conditions` of a forecast, once each, with the points first."""
-    (low, high), found = limits, dict[tuple[str, int], Condition]()
-    for condition in conditions:
-        if condition.year <= origin:
+    (low, high), found = limits, dict[tuple, Condition]()
+    for own in conditions:
+        if own.first <= origin:
+            raise InputError(f"{own.flag} is not after the origin, {origin}. Put a known value in the data.")
+        if own.year > years[-1]:
+            raise InputError(f"{own.flag} is after the forecast's last year, {years[-1]}. Raise --until.")
+        if not ((years >= own.first) & (years <= own.year)).any():
             raise InputError(
-                f"--given {condition} is not after the origin, {origin}. Put a known value in the data."
+                f"{own.flag} is between the forecast's steps, {years[0]}, {years[0] + 5} and so on."
             )
-        if condition.year > years[-1]:
+        if not (low < own.ends[0] and own.ends[1] < high):
             raise InputError(
-                f"--given {condition} is after the forecast's last year, {years[-1]}. Raise --until."
+                f"{own.flag} is outside the model's bounds, {low:g} and {high:.4g}. Move one of them."
             )
-        if condition.year not in years:
-            raise InputError(
-                f"--given {condition} is between the forecast's steps, {years[0]}, {years[0] + 5} and so on."
-            )
-        if not (low < condition.ends[0] and condition.ends[1] < high):
-            raise InputError(
-                f"--given {condition} is outside the model's bounds, {low:g} and {high:.4g}. Move one of them."
-            )
-        if (other := found.setdefault((condition.location, condition.year), condition)) != condition:
-            raise InputError(f"--given {other} and --given {condition} clash. Give one condition for a year.")
+        if (other := found.setdefault((own.location, own.since, own.year), own)) != own:
+            raise InputError(f"{other.flag} and {own.flag} clash. Give one condition for a year.")
     return sorted(found.values(), key=lambda condition: (not condition.is_point, condition.year))
 
 

@@ -1,6 +1,7 @@
 """From a forecast and some conditions to a scenario."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -9,14 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.data.about import about
-from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.data.text import listing
 from bayes_tfr.density.links import Link
 from bayes_tfr.draws import as_rows
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.given.conditions import Condition, unplaced
 from bayes_tfr.inference.given.gaussian import condition_exactly
-from bayes_tfr.inference.given.selection import Regression, Selection, condition_by_selection
+from bayes_tfr.inference.given.selection import (
+    Regression,
+    Selection,
+    condition_by_resampling,
+    condition_by_selection,
+)
 from bayes_tfr.inference.paths import paths_stream, underlying_paths, with_future_chance, with_past
 from bayes_tfr.models.seeds import stream
 from bayes_tfr.summaries import summarise
@@ -29,6 +34,7 @@ FEWEST, FEW = 0.005, 0.05
 """With an effective share of the paths below these, a scenario is refused, or warned of."""
 FAR_BEYOND, BEYOND = 0.5, 0.05
 """The same, for the share of a range that lies outside all the paths that a selection drew."""
+_LEAD = "This is a scenario"
 _MOST_NOTED = 4
 _MOST_WEIGHED = 3
 _SMOOTH = (
@@ -45,33 +51,43 @@ class Scenario:
     ----------
     table
         By ``location`` and ``year``: the ``low`` and ``high`` ends of what was given, and the ``share_below`` their
-        middle in the forecast without it.
+        middle in the forecast without it; the ``measure``, and the ``first`` year of an average.
     effective_paths
         How many independent draws the scenario is worth.
     rows
         For each path, the number of the draw that it comes from.
     parameters
         The summary of the model's single parameters under the scenario.
+    values
+        Each condition's value on each path.
+    carried
+        Other paths that the conditions moved, by location and measure, for the steps that follow.
     """
 
     table: pd.DataFrame
     effective_paths: float
     rows: np.ndarray
     parameters: pd.DataFrame
-    _regression: Regression | None = None
+    values: Mapping[Condition, np.ndarray] = field(default_factory=dict)
+    carried: Mapping[tuple[str, str], xr.DataArray] = field(default_factory=dict)
+    _below: Mapping[Condition, float] = field(default_factory=dict)
+    _moves: tuple[tuple[np.ndarray, Regression | None], ...] = ()
 
-    def _past(self, free: np.ndarray) -> np.ndarray:
+    def _past(self, past: np.ndarray) -> np.ndarray:
         """The true past of the scenario's paths, from that of the fit's draws."""
-        past = free[self.rows]
-        if self._regression is None:
-            return past
-        return self._regression.move(past.reshape(len(past), -1)).reshape(past.shape)
+        for rows, regression in self._moves:
+            past = past[rows]
+            if regression is not None:
+                past = regression.move(past.reshape(len(past), -1)).reshape(past.shape)
+        return past
 
     def tables(self, location: str) -> dict[str, pd.DataFrame]:
         """What was given for one location, if anything, and the parameters."""
         if location not in self.table.index:
             return {}
-        given = {"scenario": self.table.loc[location].assign(effective_paths=self.effective_paths)}
+        given = {
+            "scenario": self.table.loc[[location]].droplevel(0).assign(effective_paths=self.effective_paths)
+        }
         return given | ({"scenario_parameters": self.parameters} if len(self.parameters) else {})  # type: ignore[return-value]
 
 
@@ -82,22 +98,18 @@ def _parameters(fit: "Fit | None", rows: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(summarise(drawn.T) if names else {}, pd.Index(names, name="parameter"))
 
 
-def _notes(
-    conditions: list[Condition], below: np.ndarray, effective: float, beyond: float, count: int
-) -> list[str]:
-    def place(share: float) -> str:
-        return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+def _notes(below: Mapping[Condition, float], effective: float, beyond: float, count: int) -> list[str]:
+    def place(own: Condition) -> str:
+        share = below[own]
+        text = "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+        return f"{text} lie below {np.mean(own.ends):.3g} " + f"as {own.what}".removeprefix("as the TFR ")
 
-    shown = [str(condition) for condition in conditions[:_MOST_NOTED]]
+    conditions = list(below)
+    shown = conditions[:_MOST_NOTED]
     more = f" and {len(conditions) - _MOST_NOTED} more" if len(conditions) > _MOST_NOTED else ""
-    lower = "; ".join(
-        f"{place(share)} lie below {np.mean(condition.ends):.3g} in {condition.year}"
-        + (f" for {condition.location}" if condition.location else "")
-        for condition, share in zip(conditions[:_MOST_NOTED], below, strict=False)
-    )
     notes = [
-        f"This is a scenario, given {', '.join(shown)}{more}. Of the paths without it, "
-        f"{lower}. It rests on {min(effective, count):,.0f} effective draws."
+        f"{_LEAD}, given {', '.join(map(str, shown))}{more}. Of the paths without it, "
+        f"{'; '.join(map(place, shown))}. It rests on {effective:,.0f} effective draws."
     ]
     doubts = []
     if effective < FEW * count:
@@ -114,7 +126,7 @@ def _notes(
     return [*notes, *(f"Warning: {doubt}" for doubt in doubts)]
 
 
-def _with_start(paths: np.ndarray, start: xr.DataArray | None) -> np.ndarray:
+def with_start(paths: np.ndarray, start: xr.DataArray | None) -> np.ndarray:
     """The paths, and after their last year any simulated value at the origin, which is selected with them."""
     return (
         paths
@@ -143,10 +155,10 @@ def _by_model(
 
     def again() -> np.ndarray:
         paths = underlying_paths(block, values, target, count, rng, fit.method)
-        return _with_start(paths.values, paths.extras.get("start"))
+        return with_start(paths.values, paths.extras.get("start"))
 
     has_chance = about(fit.data).errors == "counts"
-    first = again() if has_chance else _with_start(as_rows(forecast.draws), forecast.extras.get("start"))
+    first = again() if has_chance else with_start(as_rows(forecast.draws), forecast.extras.get("start"))
     bounds = [block.bounds(values, name) for name in forecast.locations]
     return condition_by_selection(first, again, at, conditions, block.limits, bounds, rng, weighed)
 
@@ -158,17 +170,11 @@ def _by_resampling(
     rng: np.random.Generator,
     weighed: list[int],
 ) -> Selection:
-    """There are no further paths to draw, so those that pass near the conditions are used several times."""
-    paths, runs = _with_start(as_rows(forecast.draws), forecast.extras.get("start")), [0]
-
-    def again() -> np.ndarray:
-        runs[0] += 1
-        return paths
-
-    met = condition_by_selection(
-        paths, again, at, conditions, (0, HIGHEST_TFR), [Link()] * len(forecast.locations), rng, weighed
+    paths, bounds = (
+        with_start(as_rows(forecast.draws), forecast.extras.get("start")),
+        [Link()] * len(forecast.locations),
     )
-    return met._replace(effective=met.effective / (1 + runs[0]))
+    return condition_by_resampling(paths, at, conditions, bounds, rng, weighed)
 
 
 def _spread_out(conditions: list[Condition]) -> list[int]:
@@ -193,7 +199,20 @@ def conditioned(forecast: "PeriodForecast", conditions: list[Condition]) -> "Per
     if fit and target and "location" in target and not several:  # one location of a fit that pools
         own = [replace(condition, location=forecast.location) for condition in conditions]
         return conditioned(fit.simulate(target, forecast.seed), own).select(forecast.location)
-    conditions, free = conditions if several else unplaced(conditions), as_rows(forecast.draws)
+    conditions = conditions if several else unplaced(conditions)
+    if yearly := [own for own in conditions if not own.since]:
+        forecast = _given_years(forecast, yearly)
+    if spans := [own for own in conditions if own.since]:
+        from bayes_tfr.inference.given.implied import given_implied, measured
+
+        values = {own: measured(forecast._at(own.location).draws, own) for own in spans}
+        forecast = given_implied(forecast, values)
+    return forecast
+
+
+def _given_years(forecast: "PeriodForecast", conditions: list[Condition]) -> "PeriodForecast":
+    fit, target, several = forecast.fit, forecast.target, "location" in forecast.draws.dims
+    free = as_rows(forecast.draws)
     at: tuple = (
         np.searchsorted(forecast.draws["year"].values, [condition.year for condition in conditions]),
     )
@@ -213,12 +232,31 @@ def conditioned(forecast: "PeriodForecast", conditions: list[Condition]) -> "Per
         and _is_central(free[:, *at], ends)
     ):
         met, smooth = meet(few), [_SMOOTH]
-    paths, rows, effective, beyond, regression = met
-    if effective < max(FEWEST * count, 2) or beyond > FAR_BEYOND:
+    if not is_met(met):
+        reach = "; ".join(
+            "{:.3g} to {:.3g} in {}".format(*np.quantile(found, [0.001, 0.999]), own.year)
+            for own, found in zip(conditions[:_MOST_NOTED], free[:, *at].T, strict=False)
+        )
         raise InputError(
             f"The model finds {listing(conditions, _MOST_NOTED)} all but impossible: hardly any of its {count:,} draws "
-            "comes near. Give fewer or wider conditions, more --draws, or priors or a model that allow it."
+            f"comes near. They run from {reach}. Give fewer or wider conditions, more --draws, or priors or a model "
+            "that allow it."
         )
+    given, years = met.paths[:, *at], slice(free.shape[-1])
+    if target:
+        met.paths[..., years] = with_future_chance(met.paths[..., years], forecast.data, target, rng)
+        met.paths[:, *at] = given
+    before, after = (dict(zip(conditions, found.T, strict=True)) for found in (free[:, *at], given))
+    return as_scenario(forecast, before, met, after, smooth)
+
+
+def is_met(met: Selection) -> bool:
+    """Whether enough paths came near enough."""
+    return met.effective >= max(FEWEST * len(met.rows), 2) and met.beyond <= FAR_BEYOND
+
+
+def with_paths(forecast: "PeriodForecast", paths: np.ndarray, rows: np.ndarray) -> "PeriodForecast":
+    """The forecast with `paths` laid out as by `with_start`, which come from its draws in `rows`."""
 
     def like(old: xr.DataArray, new: np.ndarray) -> xr.DataArray:
         return old.copy(data=new.reshape(old.shape))
@@ -228,18 +266,43 @@ def conditioned(forecast: "PeriodForecast", conditions: list[Condition]) -> "Per
     }
     if "start" in extras:
         paths, extras["start"] = paths[..., :-1], like(extras["start"], paths[..., -1])
-    occurring = with_future_chance(paths, forecast.data, target, rng) if target else paths
-    occurring[:, *at] = paths[:, *at]
-    below = (free[:, *at] < ends.mean(axis=1)).mean(axis=0)
-    index = pd.MultiIndex.from_tuples(
-        [(own.location or forecast.location, own.year) for own in conditions], names=["location", "year"]
+    return replace(forecast, draws=like(forecast.draws, paths), extras=extras)
+
+
+def as_scenario(
+    forecast: "PeriodForecast",
+    before: Mapping[Condition, np.ndarray],
+    met: Selection,
+    after: Mapping[Condition, np.ndarray],
+    notes: Sequence[str] = (),
+) -> "PeriodForecast":
+    """The `forecast` with the paths that `met` some new conditions, whose values by path were those `before`."""
+    count = len(met.rows)
+    earlier = forecast.scenario or Scenario(pd.DataFrame(), count, np.arange(count), pd.DataFrame())
+    values = {own: found[met.rows] for own, found in earlier.values.items()} | dict(after)
+    below = dict(earlier._below) | {own: float(np.mean(x < np.mean(own.ends))) for own, x in before.items()}
+    table = pd.DataFrame(
+        [
+            (own.location or forecast.location, own.year, *own.ends, share, own.measure, own.first)
+            for own, share in below.items()
+        ],
+        columns=["location", "year", "low", "high", "share_below", "measure", "first"],
     )
-    table = pd.DataFrame({"low": ends[:, 0], "high": ends[:, 1], "share_below": below}, index).sort_index()
+    effective = min(met.effective, count)
+    if forecast.scenario:  # each selection adds to the Monte Carlo variance
+        effective = 1 / (1 / effective + 1 / earlier.effective_paths)
+    rows, older = earlier.rows[met.rows], [note for note in forecast.notes if not note.startswith(_LEAD)]
     return replace(
-        forecast,
-        draws=like(forecast.draws, occurring),
-        notes=[*_notes(conditions, below, effective, beyond, count), *smooth, *forecast.notes],
-        extras=extras,
-        baseline=forecast,
-        scenario=Scenario(table, min(effective, count), rows, _parameters(fit, rows), regression),
+        with_paths(forecast, met.paths, met.rows),
+        notes=[*_notes(below, effective, met.beyond, count), *notes, *older],
+        baseline=forecast.baseline or forecast,
+        scenario=Scenario(
+            table.set_index(["location", "year"]).sort_index(),
+            effective,
+            rows,
+            _parameters(forecast.fit, rows),
+            values,
+            _below=below,
+            _moves=(*earlier._moves, (met.rows, met.regression)),
+        ),
     )

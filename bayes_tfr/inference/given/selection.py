@@ -4,6 +4,7 @@ Several times the wanted paths are drawn, and those that pass nearest to the con
 The gap that is left is closed by a local regression (Beaumont, Zhang and Balding 2002), on the log scale.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -146,3 +147,22 @@ def condition_by_selection(
     kept[:, *at] = targets
     effective = 1 / (special.softmax(np.concatenate(weights)) ** 2).sum()
     return Selection(kept, rows, float(effective), float(beyond), regression)
+
+
+def condition_by_resampling(
+    paths: np.ndarray,
+    at: Any,
+    conditions: list[Condition],
+    bounds: list[Link],
+    rng: np.random.Generator,
+    weighed: list[int],
+) -> Selection:
+    """There are no further paths to draw, so those that pass near the conditions are used several times."""
+    runs = itertools.count(1)
+
+    def again() -> np.ndarray:
+        next(runs)
+        return paths
+
+    met = condition_by_selection(paths, again, at, conditions, (0, np.inf), bounds, rng, weighed)
+    return met._replace(effective=met.effective / next(runs))

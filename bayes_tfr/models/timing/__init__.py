@@ -1,0 +1,1 @@
+"""How the ages at childbearing move along a path of the TFR."""
