@@ -129,7 +129,8 @@ class _Work:
         record["overview"] = wholes[0].overview()
 
     def _outputs(self, forecast: Forecast) -> list[Output]:
-        outputs, fit = list(forecast.outputs.values()), forecast.fit
+        evidence = [own for (location, _), own in forecast.evidence.items() if location == forecast.location]
+        outputs, fit = [*evidence, *forecast.outputs.values()], forecast.fit
         if not self.job.details or fit is None:
             return outputs
         until = self.job.plan.until if isinstance(self.job.source, ToFit) else None

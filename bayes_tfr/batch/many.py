@@ -1,6 +1,6 @@
 """`forecast_many`: the flags of the commands, turned into the steps of a run."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -64,6 +64,16 @@ def forecast_many(
     single_ages: bool = False,
     given_mean_age: Setting = None,
     given_cohort: Setting = None,
+    births_so_far: Input = None,
+    provisional: int = 0,
+    nowcast: Setting = None,
+    experts: Input = None,
+    hide_experts: bool = False,
+    variants: Setting = None,
+    official: Input = None,
+    xlsx: bool = False,
+    title: str | None = None,
+    quantiles: Sequence[float] = (),
     then: Iterable[steps.Step] = (),
 ) -> Batch:
     """Fit and forecast every location of a table, as ``bayes-tfr forecast`` and ``cohort`` do.
@@ -110,6 +120,14 @@ def forecast_many(
         As in `Fit.forecast`, `forecast_births` and `PeriodForecast.annual`. Births need `rates`.
     pattern, single_ages, given_mean_age, given_cohort
         As in `forecast_by_age`. They need `rates`.
+    births_so_far, provisional, nowcast
+        The births by month, how many of the last are provisional, and `Nowcast` with your priors. See `nowcast`.
+    experts, hide_experts
+        A panel's ranges, and whether to number its members in place of naming them. See `steps.Experts`.
+    variants, official
+        True for low, main and high, or texts such as ``"low=1.25@2035"``; and an office's published variants.
+    xlsx, title, quantiles
+        Whether to write a workbook; the name on the charts; and further quantiles for the tables, as in 0.05.
     then
         Further steps, which come last.
 
@@ -142,6 +160,12 @@ def forecast_many(
         on_regions = [own for own in conditions if own.location and not find_locations([own.location], whole)]
         conditions = [own for own in conditions if own not in on_regions]
     todo: list[steps.Step] = [steps.Given(conditions)] if conditions else []
+    if experts is not None:
+        from bayes_tfr.steps.experts import Experts
+
+        todo.append(Experts(experts, hide_experts))
+    elif hide_experts:
+        warn("--hide-experts has no effect without --experts.")
     if of_ages := on_ages(given_mean_age, given_cohort):
         todo.append(steps.GivenAges(ages, given_mean_age, given_cohort))
     if rates is None and (of_ages or pattern or single_ages):
@@ -172,7 +196,14 @@ def forecast_many(
         draws=draws,
         trajectories=trajectories,
         with_past=with_past,
+        xlsx=xlsx,
+        title=title,
+        quantiles=tuple(quantiles),
         command=command,
     )
     todo += [step for wanted, step in optional if wanted]
+    if variants or official is not None:
+        from bayes_tfr.steps.variants import Variants
+
+        todo.append(Variants(variants, official))
     return run(source, model, [*todo, *then], plan=plan, out=out, workers=Workers(jobs, scheduler, progress))

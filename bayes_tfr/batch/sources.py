@@ -1,6 +1,6 @@
 """Where a job's first forecasts come from: a model and its data, or a forecast that is already made."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -45,6 +45,9 @@ class Plan:
     draws: int | None = None
     trajectories: int | None = None
     with_past: bool = False
+    xlsx: bool = False
+    title: str | None = None
+    quantiles: Sequence[float] = ()
     command: str = ""
 
     @property

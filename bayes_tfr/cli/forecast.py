@@ -95,6 +95,31 @@ def forecast(
     assumed_births: Annotated[
         str | None, Option(metavar="FILE", help="The births that the projection of --women assumed.")
     ] = None,
+    births_so_far: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Births by month or year, reaching past the origin: a nowcast."),
+    ] = None,
+    provisional: Annotated[
+        int, Option(metavar="N", help="So many of the last months still lack late registrations.")
+    ] = 0,
+    experts: Annotated[
+        str | None,
+        Option(metavar="FILE", help="A panel's 90% ranges: expert, year, low, high; and any weight."),
+    ] = None,
+    hide_experts: Annotated[
+        bool, Option("--hide-experts", help="Number the experts, and do not name them.")
+    ] = False,
+    variants: Annotated[bool, Option("--variants", help="Also give low, main and high variants.")] = False,
+    variant: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUE", help="A variant from a quantile, as low=20%, or a target, as low=1.25@2035."
+        ),
+    ] = None,
+    official: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Published variants to assess: year, main; and any low and high."),
+    ] = None,
     annual: Annotated[bool, Option("--annual", help="Split five-year steps into years.")] = False,
     backend: o.Backend = None,
     draws: o.Draws = None,
@@ -103,6 +128,9 @@ def forecast(
         bool,
         Option("--with-past", help="Begin each path in trajectories.csv with its past, which bayesPop uses."),
     ] = False,
+    xlsx: o.Xlsx = False,
+    title: o.Title = None,
+    quantiles: o.Quantiles = None,
     seed: o.Seed = None,
     jobs: o.Jobs = 1,
     scheduler: o.Scheduler = None,
@@ -222,6 +250,16 @@ def forecast(
         given=given,
         women=women,
         assumed_births=assumed_births,
+        births_so_far=births_so_far,
+        provisional=provisional,
+        nowcast=parts.get("nowcast"),
+        experts=experts,
+        hide_experts=hide_experts,
+        variants=[*["default"] * variants, *(variant or [])],
+        official=official,
+        xlsx=xlsx,
+        title=title,
+        quantiles=o.parse_quantiles(quantiles),
         annual=annual,
         with_past=with_past,
         data_error=o.data_error(data_error, unbiased),

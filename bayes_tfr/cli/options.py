@@ -100,6 +100,26 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler whose workers run the fits.")
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for the tables, fits, plots and report.")]
+Xlsx = Annotated[bool, Option("--xlsx", help="Also write one workbook to --out.")]
+Title = Annotated[str | None, Option(metavar="TEXT", help="The name on the charts and the report.")]
+Quantiles = Annotated[
+    str | None, Option(metavar="5,50,95", help="Further quantiles for the tables, in percent.")
+]
+
+
+def parse_quantiles(text: str | None) -> tuple[float, ...]:
+    """From percentages to shares."""
+    try:
+        percents = (
+            [float(part.strip().removesuffix("%")) for part in text.split(",")] if text is not None else []
+        )
+    except ValueError:
+        percents = [0.0]
+    if not all(0 < percent < 100 for percent in percents) or (percents and max(percents) < 1):
+        raise InputError(
+            f"--quantiles cannot be '{text}'. Give percentages between 0 and 100, as in 5,50,95."
+        )
+    return tuple(percent / 100 for percent in percents)
 
 
 def read_regions(reader: "Callable[..., pd.DataFrame]", source: str | None, total: str) -> "pd.DataFrame":

@@ -54,6 +54,8 @@ class Forecast(Draws):
         If future values were given: those, with how surprising they were; and the forecast without them.
     outputs
         What steps have added, by their names, such as the forecast by age.
+    evidence
+        What steps have shown of how they changed the paths, by location and name. Later steps keep it.
     later
         What happened after the origin, for charts.
     """
@@ -72,6 +74,7 @@ class Forecast(Draws):
     scenario: "Scenario | None" = None
     baseline: Setting = None
     outputs: dict[str, Output] = field(default_factory=dict)
+    evidence: dict[tuple[str, str], Output] = field(default_factory=dict)
     later: pd.DataFrame | None = None
     _simulated: tuple[Target, xr.DataArray] | None = None
     _mixed: "tuple[tuple[Forecast, ...], xr.DataArray] | None" = None
@@ -176,6 +179,10 @@ class Forecast(Draws):
     def with_output(self, name: str, output: Output) -> Self:
         """The same paths, with something more to write."""
         return replace(self, outputs=self.outputs | {name: output})
+
+    def with_evidence(self, name: str, output: Output, location: str | None = None) -> Self:
+        """The same paths, with an account of what moved those of one `location`, to be written like an output."""
+        return replace(self, evidence=self.evidence | {(location or self.location, name): output})
 
     def _at(self, name: str) -> Self:
         if "location" not in self.draws.dims:
