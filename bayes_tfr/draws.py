@@ -36,6 +36,10 @@ class Output:
         """By the file's name. The index becomes columns, after ``location``, ``model`` and ``method``."""
         return {}
 
+    def main_tables(self) -> Mapping[str, pd.DataFrame]:
+        """Like `tables`, but from the run's first method only, and after ``location`` alone."""
+        return {}
+
     def figures(self) -> Mapping[str, "Figure"]:
         """By the file's name."""
         return {}

@@ -149,6 +149,8 @@ class _Work:
                 self.notes.setdefault(note, {})[METHOD_LABEL[forecast.method]] = None
             for output in self._outputs(forecast):
                 named |= output.tables()
+                for name, table in ({} if plain else output.main_tables()).items():
+                    parts[name] = [tables.labelled(table, location)]
                 self.notes |= {note: {} for note in getattr(output, "notes", ()) if not plain}
                 if self.job.details and not plain:
                     shown.append(self.add_output(location, output))

@@ -47,10 +47,10 @@ def from_arrow(pieces: Iterable[bytes]) -> pd.DataFrame:
     return pa.concat_tables(parts, promote_options="permissive").to_pandas()
 
 
-def labelled(table: pd.DataFrame, location: str, model: str, method: str) -> pd.DataFrame:
-    """`table` with its index as columns, after ``location``, ``model`` and ``method``."""
+def labelled(table: pd.DataFrame, location: str, *made_by: str) -> pd.DataFrame:
+    """`table` with its index as columns, after ``location``, and ``model`` and ``method`` if they are given."""
     table = table.reset_index(drop=table.index.names == [None])
-    labels = {"location": location, "model": model, "method": method}
+    labels = dict(zip(("location", "model", "method"), (location, *made_by), strict=False))
     return table.assign(**labels)[[*labels, *table.columns.drop(list(labels), errors="ignore")]]
 
 
@@ -60,7 +60,7 @@ def fit_tables(fits: Sequence[Fit], location: str) -> dict[str, pd.DataFrame]:
         "parameters": pd.concat(
             [labelled(fit.summary(), location, fit.model.name, fit.method) for fit in fits]
         ),
-        "priors": labelled(fits[0].priors, location, fits[0].model.name, "").drop(columns="method"),
+        "priors": labelled(fits[0].priors, location, fits[0].model.name),
     }
 
 
