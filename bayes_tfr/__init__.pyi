@@ -17,6 +17,7 @@ from .data import read_orders as read_orders
 from .data import read_panel as read_panel
 from .data import read_rates as read_rates
 from .data import read_tfr as read_tfr
+from .data.monthly import read_births as read_births
 from .data_error.revisions import Revisions as Revisions
 from .data_error.sources import Sources as Sources
 from .errors import BayesTFRError as BayesTFRError
@@ -63,6 +64,7 @@ from .models.lee.equilibrium import Equilibrium as Equilibrium
 from .models.lee.equilibrium import smooth_equilibrium as smooth_equilibrium
 from .models.lee.specifications import compare_specifications as compare_specifications
 from .models.lee.structural import Structural as Structural
+from .models.nowcast.model import MonthlyBirths as MonthlyBirths
 from .models.own.model import from_pymc as from_pymc
 from .models.period_base import PeriodModel as PeriodModel
 from .models.pooled.model import Pooled as Pooled
@@ -95,4 +97,5 @@ from .regions.forecast import RegionalForecast as RegionalForecast
 from .regions.forecast import forecast_regions as forecast_regions
 from .regions.groups import GroupForecast as GroupForecast
 from .regions.groups import forecast_group as forecast_group
+from .steps.nowcast import nowcast as nowcast
 from .version import __version__ as __version__

@@ -17,6 +17,7 @@ from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.given.conditions import Condition, on_ages, parse_given
 from bayes_tfr.models import as_model
 from bayes_tfr.models.base import Model
+from bayes_tfr.models.nowcast.model import MonthlyBirths
 from bayes_tfr.models.regional.model import Regional
 from bayes_tfr.models.seeds import Seed, given_seed
 from bayes_tfr.parallel.runner import Workers
@@ -66,7 +67,7 @@ def forecast_many(
     given_cohort: Setting = None,
     births_so_far: Input = None,
     provisional: int = 0,
-    nowcast: Setting = None,
+    nowcast: MonthlyBirths | None = None,
     experts: Input = None,
     hide_experts: bool = False,
     variants: Setting = None,
@@ -121,7 +122,7 @@ def forecast_many(
     pattern, single_ages, given_mean_age, given_cohort
         As in `forecast_by_age`. They need `rates`.
     births_so_far, provisional, nowcast
-        The births by month, how many of the last are provisional, and `Nowcast` with your priors. See `nowcast`.
+        The births by month, how many of the last are provisional, and `MonthlyBirths` with your priors. See `nowcast`.
     experts, hide_experts
         A panel's ranges, and whether to number its members in place of naming them. See `steps.Experts`.
     variants, official
@@ -159,7 +160,13 @@ def forecast_many(
         whole = [total if isinstance(total, str) else total.location]
         on_regions = [own for own in conditions if own.location and not find_locations([own.location], whole)]
         conditions = [own for own in conditions if own not in on_regions]
-    todo: list[steps.Step] = [steps.Given(conditions)] if conditions else []
+    todo: list[steps.Step] = []
+    if births_so_far is not None:
+        todo.append(steps.BirthsSoFar(births_so_far, women, provisional, nowcast, rates))
+    elif provisional or nowcast:
+        warn(f"{'--provisional' if provisional else 'nowcast='} has no effect without --births-so-far.")
+    if conditions:
+        todo.append(steps.Given(conditions))
     if experts is not None:
         from bayes_tfr.steps.experts import Experts
 

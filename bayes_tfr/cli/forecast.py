@@ -146,6 +146,7 @@ def forecast(
         priors,
         settings,
         regional=(total, "--total"),
+        nowcast=(births_so_far, "--births-so-far"),
         timing=(by_age and pattern in (None, "timing"), "--by-age and the pattern 'timing'"),
     )
     reading: dict[str, Any] = {

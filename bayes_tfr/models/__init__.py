@@ -28,7 +28,7 @@ MODELS = {
 }
 PARTS = {"regional": ("regional", "regional.model", "Regional")}
 """Models that have priors and saved fits, but forecast only beside another model."""
-OF_STEPS = {"timing": ("timing.model", "Timing")}
+OF_STEPS = {"timing": ("timing.model", "Timing"), "nowcast": ("nowcast.model", "MonthlyBirths")}
 """The models inside steps, which have priors and no fit of their own."""
 
 

@@ -3,6 +3,7 @@
 from bayes_tfr.draws import Output
 from bayes_tfr.steps.ages import Ages, Births, GivenAges
 from bayes_tfr.steps.base import Outline, Place, Step
+from bayes_tfr.steps.nowcast import BirthsSoFar
 from bayes_tfr.steps.orders import Orders
 from bayes_tfr.steps.regions import Groups, Regions
 from bayes_tfr.steps.years import Annual, Given, Outcomes
@@ -11,6 +12,7 @@ __all__ = [
     "Ages",
     "Annual",
     "Births",
+    "BirthsSoFar",
     "Given",
     "GivenAges",
     "Groups",

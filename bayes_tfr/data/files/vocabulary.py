@@ -44,6 +44,13 @@ def means(text: str, *concepts: str) -> bool:
     return any(_pattern(concept).fullmatch(plain(text)) for concept in concepts)
 
 
+@cache
+def month_numbers() -> dict[str, int]:
+    """Each month's number, by its folded names."""
+    lines = enumerate(_words()["month_name"].splitlines(), 1)
+    return {fold(word.strip()): month for month, line in lines for word in line.split(",") if word}
+
+
 def without(text: str, *concepts: str) -> str:
     """`text` folded, less its words for the `concepts`."""
     rest = plain(text)

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_tfr.errors import PriorError
-from bayes_tfr.models.specification import Specification
+from bayes_tfr.models.of_steps import StepModel
 from bayes_tfr.models.timing.history import History, latest_change
 from bayes_tfr.models.timing.noise import Noise, is_low, later_size
 from bayes_tfr.models.timing.peers import level, peers
-from bayes_tfr.priors import DEFAULT, Belief, Between, Prior, describe
+from bayes_tfr.priors import DEFAULT, Belief, Prior, describe
 
-_LIMITS = {"ceiling": (24, 42), "postponement": (-0.5, 0.5), "fade": (0, 1), "sigma": (0, 0.5)}
 _FLOOR, _LONGEST_FALL = 23.0, 6.0  # years; at low fertility, half of that fall
 _BRAKING = 2.5  # years from the ceiling or the floor
 _MEMORY, _POSTPONEMENT_LEFT = 0.7, 0.97
@@ -20,7 +19,7 @@ _LEAST_ROOM = 0.001
 
 
 @dataclass(frozen=True, kw_only=True)
-class Timing(Specification):
+class Timing(StepModel):
     """The default age pattern. The mean age m moves at a speed that fades to that of countries with a like TFR::
 
         m[t+1] = m[t] + room(m[t]) (peers(TFR[t]) + postponement 0.97^t + v[t])
@@ -52,22 +51,13 @@ class Timing(Specification):
     fade: Belief = DEFAULT
     sigma: Belief = DEFAULT
 
-    def _prior(self, name: str) -> Prior | float:
-        belief, (low, high) = self.filled_in(self.beliefs, 1, None)[name], _LIMITS[name]
-        prior = belief.prior(low, high) if isinstance(belief, Between) else belief
-        if not (
-            prior.mass(low, high) > 0.5
-            if isinstance(prior, Prior)
-            else isinstance(prior, float) and low <= prior <= high
-        ):
-            raise PriorError(
-                f"timing.{name} cannot be {describe(belief)}. Give a number or a prior from {low} to {high}."
-            )
-        return prior
+    @property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        return {"ceiling": (24, 42), "postponement": (-0.5, 0.5), "fade": (0, 1), "sigma": (0, 0.5)}
 
     def check(self, mean_age: float) -> None:
-        """Refuse impossible beliefs, and a ceiling below the last `mean_age`."""
-        ceiling = {name: self._prior(name) for name in _LIMITS}["ceiling"]
+        """Refuse a ceiling below the last `mean_age`."""
+        ceiling = self.prior("ceiling")
         if (
             ceiling.mass(mean_age, np.inf) if isinstance(ceiling, Prior) else ceiling - mean_age
         ) < _LEAST_ROOM:
@@ -76,20 +66,15 @@ class Timing(Specification):
                 f"Raise it, as in --set timing.ceiling={mean_age + 0.5:.1f}..{mean_age + 4:.1f}."
             )
 
-    def _draw(self, name: str, noise: Noise, above: float = -np.inf) -> np.ndarray:
-        prior, (low, high) = self._prior(name), _LIMITS[name]
-        shares = noise.uniform()
-        return (
-            prior.quantile(shares, max(low, above), high) if isinstance(prior, Prior) else 0 * shares + prior
-        )
-
     def mean_ages(
         self, history: History, middles: np.ndarray, tfr: np.ndarray, origin: int, noise: Noise
     ) -> np.ndarray:
         """A path for each row of `tfr`, which runs yearly from the end of the `history`. Births are at `middles`."""
         past, usual = history.shares @ middles, peers(origin).speed
-        ceiling = self._draw("ceiling", noise, above=past[-1])
-        postponement, fade, sigma = (self._draw(name, noise) for name in ("postponement", "fade", "sigma"))
+        ceiling = self.quantile("ceiling", noise.uniform(), above=past[-1])
+        postponement, fade, sigma = (
+            self.quantile(name, noise.uniform()) for name in ("postponement", "fade", "sigma")
+        )
         was_low, size = is_low(history.tfr[-1]), noise.size()
         floor = max(_FLOOR, past[-1] - _LONGEST_FALL * (1 - float(was_low) / 2))
         logs = np.log(np.maximum(np.c_[np.full(len(tfr), history.tfr[-1]), tfr], 0.5))

@@ -1,0 +1,1 @@
+"""What births by month say of the TFR."""
