@@ -32,6 +32,11 @@ class Output:
         """What it shows, in a sentence or so."""
         return ""
 
+    @property
+    def methods(self) -> str:
+        """What the run's methods paragraph says of it: by default its notes, or else its caption."""
+        return " ".join(getattr(self, "notes", ())) or self.caption
+
     def tables(self) -> Mapping[str, pd.DataFrame]:
         """By the file's name. The index becomes columns, after ``location``, ``model`` and ``method``."""
         return {}

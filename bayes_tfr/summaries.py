@@ -1,6 +1,9 @@
 """The columns that every table of draws has."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +12,7 @@ import xarray as xr
 from bayes_tfr.errors import InputError
 
 QUANTILES = (0.025, 0.1, 0.5, 0.9, 0.975)
+_FURTHER = ContextVar[Sequence[float]]("quantiles", default=())
 
 
 def quantile_names(quantiles: Sequence[float]) -> list[str]:
@@ -16,6 +20,36 @@ def quantile_names(quantiles: Sequence[float]) -> list[str]:
     if not all(0 < q < 1 for q in quantiles):
         raise InputError(f"Quantiles lie between 0 and 1, as in 0.975, but got {list(quantiles)}.")
     return [f"q{100 * q:g}" for q in quantiles]
+
+
+def percent_of(column: object) -> float | None:
+    """2.5 for the column ``q2.5``, and None for one that is no quantile."""
+    found = re.fullmatch(r"q(\d+(\.\d+)?(e-\d+)?)", str(column))
+    return float(found[1]) if found else None
+
+
+def further_quantiles(table: pd.DataFrame) -> dict[str, str]:
+    """The columns of a summary that are quantiles beyond the usual ones, each with its heading."""
+    further = table.columns.drop(quantile_names(QUANTILES), errors="ignore")
+    return {name: f"{percent:g}% point" for name in further if (percent := percent_of(name))}
+
+
+@contextmanager
+def with_quantiles(further: Sequence[float]) -> Iterator[None]:
+    """Inside, every summary of paths that would have the usual quantiles has these too, whichever step makes it."""
+    token = _FURTHER.set(further)
+    try:
+        yield
+    finally:
+        _FURTHER.reset(token)
+
+
+def in_force(quantiles: Sequence[float]) -> Sequence[float]:
+    """The `quantiles` that were asked for; the usual ones with any of `with_quantiles`, in order."""
+    if quantiles is not QUANTILES:
+        return quantiles
+    every = [*_FURTHER.get(), *QUANTILES]
+    return sorted(dict(zip(quantile_names(every), every, strict=True)).values())
 
 
 def summarise(draws: np.ndarray, quantiles: Sequence[float] = QUANTILES) -> dict[str, np.ndarray]:
@@ -38,7 +72,7 @@ def summarise(draws: np.ndarray, quantiles: Sequence[float] = QUANTILES) -> dict
 def summary_table(draws: xr.DataArray, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
     """Summarise draws whose first dimensions are ``chain`` and ``draw``, with a row for each point."""
     flat = draws.values.reshape(draws.shape[0] * draws.shape[1], -1)
-    return pd.DataFrame(summarise(flat, quantiles), index=points_of(draws))
+    return pd.DataFrame(summarise(flat, in_force(quantiles)), index=points_of(draws))
 
 
 def points_of(draws: xr.DataArray) -> pd.Index:

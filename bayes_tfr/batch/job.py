@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -18,14 +19,22 @@ from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.saving import to_bytes
 from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.output import tables
+from bayes_tfr.output.context import Context, showing
 from bayes_tfr.parallel.folder import Result
 from bayes_tfr.steps.base import Step, run_steps, split_steps
+from bayes_tfr.summaries import with_quantiles
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 RETURNED = ("forecast", "parameters", "priors")
 """The tables that a run returns even if it writes them."""
 
 TABBED = ".tabbed"
 """Marks the pieces of an output's ``files``."""
+
+SHEET = ".sheet"
+"""Marks the pieces of a table for the workbook."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +57,8 @@ class Job:
     details: bool
 
     def __call__(self) -> Result:
-        return _Work(self).run()
+        with with_quantiles(self.plan.quantiles):
+            return _Work(self).run()
 
 
 @dataclass
@@ -102,6 +112,14 @@ class _Work:
                 self.result.tables.setdefault(name, {})[location] = zlib.compress(content, 1)
             if isinstance(table, pd.DataFrame) and (name in RETURNED or not self.job.details):
                 self.result.tables.setdefault(f"{name}.arrow", {})[location] = tables.to_arrow(table)
+            if isinstance(table, pd.DataFrame):
+                self.add_sheet(location, name, table)
+
+    def add_sheet(self, location: str, name: str, table: pd.DataFrame) -> None:
+        if self.job.details and self.job.plan.xlsx:
+            self.result.tables.setdefault(name + SHEET, {})[location] = zlib.compress(
+                tables.to_arrow(table), 1
+            )
 
     def add_fits(self, wholes: list[Setting], *, checked: bool) -> None:
         """The tables, files and verdicts of the fits. Those of the first method are the ones that count."""
@@ -118,9 +136,12 @@ class _Work:
             record["sampling"] = [SAMPLED_BY[main.backend], str(main.convergence) if is_sound else ""]
         if not job.details:
             return
+        from bayes_tfr.output import methods
+
         if main is not None and checked:
             self.check = main.check()
             record["sampling"].append(" ".join(of_checks(main, self.check.table)))
+        record |= {"methods": methods.of_fits(fits, self.check), "names": {}, "data": []}
         if job.source.saved is not None and job.source.saved.method == "bayes":  # never lose a posterior
             fits = fits | {"fit": job.source.saved}
         for name, fit in fits.items():
@@ -142,7 +163,7 @@ class _Work:
     def add_location(self, location: str, forecasts: Iterable[Forecast]) -> None:
         """One location's forecasts come one at a time, since their outputs may be large."""
         parts: dict[str, list[pd.DataFrame]] = {}
-        plain, shown = list[Forecast](), list[Shown]()
+        plain, shown, told = list[Forecast](), list[Shown](), list[str]()
         for forecast in forecasts:
             named = {"forecast": forecast.summary()} | (forecast.tables() if self.job.details else {})
             for note in forecast.notes:
@@ -153,7 +174,9 @@ class _Work:
                     parts[name] = [tables.labelled(table, location)]
                 self.notes |= {note: {} for note in getattr(output, "notes", ()) if not plain}
                 if self.job.details and not plain:
-                    shown.append(self.add_output(location, output))
+                    with showing(self._context(forecast)):
+                        shown.append(self.add_output(location, output))
+                    told.append(output.methods)
             for step, output in forecast.outputs.items():
                 for name, paths in output.summands():
                     sums.add(self.sums, (step, name, forecast.method), paths)
@@ -166,22 +189,53 @@ class _Work:
             plain.append(replace(forecast, outputs={}) if forecast.outputs else forecast)
         self.add_tables(location, {name: pd.concat(frames) for name, frames in parts.items()})
         if self.job.details:
-            self.add_details(location, plain, shown)
+            with showing(self._context(plain[0])):
+                self.add_text(location, plain, told)
+                self.add_details(location, plain, shown)
+
+    def _context(self, forecast: Forecast) -> Context:
+        from bayes_tfr.output import later
+
+        location, name, title = forecast.location, about(forecast.data).name, self.job.plan.title
+        heading = f"{title}, {name}" if title and self.job.stems[location] else title or ""
+        return Context({location: name}, heading, later.by_axis(forecast))
+
+    def add_figure(self, location: str, name: str, figure: "Figure") -> bytes:
+        """Its files, and its PNG. An SVG takes about as long again, so a run of many makes them only to publish."""
+        from bayes_tfr.output.style import to_png, to_svg
+
+        stem, files = self.job.stems[location], self.result.files
+        path = f"{name}/{stem}" if stem else name
+        files[f"{path}.png"] = to_png(figure)
+        if not stem or self.job.plan.xlsx:
+            files[f"{path}.svg"] = to_svg(figure)
+        return files[f"{path}.png"]
+
+    def add_text(self, location: str, forecasts: list[Forecast], told: list[str]) -> None:
+        """One location's share of the methods and of the workbook. `told` is what its outputs say."""
+        from bayes_tfr.output import digest, methods
+
+        first, facts = forecasts[0], about(forecasts[0].data)
+        self.record["names"][location], self.record["measure"] = facts.name, digest.measure(first)
+        self.record["data"] = list(dict.fromkeys([*self.record["data"], facts.source, *facts.notes]))
+        self.record["methods"]["places"].append(methods.of_place(forecasts, told))
+        if self.job.plan.xlsx:
+            self.add_sheet(location, "observed", tables.observed(first))
 
     def add_output(self, location: str, output: Output) -> Shown:
         """Its files and figures, and what the report shows of it."""
-        from bayes_tfr.output.style import to_png
-
         for name, table in output.files().items():
             table = table.assign(country_code=self.job.ids[location])[["country_code", *table]]
             self.result.tables.setdefault(name + TABBED, {})[location] = tables.to_arrow(table)
-        pictures = {name: to_png(figure) for name, figure in output.figures().items()}
+        pictures = {
+            name: self.add_figure(location, name, figure) for name, figure in output.figures().items()
+        }
         highlights = {} if self.job.stems[location] else output.highlights()
         return Shown(output.caption, pictures, highlights)
 
     def add_details(self, location: str, forecasts: list[Setting], shown: list[Shown]) -> None:
         """One location's trajectories, figures and share of the report."""
-        from bayes_tfr.output import fonts, report, style
+        from bayes_tfr.output import fonts, methods, report
 
         job, first, stem = self.job, forecasts[0], self.job.stems[location]
         self.add_tables(
@@ -192,15 +246,16 @@ class _Work:
                 )
             },
         )
-        if not fonts.is_legible(location) and fonts.NO_FONT not in self.record["warnings"]:
+        if (
+            not fonts.is_legible(location + (job.plan.title or ""))
+            and fonts.NO_FONT not in self.record["warnings"]
+        ):
             self.record["warnings"].append(fonts.NO_FONT)
-        chart = style.to_png(first.chart(*forecasts[1:]))
-        pictures = {name: png for own in shown for name, png in own.pictures.items()}
-        for name, png in ({"plots" if stem else "forecast": chart} | pictures).items():
-            self.result.files[f"{name}/{stem}.png" if stem else f"{name}.png"] = png
+        chart = self.add_figure(location, "plots" if stem else "forecast", first.chart(*forecasts[1:]))
         check = self.check if self.check and self.check.fit is first.fit else None
         if stem:
             self.record["digests"][location] = report.digest(forecasts, check)
         else:
-            page = report.location_report(forecasts, check, chart, job.plan.command, shown)
+            text = methods.written([self.record["methods"]])
+            page = report.location_report(forecasts, check, chart, job.plan.command, shown, text)
             self.result.files["report.html"] = page.encode()

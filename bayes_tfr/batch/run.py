@@ -16,7 +16,7 @@ from bayes_tfr.batch.job import RETURNED, TABBED, Job
 from bayes_tfr.batch.sources import USUAL_MODEL, Plan, Source, ToFit, idle_options, sources_of
 from bayes_tfr.batch.sums import PIECE, summed_tables
 from bayes_tfr.data.about import about
-from bayes_tfr.data.text import listing
+from bayes_tfr.data.text import listing, one_line
 from bayes_tfr.errors import BayesTFRError, InputError, warn
 from bayes_tfr.models import as_model
 from bayes_tfr.models.base import Model
@@ -27,8 +27,10 @@ from bayes_tfr.output.tables import csv_text, from_arrow, tabbed
 from bayes_tfr.parallel.folder import Folder, opened
 from bayes_tfr.parallel.runner import Finished, Workers, run_all
 from bayes_tfr.steps.base import Outline, Step, check_steps, give_up
+from bayes_tfr.summaries import quantile_names, with_quantiles
 
 DEFAULT_TRAJECTORIES = 1000
+_FEWEST_BEYOND = 5
 
 
 @dataclass
@@ -115,20 +117,41 @@ def run(
     if not isinstance(plan.locations, str | None):
         plan = replace(plan, locations=list(plan.locations))
     methods_for(plan.method)
+    plan = _for_publishing(plan)
     sources, outline = _outline(*sources_of(data, as_model(model), plan), plan)
     checked = check_steps(steps, outline)
     jobs = _jobs(sources, checked, outline, plan, details=out is not None)
     for idle in idle_options(data, model, plan, writes=out is not None):
         warn(idle)
+    if far := [q for q in plan.quantiles if min(q, 1 - q) * outline.paths < _FEWEST_BEYOND]:
+        warn(
+            f"Fewer than {_FEWEST_BEYOND} of the {outline.paths:,} paths lie beyond the {100 * far[0]:g}% point, so "
+            "it is unreliable. Raise --draws."
+        )
     with opened(out) as folder:
         done = run_all(jobs, folder, workers)
         failed = outline.refused | {name: error for i, error in done.errors.items() for name in jobs[i].ids}
         if not done.records:
             raise give_up(failed)
-        batch = _batch(jobs, done, failed, _sums(done, checked, outline.model, failed))
+        with with_quantiles(plan.quantiles):
+            batch = _batch(jobs, done, failed, _sums(done, checked, outline.model, failed))
         if folder:
-            _write(batch, folder, jobs, done, plan.command)
+            _write(batch, folder, jobs, done, plan)
     return batch
+
+
+def _for_publishing(plan: Plan) -> Plan:
+    """The plan with its title on one line, and its quantiles checked."""
+    if plan.title is not None and not (isinstance(plan.title, str) and one_line(plan.title)):
+        raise InputError(f"--title cannot be {plan.title!r}. Give a name for the charts, or leave it out.")
+    try:
+        quantiles = tuple(map(float, plan.quantiles))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The quantiles cannot be {plan.quantiles!r}. Give a list, such as [0.05, 0.95]."
+        ) from None
+    quantile_names(quantiles)
+    return replace(plan, title=plan.title and one_line(plan.title), quantiles=quantiles)
 
 
 def _outline(
@@ -263,10 +286,11 @@ def _joined(jobs: list[Job], done: Finished, table: str) -> Iterator[bytes]:
         yield text.partition(b"\n")[2] if number else text
 
 
-def _write(batch: Batch, folder: Folder, jobs: list[Job], done: Finished, command: str) -> None:
-    from bayes_tfr.output.report import MOST_FIGURES, overview_report
+def _write(batch: Batch, folder: Folder, jobs: list[Job], done: Finished, plan: Plan) -> None:
+    from bayes_tfr.batch.publish import published
 
-    whole: dict[str, Iterable[bytes]] = {}
+    files = published(folder, jobs, done, plan, batch.tables, batch.failures)
+    whole: dict[str, Iterable[bytes]] = {name: [content] for name, content in files.items()}
     for name, pieces in done.pieces.items():
         if name.endswith(TABBED):
             whole[name.removesuffix(TABBED)] = [
@@ -280,16 +304,8 @@ def _write(batch: Batch, folder: Folder, jobs: list[Job], done: Finished, comman
     ) in batch.tables.items():  # sums over locations, after any rows of the locations themselves
         text, earlier = csv_text(frame).encode(), whole.get(f"{name}.csv", ())
         whole[f"{name}.csv"] = chain(earlier, [text.partition(b"\n")[2] if earlier else text])
-    records = done.records.values()
-    if digests := dict(sorted(pair for record in records for pair in record["digests"].items())):
-        stems = {name: stem for job in jobs for name, stem in job.stems.items()}
-        shown = digests if len(digests) <= MOST_FIGURES else ()
-        figures = {name: (folder.path / f"plots/{stems[name]}.png").read_bytes() for name in shown}
-        page = overview_report(digests, batch.failures, command, figures, next(iter(records))["overview"])
-        listed = pd.DataFrame(list(batch.failures.items()), columns=["location", "reason"])
-        whole |= {"report.html": [page.encode()], "failures.csv": [csv_text(listed).encode()]}
     for name, content in whole.items():
         folder.write(name, content)
     folder.tidy(done.keys)
-    batch.files = sorted([*whole, *(name for record in records for name in record["files"])])
+    batch.files = sorted([*whole, *(name for record in done.records.values() for name in record["files"])])
     batch.left_over = folder.left_over(batch.files)

@@ -19,6 +19,7 @@ from bayes_tfr.models.base import Model
 from bayes_tfr.models.requests import cohort_list, methods_for
 from bayes_tfr.models.seeds import Seed
 from bayes_tfr.steps.base import Outline, places_of
+from bayes_tfr.summaries import QUANTILES, quantile_names
 
 DEFAULT_SEED = 1
 
@@ -117,7 +118,7 @@ class AtHand:
         return Outline.of(self.forecast)
 
     def forecasts(self, plan: Plan) -> list[Forecast]:
-        return [self.forecast]
+        return [replace(self.forecast)]  # without its cached tables, whose quantiles may be others
 
 
 type Source = ToFit | AtHand
@@ -214,6 +215,13 @@ def idle_options(data: Input, model: Model | str, plan: Plan, *, writes: bool) -
         (plan.backend != "auto" and not samples, "--backend", "nothing is sampled"),
         (plan.trajectories is not None and not writes, "--trajectories", "without --out, none are written"),
         (plan.with_past and not writes, "--with-past", "without --out, no trajectories are written"),
+        (plan.xlsx and not writes, "--xlsx", "without --out, no workbook is written"),
+        (plan.title is not None and not writes, "--title", "without --out, no chart or report is written"),
+        (
+            len(plan.quantiles) and set(quantile_names(plan.quantiles)) <= set(quantile_names(QUANTILES)),
+            "--quantiles",
+            "every table has those already",
+        ),
     ):
         if is_idle:
             yield f"{name} has no effect: {reason}."

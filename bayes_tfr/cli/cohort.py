@@ -7,6 +7,7 @@ from typer import Option
 
 from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import say
+from bayes_tfr.cli.later import read_later
 from bayes_tfr.cli.models import build_model
 from bayes_tfr.cli.running import run_and_show, saved_fit
 from bayes_tfr.errors import InputError
@@ -46,6 +47,9 @@ def cohort(
     backend: o.Backend = None,
     draws: o.Draws = None,
     trajectories: o.Trajectories = None,
+    xlsx: o.Xlsx = False,
+    title: o.Title = None,
+    quantiles: o.Quantiles = None,
     seed: o.Seed = None,
     jobs: o.Jobs = 1,
     scheduler: o.Scheduler = None,
@@ -99,7 +103,7 @@ def cohort(
             say(f"Model: {model}. {reason}")
         chosen = build_model(model, "cohort", priors, settings)
         if origin is not None and out is not None:
-            later = read(source, location, **reading)
+            later = read_later(partial(read, source, location, **reading))
     run = {
         "backend": backend or "auto",
         "draws": draws,
@@ -118,5 +122,8 @@ def cohort(
         until_age=until_age,
         later=later,
         then=then,
+        xlsx=xlsx,
+        title=title,
+        quantiles=o.parse_quantiles(quantiles),
         **run,
     )

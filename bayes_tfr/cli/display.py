@@ -77,11 +77,15 @@ def _side_by_side(rows: "pd.DataFrame", digits: int) -> str:
     """Each method's median and intervals in columns of their own."""
     import pandas as pd
 
-    text = rows[["q50", "q10", "q90", "q2.5", "q97.5"]].map(f"{{:.{digits}f}}".format)
+    from bayes_tfr.summaries import further_quantiles
+
+    further = further_quantiles(rows)
+    text = rows[["q50", "q10", "q90", "q2.5", "q97.5", *further]].map(f"{{:.{digits}f}}".format)
     cells = {
         "median": text["q50"],
         "80%": text["q10"] + "-" + text["q90"],
         "95%": text["q2.5"] + "-" + text["q97.5"],
+        **{name: text[name] for name in further},
     }
     order, shown = rows.index.droplevel("method").unique(), pd.DataFrame(cells)
     methods = [method for method in _METHODS if method in rows.index.unique("method")]

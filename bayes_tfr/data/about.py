@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.aliases import Record
+from bayes_tfr.data.places import name_of
 from bayes_tfr.data.table import Quantity
 
 type ErrorKind = Literal["none", "un", "relative", "stated", "counts", "sources"]
@@ -67,6 +68,11 @@ class About:
         attrs = table.attrs
         notes = [*attrs.get("notes", []), *attrs.get("doubts", []), *facts.pop("notes", [])]
         return cls(source=attrs.get("source", ""), named=bool(attrs.get("named", True)), notes=notes, **facts)
+
+    @property
+    def name(self) -> str:
+        """The location as a reader knows it: Norway for NOR."""
+        return name_of(self.location, self.code)
 
     @property
     def attrs(self) -> Record:

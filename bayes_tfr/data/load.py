@@ -49,7 +49,7 @@ def _read(source: Input, request: Request) -> Table:
             "such as the Human Fertility Database's asfrRRbo.txt."
         )
     if named := split_named(source):
-        return read_named(*named, request)
+        return replace(read_named(*named, request), publisher="")  # its credit says more
     if source is None or _names_a_country(source):
         for flag in ("column", "sheet", "exposure", "encoding", "per"):
             if getattr(request, flag) is not None:

@@ -117,6 +117,30 @@ def identify(name_or_code: object) -> str | None:
     return _countries().get(_key(name_or_code))
 
 
+@cache
+def _names_by_code() -> dict[str, tuple[str, str]]:
+    """The name and the UN code that each code of a country stands for."""
+    return {
+        own: (name, code)
+        for name, code, iso3, iso2 in builtin_locations()[["location", "code", "iso3", "iso2"]].to_numpy()
+        for own in (code, iso3, iso2, *_aliases()["countries"].get(iso3, ()))
+        if re.fullmatch("[A-Z0-9_]+", own)
+    }
+
+
+def name_of(location: str, code: str | None) -> str:
+    """The name of a place that goes by a code, such as NOR or GBRTENW. Any other stays as it is.
+
+    `code` is the one that a reader gave it, having seen the whole file. So a region AND does not become Andorra.
+    """
+    if location in _aliases()["parts"] and (len(location) > 2 or code == location):
+        return _aliases()["parts"][location][0]
+    name, country = _names_by_code().get(location.upper().lstrip("0"), (location, code))
+    if country == code:
+        return name
+    return f"{name} ({location})" if len(location) > 4 else location  # Eurostat's DE_TOT, beside its DE
+
+
 def is_known_place(name: str) -> bool:
     """Whether `name` is a country, a well-known part of one, or a regional total."""
     key = _key(name)

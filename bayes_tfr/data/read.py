@@ -40,7 +40,9 @@ def _finish(frame: pd.DataFrame, table: Table, years: pd.Series, **attrs: Any) -
     frame = frame.reset_index(drop=True)
     if frame["code"].dtype != object:
         frame["code"] = frame["code"].astype(object).where(frame["code"].notna(), None)
-    source = f"{table.source}, to {years.max()}"
+    source = f"{table.publisher or table.source}, to {years.max()}"
+    if table.publisher:
+        table.notes.add(f"File: {table.source}, whose layout tells its publisher.")
     for name, reason in table.notes.unread.items():
         warn(f"Left out {name}. {reason}")
     today = datetime.date.today().year

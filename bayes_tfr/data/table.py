@@ -58,6 +58,8 @@ class Table:
         The locations that are to be forecast, but that no pooled model should learn from.
     un_estimates_to
         The newest year that the UN estimated, if these are its estimates in one of its own layouts.
+    publisher
+        Whose file it is, if its layout tells.
     """
 
     kind: Kind
@@ -70,3 +72,4 @@ class Table:
     named: bool = True
     not_learnt: list[str] = field(default_factory=list)
     un_estimates_to: int | None = None
+    publisher: str = ""

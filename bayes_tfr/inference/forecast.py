@@ -15,7 +15,7 @@ from bayes_tfr.draws import Draws, Output, by_chain
 from bayes_tfr.errors import InputError
 from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.models.results import ClosedForm, Paths, Target
-from bayes_tfr.summaries import QUANTILES, points_of, quantile_names, summary_table
+from bayes_tfr.summaries import QUANTILES, in_force, points_of, quantile_names, summary_table
 
 if TYPE_CHECKING:
     from bayes_tfr.inference.fit import Fit
@@ -56,8 +56,9 @@ class Forecast(Draws):
         What steps have added, by their names, such as the forecast by age.
     evidence
         What steps have shown of how they changed the paths, by location and name. Later steps keep it.
-    later
-        What happened after the origin, for charts.
+    later, later_rates
+        What happened after the origin, for charts: a table of cohorts, or one with ``year`` and ``tfr``; and the
+        rates, with years as rows and (age, width) as columns.
     """
 
     variable: ClassVar[str]
@@ -76,6 +77,7 @@ class Forecast(Draws):
     outputs: dict[str, Output] = field(default_factory=dict)
     evidence: dict[tuple[str, str], Output] = field(default_factory=dict)
     later: pd.DataFrame | None = None
+    later_rates: pd.DataFrame | None = None
     _simulated: tuple[Target, xr.DataArray] | None = None
     _mixed: "tuple[tuple[Forecast, ...], xr.DataArray] | None" = None
 
@@ -124,6 +126,14 @@ class Forecast(Draws):
     def location(self) -> str:  # type: ignore[override]
         """The location's name, or "" if the data had none or there are many."""
         return about(self.data).location
+
+    @property
+    def later_tfr(self) -> pd.Series:
+        """The TFR in those of the forecast's years that have since been observed."""
+        if self.later is None or self.kind != "period":
+            return pd.Series(dtype=float)
+        tfr = self.later.set_index("year")["tfr"]
+        return tfr[(tfr.index >= self.origin + 1) & (tfr.index < int(self.draws["year"][-1]) + 1)]
 
     @property
     def fits(self) -> dict[str, "Fit"]:
@@ -206,7 +216,7 @@ class Forecast(Draws):
         """The mean, standard deviation and quantiles, by year or by cohort and age."""
         if self.law is None:
             return super().summary(quantiles)
-        columns = {"mean": self.law.mean, "sd": self.law.sd}
+        columns, quantiles = {"mean": self.law.mean, "sd": self.law.sd}, in_force(quantiles)
         columns |= {
             name: self.law.quantile(q) for name, q in zip(quantile_names(quantiles), quantiles, strict=True)
         }

@@ -12,13 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_tfr.ages.tables import ages_of, as_single_ages, widths_of
-from bayes_tfr.output import style
+from bayes_tfr.output import later, style
 from bayes_tfr.summaries import summary_table
 
 if TYPE_CHECKING:
     from bayes_tfr.ages.forecast import AgeForecast
 
 _MOTHERS_AGE = 30
+_TWO_ROWS = (style.SIZE[0], 7.4)  # side by side, they cannot be read on a phone
 
 
 def plot_schedules(result: AgeForecast, ax: Axes | None = None, years: Sequence[int] | None = None) -> Axes:
@@ -39,6 +40,10 @@ def plot_schedules(result: AgeForecast, ax: Axes | None = None, years: Sequence[
         ax.plot(
             middles, central, color=colour, linestyle=dashes, linewidth=2, label=f"{year}, central and 80%"
         )
+    if (rates := result.forecast.later_rates) is not None:
+        year = max(rates.index.intersection(list(years)), default=rates.index[-1])
+        seen = rates.loc[year].set_axis(ages_of(rates) + widths_of(rates) / 2)
+        style.mark_later(ax, seen, f"{year}, observed later")
     ax.set_ylim(0, 1.25 * ax.get_ylim()[1])  # room for the legend
     title = ": ".join(filter(None, [result.forecast.location, "fertility by age"]))
     return style.finish(ax, "Age", "Births per woman and year of age", title, loc="upper left")
@@ -60,6 +65,9 @@ def plot_cohorts(result: AgeForecast, ax: Axes | None = None) -> Axes:
     ):
         ax.fill_between(table.index, table["q10"], table["q90"], color=colour, alpha=0.2, linewidth=0)
         ax.plot(table["q50"], color=colour, linestyle=dashes, linewidth=2, label=f"{name}, median and 80%")
+    style.mark_later(ax, forecast.later_tfr, "Period, observed later")
+    finished = later.cohorts(result).rename(lambda cohort: cohort + _MOTHERS_AGE)
+    style.mark_later(ax, finished, "Cohort, completed later", "#7A3500")
     ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
     title = ": ".join(filter(None, [result.location, "period and cohort fertility"]))
     return style.finish(ax, f"Year, or year of birth + {_MOTHERS_AGE}", "Births per woman", title, loc="best")
@@ -77,16 +85,16 @@ def plot_rates(result: AgeForecast, ax: Axes | None = None) -> Axes:
 
 
 def cohort_figure(result: AgeForecast) -> Figure:
-    """`plot_cohorts` and `plot_rates` side by side."""
-    figure, (left, right) = style.new_figure(1, 2, (11, 4.4))
-    plot_cohorts(result, left)
-    plot_rates(result, right)
+    """`plot_cohorts` above `plot_rates`."""
+    figure, (top, bottom) = style.new_figure(2, size=_TWO_ROWS)
+    plot_cohorts(result, top)
+    plot_rates(result, bottom)
     return figure
 
 
 def age_figure(result: AgeForecast) -> Figure:
-    """Both plots side by side, as a figure of their own."""
-    figure, (left, right) = style.new_figure(1, 2, (11, 4.4))
-    plot_schedules(result, left)
-    result.plot_mean_age(right)
+    """The schedules above the mean age, as a figure of their own."""
+    figure, (top, bottom) = style.new_figure(2, size=_TWO_ROWS)
+    plot_schedules(result, top)
+    result.plot_mean_age(bottom)
     return figure

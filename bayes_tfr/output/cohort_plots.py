@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_tfr.aliases import Record
 from bayes_tfr.data import check_cohorts
+from bayes_tfr.data.about import about
 from bayes_tfr.data.matching import match_locations
 from bayes_tfr.errors import InputError
 from bayes_tfr.models.requests import METHOD_LABEL
@@ -233,5 +234,5 @@ def _label(forecast: CohortForecast, among: Sequence[CohortForecast]) -> str:
 
 def _title(what: str, forecast: CohortForecast) -> str:
     return f"{what}: " + ", ".join(
-        filter(None, [forecast.location, forecast.model, f"data to {forecast.origin}"])
+        filter(None, [about(forecast.data).name, forecast.model, f"data to {forecast.origin}"])
     )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
+from bayes_tfr.data.text import counted
 from bayes_tfr.evaluation.check import Check
 from bayes_tfr.evaluation.verdict import failed, joined
 from bayes_tfr.inference.cohort_forecast import CohortForecast
@@ -123,6 +124,22 @@ def lead(forecast: Any, observed: pd.Series, future: pd.DataFrame) -> list[str]:
     ]
 
 
+def later(forecast: Forecast, future: pd.DataFrame) -> str:
+    """How the TFRs that were observed after the origin lie in the forecast, if there are any."""
+    seen = forecast.later_tfr
+    if (seen := seen[seen.index.isin(future.index)]).empty:
+        return ""
+    rows = future.loc[seen.index]
+    inside = [
+        int(((rows[low].to_numpy() <= seen) & (seen <= rows[high].to_numpy())).sum())
+        for low, high in (("q10", "q90"), ("q2.5", "q97.5"))
+    ]
+    return (
+        f"The crosses were observed after {forecast.origin}, and the model was not fitted to them. Of "
+        f"{counted(len(seen), 'value')}, the 80% interval held {inside[0]} and the 95% interval {inside[1]}."
+    )
+
+
 def _is_warning(note: str) -> bool:
     return note.startswith("Warning")
 
@@ -183,6 +200,7 @@ def digest(forecasts: Sequence[Forecast], check: Check | None) -> Record:
     history, fan = evenly(observed, _HISTORY_POINTS), evenly(future[LEVELS], _FAN_POINTS)
     if len(history) and len(fan) and history.index[-1] < fan.index[0]:
         fan = pd.concat([pd.DataFrame(history.iloc[-1], history.index[-1:], LEVELS), fan])
+    seen = evenly(first.later_tfr, _FAN_POINTS)
     return {
         "location": first.location,
         "kind": first.kind,
@@ -198,6 +216,7 @@ def digest(forecasts: Sequence[Forecast], check: Check | None) -> Record:
         "width_ratio": ratio,
         "checked": was_checked(check),
         "flags": flags(forecasts, check),
-        "history": {"x": history.index.tolist(), "y": history.round(4).tolist()},
+        "history": {"x": history.index.tolist(), "y": history.round(4).tolist()}
+        | ({"later": [seen.index.tolist(), seen.round(4).tolist()]} if len(seen) else {}),
         "future": {"x": fan.index.tolist()} | {q: np.nan_to_num(fan[q]).round(4).tolist() for q in LEVELS},
     }

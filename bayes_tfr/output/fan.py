@@ -16,6 +16,7 @@ from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
 from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.output import style
+from bayes_tfr.output.context import current
 
 if TYPE_CHECKING:
     from bayes_tfr.inference.period_forecast import PeriodForecast
@@ -154,6 +155,7 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
             ax.plot(table.index, table["q97.5"], linewidth=1, **line)
     if first.baseline is not None:
         _scenario(ax, first)
+    style.mark_later(ax, first.later_tfr)
     limits = ax.get_ylim()  # a stray path does not stretch the axis
     drawn = first.draws.values.reshape(-1, first.draws.sizes["year"])
     for i, path in enumerate(drawn[np.linspace(0, len(drawn) - 1, paths).astype(int)]):
@@ -164,7 +166,10 @@ def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths:
     title = first.provenance.title if one_model or first.members else ""
     is_scenario = any(note.startswith("This is a scenario") for note in first.notes)
     return _finish(
-        ax, limits, first.location, f"{title}, a scenario".removeprefix(", ") if is_scenario else title
+        ax,
+        limits,
+        about(first.data).name,
+        f"{title}, a scenario".removeprefix(", ") if is_scenario else title,
     )
 
 
@@ -195,7 +200,8 @@ def plot_hidden(series: HiddenSeries, ax: Axes | None = None) -> Axes:
     _observed(ax, series.fit.data)
     ax.plot(table.index, table["q50"], color=style.GREEN, linewidth=2, label=name.capitalize())
     _bands(ax, table, "Its", style.GREEN)
-    return _finish(ax, ax.get_ylim(), series.fit.location, f"the moving {name}")
+    style.mark_later(ax, current().later.get(style.TFR_LABEL))
+    return _finish(ax, ax.get_ylim(), about(series.fit.data).name, f"the moving {name}")
 
 
 def fan_figure(forecasts: Sequence[PeriodForecast]) -> Figure:

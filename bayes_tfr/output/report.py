@@ -3,15 +3,18 @@
 import base64
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
+from markupsafe import Markup
 
 from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
+from bayes_tfr.data.places import identify, name_of
+from bayes_tfr.data.text import looks_like_a_path
 from bayes_tfr.draws import Shown
 from bayes_tfr.evaluation.backtest_result import HINDSIGHT, Backtest
 from bayes_tfr.evaluation.check import LEVEL, Check
@@ -20,7 +23,10 @@ from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.output import backtest_plots, report_sections, style, svg
 from bayes_tfr.output import digest as words
+from bayes_tfr.output.context import current
 from bayes_tfr.output.digest import digest
+from bayes_tfr.output.methods import Methods
+from bayes_tfr.summaries import further_quantiles
 from bayes_tfr.version import __version__
 
 __all__ = ["backtest_report", "digest", "location_report", "overview_report"]
@@ -28,6 +34,12 @@ __all__ = ["backtest_report", "digest", "location_report", "overview_report"]
 MOST_FIGURES = 8
 """An overview of more locations than this has only the small charts, which keeps the file small."""
 _MOST_FAILURES = 200
+
+
+@pass_context  # or a template's constants would be settled once, for all runs
+def _named(_: object, value: Any) -> Any:
+    """Every text that a template prints has names for codes. What is already HTML stays as it is."""
+    return current().named(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
 @cache
@@ -38,23 +50,34 @@ def _environment() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=_named,
     )
     environment.filters |= {
         "number": words.number,
         "percent": words.percent,
         "figure": report_sections.figure,
-        "png": lambda content: f"data:image/png;base64,{base64.b64encode(content).decode()}",
+        "png": lambda content: Markup(f"data:image/png;base64,{base64.b64encode(content).decode()}"),
+        "place": lambda location: current().name(location),
         "method": METHOD_LABEL.get,
     }
     return environment
 
 
 def _render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(version=__version__, **values)
+    return (
+        _environment()
+        .get_template(template)
+        .render({"version": __version__, "heading": current().heading, "methods": None} | values)
+    )
 
 
 def _distinct(texts: Iterable[str]) -> list[str]:
     return [text for text in dict.fromkeys(texts) if text]
+
+
+def _without(caption: str, notes: Iterable[str]) -> str:
+    """A caption less the notes on the data, which have a section of their own."""
+    return reduce(lambda text, note: text.replace(f" {note}", ""), notes, caption)
 
 
 def location_report(
@@ -63,6 +86,7 @@ def location_report(
     figure_png: bytes,
     command: str,
     outputs: Sequence[Shown] = (),
+    methods: Methods | None = None,
 ) -> str:
     """The report of one location.
 
@@ -78,6 +102,8 @@ def location_report(
         The command that reproduces the run.
     outputs
         What the steps added.
+    methods
+        The run's methods paragraph.
     """
     first, fit = forecasts[0], forecasts[0].fit
     observed, future = words.outlook(first)
@@ -92,7 +118,10 @@ def location_report(
         "location.html",
         fit=fit,
         forecast=first,
-        location=first.location,
+        location=about(first.data).name,
+        methods=methods,
+        further=further_quantiles(future),
+        later=words.later(first, future),
         measure=words.measure(first),
         unit="Year" if first.kind == "period" else "Cohort",
         lead=words.lead(first, observed, future),
@@ -102,7 +131,7 @@ def location_report(
         cautions=cautions,
         figure=figure_png,
         outputs=[
-            (own, report_sections.highlights(own.highlights))
+            (own, _without(own.caption, about(first.data).notes), report_sections.highlights(own.highlights))
             for own in outputs
             if own.pictures or own.highlights
         ],
@@ -128,6 +157,7 @@ def overview_report(
     command: str,
     figures: Mapping[str, bytes] | None = None,
     regions: Mapping[str, Any] | None = None,
+    methods: Methods | None = None,
 ) -> str:
     """The report of many locations, which flags the doubtful ones.
 
@@ -147,7 +177,7 @@ def overview_report(
     entries.sort(key=lambda entry: not regions or entry["location"] != regions["total"])
     frame = svg.common_frame([(entry["history"], entry["future"]) for entry in entries]) if regions else None
     for i, entry in enumerate(entries):
-        label = f"{entry['measure']}, {entry['location']}"
+        label = f"{entry['measure']}, {current().name(entry['location'])}"
         entry |= {"anchor": f"place-{i}", "chart": svg.fan(entry["history"], entry["future"], label, frame)}
         entry["caution"] = re.sub(r"[\d.,]+", "", entry["flags"].get("Caution", ""))  # to group those alike
         for flag in entry["flags"]:
@@ -156,6 +186,7 @@ def overview_report(
     return _render(
         "overview.html",
         entries=entries,
+        methods=methods,
         lead=_overview_lead(entries),
         regions=regions,
         ranking=_ranking(entries, regions["total"]) if regions else [],
@@ -189,10 +220,8 @@ def _overview_lead(entries: list[Record]) -> list[str]:
     points, medians = ([entry["headline"][key] for entry in led] for key in ("point", "median"))
     when = str(points[0]) if min(points) == max(points) else f"{min(points)} to {max(points)}"
     when = when if led[0]["kind"] == "period" else f"those born in {when}"
-    sentences = [
-        f"For {when}, the central forecasts run from {words.number(medians[0])} ({led[0]['location']}) to "
-        f"{words.number(medians[-1])} ({led[-1]['location']})."
-    ]
+    low, high = (f"{words.number(medians[at])} ({current().name(led[at]['location'])})" for at in (0, -1))
+    sentences = [f"For {when}, the central forecasts run from {low} to {high}."]
     if led[0]["kind"] == "period":
         below = sum(median < words.REPLACEMENT for median in medians)
         sentences.append(f"Below replacement level ({words.REPLACEMENT}): {below:,} of {len(led):,}.")
@@ -225,7 +254,7 @@ def backtest_report(result: Backtest, command: str) -> str:
         "backtest.html",
         result=result,
         hindsight=HINDSIGHT,
-        where=places[0] if len(places) == 1 else f"{len(places):,} locations",
+        where=_backtest_name(places[0], result.source) if len(places) == 1 else f"{len(places):,} locations",
         origins=joined(map(str, origins), 12),
         scored="the total fertility rate"
         if result.kind == "period"
@@ -241,6 +270,11 @@ def backtest_report(result: Backtest, command: str) -> str:
         notes=[],
         command=command,
     )
+
+
+def _backtest_name(location: str, source: str) -> str:
+    """Its scores keep no codes, so one is taken for a country's only if the source is a publisher."""
+    return name_of(location, None if looks_like_a_path(source.rpartition(", to ")[0]) else identify(location))
 
 
 def _backtest_lead(overall: pd.DataFrame, baseline: str) -> list[str]:

@@ -75,7 +75,7 @@ def fan(
     label: str,
     frame: tuple[float, float, float] | None = None,
 ) -> Markup:
-    """A small fan chart. `history` has lists ``x`` and ``y``, and `future` has ``x`` and the quantiles."""
+    """A small fan chart. `history` has lists ``x``, ``y`` and any ``later``; `future` has ``x`` and quantiles."""
     first, last, top = frame or common_frame([(history, future)])
     x, y = _Scale(first, last, 26, 206), _Scale(0, 1.05 * top, 84, 5)
     ahead = np.asarray(future["x"])
@@ -86,6 +86,8 @@ def fan(
         for low, high in (("q2.5", "q97.5"), ("q10", "q90")):
             parts.append(_path("band", x([*ahead, *ahead[::-1]]), [*level[low], *level[high][::-1]]))
         parts.append(_path("median", x(ahead), level["q50"]))
+    if times := history.get("later"):  # a line of no length is a dot, if there is only one
+        parts.append(_path("later", x([times[0][0], *times[0]]), y([times[1][0], *times[1]])))
     return _chart(label, 220, 102, [*_frame(x, y, 4), _clipped(y, parts)])
 
 

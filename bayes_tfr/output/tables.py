@@ -1,6 +1,7 @@
 """Fits and forecasts as the tidy tables of ``--out``."""
 
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -62,6 +63,19 @@ def fit_tables(fits: Sequence[Fit], location: str) -> dict[str, pd.DataFrame]:
         ),
         "priors": labelled(fits[0].priors, location, fits[0].model.name),
     }
+
+
+def observed(forecast: Forecast) -> pd.DataFrame:
+    """The data that a forecast starts from, and any TFRs of later years."""
+    if isinstance(forecast, PeriodForecast):
+        seen, later = forecast.history.to_frame("observed"), forecast.later_tfr
+        if len(later):  # of several estimates in a year, their median
+            seen = pd.concat(
+                [seen, later.groupby(later.index.astype(int)).median().to_frame("observed_later")]
+            )
+        return labelled(seen.rename_axis("year"), forecast.location)
+    seen = cast(CohortForecast, forecast).history.to_series().dropna().to_frame("observed")
+    return labelled(seen, forecast.location)
 
 
 def _past(forecast: PeriodForecast, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
