@@ -54,6 +54,7 @@ class BirthsForecast(Draws):
     mothers: xr.DataArray
     notes: list[str]
     part_of: str | None = None
+    _projection: tuple[Input, Input] = (None, None)
 
     _DIGITS = 0
 
@@ -68,6 +69,10 @@ class BirthsForecast(Draws):
     def sums(self, years: int = 5, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """The births in each whole period of `years`, and from the first year up to each, summed on every path."""
         return sums_over_years(self.draws, years, quantiles)
+
+    def following(self, by_age: AgeForecast) -> "BirthsForecast":
+        """The births that other rates give, in the same projection of women."""
+        return forecast_births(by_age, self._projection[0], assumed_births=self._projection[1])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """A fan chart of the births."""
@@ -204,4 +209,6 @@ def forecast_births(
     if lost := set(each_age(observed)) - set(ages):
         notes.append(f"The women lack {len(lost)} of the rates' outer ages, whose few births are left out.")
     draws, shares = (tfr.draws.copy(data=x.reshape(tfr.draws.shape)) for x in (births, mothers))
-    return BirthsForecast(tfr, draws.rename("births"), history, shares.rename("mothers"), notes)
+    return BirthsForecast(
+        tfr, draws.rename("births"), history, shares.rename("mothers"), notes, None, (people, given)
+    )

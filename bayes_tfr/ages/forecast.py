@@ -75,6 +75,7 @@ class AgeForecast(Draws):
     pattern: str
     negative_share: float
     notes: list[str]
+    _timing: Timing | None = None
 
     _DIGITS = 4
 
@@ -288,7 +289,8 @@ def spread_over_ages(
     )
     name = pattern if isinstance(pattern, str) else pattern.name
     notes = _notes(table, pattern, forecast, pattern_error, negative)
-    return AgeForecast(forecast, draws, table, name, float(negative.mean()), notes)
+    timing = pattern if isinstance(pattern, Timing) else None
+    return AgeForecast(forecast, draws, table, name, float(negative.mean()), notes, timing)
 
 
 def _given(forecast: PeriodForecast) -> tuple[np.ndarray | None, dict[int, np.ndarray]]:

@@ -30,7 +30,9 @@ def _cells(table: pd.DataFrame) -> pd.DataFrame:
             "cell",
             ignore_index=False,
         )
-    names = table["variant"].map(lambda label: next((own for own in VARIANTS if _HEADERS[own](label)), None))
+    labels = sorted(table["variant"].unique(), key=len)  # so that 'low' is meant, and not 'very low'
+    meant = {next((label for label in labels if _HEADERS[own](label)), None): own for own in VARIANTS}
+    names = table["variant"].map(meant)
     if others := list(table["variant"][names.isna()].unique()):
         warn(f"Left out of {table.attrs['source']}, as neither low, main nor high: {listing(others)}.")
     return table.assign(name=names, cell=table["tfr"]).dropna(subset="name")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_tfr.aliases import Input, Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.data.ages import split_groups
 from bayes_tfr.draws import Probability, as_result, as_rows, check_event, inside
@@ -21,6 +22,8 @@ from bayes_tfr.summaries import QUANTILES, summary_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from bayes_tfr.assumptions.variants import VariantSet
 
 
 class PeriodForecast(Forecast):
@@ -125,6 +128,17 @@ class PeriodForecast(Forecast):
         table = summary_table(means.rename(year="first"), quantiles)
         table.insert(0, "last", table.index.get_level_values("first") + (length - 1) * step)
         return table
+
+    def variants(self, variants: Setting = True, official: Input = None) -> "VariantSet":
+        """Low, main and high variants, with their probabilities. The arguments are those of `steps.Variants`.
+
+        After the steps ``Ages`` and ``Births``, each variant has its own.
+        """
+        from bayes_tfr.steps.variants import Variants
+
+        self._one_location("A set of variants")
+        others = {name: output for name, output in self.outputs.items() if name != "variants"}
+        return replace(self, outputs=others).then(Variants(variants, official)).outputs["variants"]
 
     def annual(self) -> Self:
         """A forecast in five-year steps, year by year. Each path keeps its five-year means.

@@ -42,8 +42,10 @@ def _under_header(
         body = {
             number: row
             for number, row in enumerate(rows[above + 1 :], above + 2)
-            if row != header and (sum(map(bool, row)) > 1 or any(map(parse_time, row)))  # else a footnote
+            if row != header and any(row) and not row[0].startswith("#")
         }
+        while body and not any(map(parse_number, last := body[max(body)])) and not any(map(parse_time, last)):
+            del body[max(body)]  # a footnote
         width = max(at for at, cell in enumerate(header) if cell) + 1
         if long := [number for number, row in body.items() if any(map(parse_number, row[width:]))]:
             raise DataError(

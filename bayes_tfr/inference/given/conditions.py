@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -32,7 +32,7 @@ class Condition:
     """One year's TFR: a number, or a belief that becomes its distribution. `location` is "" if there is only one.
 
     With `since`, it is the average from that year on. The `measure` may also be ``"mean_age"``, or ``"cohort"``,
-    the completed fertility of those born in `year`.
+    the completed fertility of those born in `year`. Messages call it by its `label`, if it has one.
     """
 
     location: str
@@ -40,6 +40,7 @@ class Condition:
     value: float | Between | Prior
     since: int | None = None
     measure: str = "tfr"
+    label: str = field(default="", compare=False, repr=False)
 
     def __str__(self) -> str:
         if isinstance(value := self.value, Between):
@@ -67,7 +68,7 @@ class Condition:
     @property
     def flag(self) -> str:
         """As on the command line."""
-        return f"{_FLAGS[self.measure]} {replace(self, measure='tfr')}"
+        return self.label or f"{_FLAGS[self.measure]} {replace(self, measure='tfr')}"
 
     @property
     def is_point(self) -> bool:

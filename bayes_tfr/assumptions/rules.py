@@ -1,0 +1,152 @@
+"""How a variant is stated, and the path of the TFR that each statement gives."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from bayes_tfr.aliases import Setting
+from bayes_tfr.data.limits import HIGHEST_TFR
+from bayes_tfr.data.text import one_line, shown
+from bayes_tfr.draws import as_rows
+from bayes_tfr.errors import InputError
+from bayes_tfr.inference.period_forecast import PeriodForecast
+
+OFFICIAL = "official "
+"""Begins the names of an office's own variants."""
+_USAGE = (
+    "Write low=20% for a point of the paths' running averages, or low=1.25@2035 for a target and its year."
+)
+_NUMBER = r"(\d+(?:[.,]\d*)?|[.,]\d+)"
+_STIFFNESS = 10.0 ** np.arange(6, -6.1, -0.5)
+_REACH, _MISFIT = 3.0, 1.0
+"""In a quantile's Monte Carlo errors: how far its neighbours steady it, and how far a variant may then miss it."""
+
+
+def running(paths: np.ndarray) -> np.ndarray:
+    """The average from the first year up to each, along the last axis."""
+    return paths.cumsum(axis=-1) / np.arange(1, paths.shape[-1] + 1)
+
+
+def _smoothest(averages: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The smoothest path whose running averages lie within their `errors` of these.
+
+    Its bends are measured against the root of the horizon, on which a random walk's variants are straight.
+    """
+    count = len(averages)
+    roots, identity = np.sqrt(np.arange(1, count + 1)), np.eye(count)
+    slopes = np.diff(identity, axis=0) / np.diff(roots)[:, None]
+    bends = np.diff(slopes, axis=0) / np.sqrt(np.diff(roots)[1:, None]) / errors.mean()
+    design, wanted = running(identity).T / errors[:, None], averages / errors
+    fit, penalty = design.T @ design, bends.T @ bends
+    for stiffness in _STIFFNESS:
+        path = np.linalg.solve(fit + stiffness * penalty, design.T @ wanted)
+        if np.abs(design @ path - wanted).max() <= _MISFIT:
+            break
+    return path
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """The path whose running averages have this `share` of the paths' below them (Lee 1993, sections 10 and 11).
+
+    With A[t] that quantile of the average over the first t years, it is t A[t] - (t - 1) A[t - 1], less the noise.
+    """
+
+    share: float
+
+    def __str__(self) -> str:
+        return f"follows the {100 * self.share:g}% point of the paths' running averages"
+
+    def path(self, forecast: PeriodForecast) -> np.ndarray:
+        paths = as_rows(forecast.draws)
+        error = np.sqrt(self.share * (1 - self.share) / len(paths))
+        reach = min(_REACH * error, self.share / 2, (1 - self.share) / 2)
+        near = np.quantile(running(paths), self.share + np.linspace(-reach, reach, 21), axis=0)
+        path = _smoothest(near.mean(axis=0), np.maximum((near[-1] - near[0]) * error / (2 * reach), 1e-4))
+        return np.clip(path, paths.min(axis=0), paths.max(axis=0))  # so it keeps bounds and given values
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The path that leaves the TFR at the origin, reaches this `tfr` in this `year` without a kink, and stays."""
+
+    tfr: float
+    year: int
+
+    def __str__(self) -> str:
+        return f"moves to {self.tfr:g} by {self.year}"
+
+    def path(self, forecast: PeriodForecast) -> np.ndarray:
+        start = float(forecast.start.median())
+        gone = np.minimum(
+            (forecast.draws["year"].values - forecast.origin) / (self.year - forecast.origin), 1
+        )
+        return start + (self.tfr - start) * gone**2 * (3 - 2 * gone)
+
+
+@dataclass(frozen=True, eq=False)
+class Published:
+    """An office's `values` by year, joined by straight lines. The path is NaN after the last of them."""
+
+    values: pd.Series
+
+    def __str__(self) -> str:
+        return "is as published"
+
+    def path(self, forecast: PeriodForecast) -> np.ndarray:
+        known = self.values
+        if known.index[0] > forecast.origin:
+            known = pd.concat([pd.Series({forecast.origin: float(forecast.start.median())}), known])
+        return np.interp(forecast.draws["year"].values, known.index, known, right=np.nan)
+
+
+type Rule = Quantile | Goal | Published
+USUAL: dict[str, Rule] = {"low": Quantile(0.1), "main": Quantile(0.5), "high": Quantile(0.9)}
+
+
+def _rule(name: str, value: Setting) -> Rule:
+    if isinstance(value, tuple):
+        value = "@".join(map(str, value))
+    elif isinstance(value, Real) and 0 < float(value) < 1:
+        value = f"{100 * float(value):.10f}%"
+    text = str(value).strip()
+    stated = f"The variant {shown(f'{name}={text}')}"
+    if found := re.fullmatch(rf"{_NUMBER} ?%", text):
+        if not 0 < (percent := float(found[1].replace(",", "."))) < 100:
+            raise InputError(f"{stated} is no point of the paths. Give one above 0% and below 100%.")
+        return Quantile(percent / 100)
+    if found := re.fullmatch(rf"{_NUMBER} ?@ ?(\d{{4}})", text):
+        if not 0 < (tfr := float(found[1].replace(",", "."))) <= HIGHEST_TFR:
+            raise InputError(f"{stated} has an impossible TFR. Give births per woman, such as 1.25.")
+        return Goal(tfr, int(found[2]))
+    raise InputError(f"{stated} cannot be used. {_USAGE}")
+
+
+def parse_variants(variants: Setting) -> dict[str, Rule]:
+    """From True; a mapping of names; or texts such as ``low=20%``, among which ``default`` stands for `USUAL`."""
+    if variants is None or isinstance(variants, bool):
+        return dict(USUAL) if variants else {}
+    if not isinstance(variants, Iterable):
+        raise InputError(f"variants takes True, or texts such as 'low=20%', and not {variants!r}.")
+    rules, stated = dict[str, Rule](), dict[str, Rule]()
+    if isinstance(variants, Mapping):
+        pairs = list(variants.items())
+    else:
+        texts = [variants] if isinstance(variants, str) else list(variants)
+        rules = dict(USUAL) if "default" in texts else {}
+        pairs = [str(text).rpartition("=")[::2] for text in texts if text != "default"]
+    for label, value in pairs:
+        if not (name := one_line(str(label))):
+            raise InputError(f"The variant {shown(value)} needs a name. {_USAGE}")
+        if name.casefold().startswith(OFFICIAL):
+            raise InputError(
+                f"The name {shown(name)} is kept for the variants of --official. Choose another."
+            )
+        name, rule = name.casefold() if name.casefold() in USUAL else name, _rule(name, value)
+        if stated.setdefault(name, rule) != rule:
+            raise InputError(f"The variant {shown(name)} is stated twice. Keep one, or give them two names.")
+    return rules | stated

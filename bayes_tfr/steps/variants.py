@@ -1,0 +1,85 @@
+"""The step that adds low, main and high variants, and assesses an office's own."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bayes_tfr.aliases import Input, Setting
+from bayes_tfr.assumptions.rules import OFFICIAL, Goal, Published, parse_variants
+from bayes_tfr.assumptions.variants import VariantSet
+from bayes_tfr.data.official import VARIANTS, read_official
+from bayes_tfr.data.text import listing, shown
+from bayes_tfr.errors import InputError, warn
+from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.steps.base import Outline, Step
+from bayes_tfr.steps.placing import rows_by_place
+
+
+@dataclass
+class Variants(Step):
+    """Add variants, with their probabilities. After `Ages` and `Births`, each variant gets those too.
+
+    Parameters
+    ----------
+    variants
+        True for low, main and high. Or texts such as ``"low=20%"`` and ``"low=1.25@2035"``, among which ``"default"``
+        stands for those three. Or a mapping, such as ``{"low": 0.2, "target": (1.25, 2035)}``.
+    official
+        An office's published variants, as a file or a table: ``year, main``, and any ``low, high, location``.
+    """
+
+    variants: Setting = True
+    official: Input = None
+
+    changes_paths = False
+
+    def check(self, outline: Outline) -> None:
+        rules, places = parse_variants(self.variants), outline.shown
+        if not rules and self.official is None:
+            raise InputError("No variant was asked for. Give True for low, main and high, or official=.")
+        if not outline.takes_conditions:
+            raise InputError(
+                f"The model '{outline.model}' has no whole paths of the TFR, whose averages variants are judged by. "
+                "Choose another model."
+            )
+        origin = max(place.origin for place in places.values())
+        for name, rule in rules.items():
+            if isinstance(rule, Goal) and rule.year <= origin:
+                raise InputError(
+                    f"The variant {shown(name)} {rule}, which is not after the origin, {origin}. Give a later year."
+                )
+        self._rules, self._several = {name: dict(rules) for name in places}, len(places) > 1
+        if self.official is not None:
+            self._add_official(outline)
+
+    def _add_official(self, outline: Outline) -> None:
+        table = read_official(self.official)
+        source, found = table.attrs["source"], rows_by_place(table, outline)
+        if lacking := [
+            name for name, place in outline.shown.items() if name not in found and not place.total
+        ]:
+            warn(f"{source} has no variants for {listing(lacking)}.")
+        for name, rows in found.items():
+            first = outline.places[name].years[0]
+            for variant, values in rows.set_index("year")[list(VARIANTS)].dropna(axis=1, how="all").items():
+                if (last := values.dropna().index[-1]) < first:
+                    raise InputError(
+                        f"The {variant} variant of {source} ends in {last}, and the forecast begins in {first}. "
+                        "Give later years, or an earlier --origin."
+                    )
+                self._rules[name][f"{OFFICIAL}{variant}"] = Published(values.dropna())
+
+    def only(self, locations: Collection[str]) -> Self:
+        step = replace(self, variants=None, official=None)
+        step._rules, step._several = {name: self._rules[name] for name in locations}, self._several
+        return step
+
+    def __call__(self, forecast: PeriodForecast, rng: np.random.Generator) -> PeriodForecast:
+        if not (rules := self._rules[forecast.location]):
+            return forecast
+        variants = VariantSet(forecast, rules, self._several)
+        for crossing in variants.crossings:
+            warn(crossing)
+        return forecast.with_output(self.name, variants)
