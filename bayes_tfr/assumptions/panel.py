@@ -101,7 +101,7 @@ class Hearing(Output):
         return {"expert_ranges": self.ranges, "expert_forecasts": views}
 
     def highlights(self) -> dict[str, pd.DataFrame]:
-        return {"The TFR with the panel": self.mixed, "The TFR without the panel": self.alone}
+        return {"The TFR without the panel": self.alone}
 
     def plot(self) -> "Figure":
         """A chart for each expert beside the model alone, and one for the mixture."""

@@ -22,6 +22,7 @@ _USAGE = (
 )
 _NUMBER = r"(\d+(?:[.,]\d*)?|[.,]\d+)"
 _STIFFNESS = 10.0 ** np.arange(6, -6.1, -0.5)
+_EXACT = 1e-4
 _REACH, _MISFIT = 3.0, 1.0
 """In a quantile's Monte Carlo errors: how far its neighbours steady it, and how far a variant may then miss it."""
 
@@ -31,16 +32,20 @@ def running(paths: np.ndarray) -> np.ndarray:
     return paths.cumsum(axis=-1) / np.arange(1, paths.shape[-1] + 1)
 
 
-def _smoothest(averages: np.ndarray, errors: np.ndarray) -> np.ndarray:
+def _smoothest(averages: np.ndarray, errors: np.ndarray, given: np.ndarray) -> np.ndarray:
     """The smoothest path whose running averages lie within their `errors` of these.
 
-    Its bends are measured against the root of the horizon, on which a random walk's variants are straight.
+    Its bends are measured against the root of the horizon, on which a random walk's variants are straight. It passes
+    through the values that are `given`, and may turn there. The other years are NaN.
     """
     count = len(averages)
     roots, identity = np.sqrt(np.arange(1, count + 1)), np.eye(count)
     slopes = np.diff(identity, axis=0) / np.diff(roots)[:, None]
     bends = np.diff(slopes, axis=0) / np.sqrt(np.diff(roots)[1:, None]) / errors.mean()
-    design, wanted = running(identity).T / errors[:, None], averages / errors
+    free = np.isnan(given)
+    bends = bends[free[1:-1]]
+    design = np.r_[running(identity).T / errors[:, None], identity[~free] / _EXACT]
+    wanted = np.r_[averages / errors, given[~free] / _EXACT]
     fit, penalty = design.T @ design, bends.T @ bends
     for stiffness in _STIFFNESS:
         path = np.linalg.solve(fit + stiffness * penalty, design.T @ wanted)
@@ -66,8 +71,10 @@ class Quantile:
         error = np.sqrt(self.share * (1 - self.share) / len(paths))
         reach = min(_REACH * error, self.share / 2, (1 - self.share) / 2)
         near = np.quantile(running(paths), self.share + np.linspace(-reach, reach, 21), axis=0)
-        path = _smoothest(near.mean(axis=0), np.maximum((near[-1] - near[0]) * error / (2 * reach), 1e-4))
-        return np.clip(path, paths.min(axis=0), paths.max(axis=0))  # so it keeps bounds and given values
+        errors = np.maximum((near[-1] - near[0]) * error / (2 * reach), _EXACT)
+        lowest, highest = paths.min(axis=0), paths.max(axis=0)
+        path = _smoothest(near.mean(axis=0), errors, np.where(highest - lowest < _EXACT, lowest, np.nan))
+        return np.clip(path, lowest, highest)  # so it keeps the model's bounds
 
 
 @dataclass(frozen=True)

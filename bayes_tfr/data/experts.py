@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from bayes_tfr.aliases import Input
-from bayes_tfr.data.files.cells import parse_time, tidy
+from bayes_tfr.data.files.cells import parse_number, parse_time, tidy
 from bayes_tfr.data.files.named_columns import USUAL, Headers, number_in, read_columns
 from bayes_tfr.data.files.vocabulary import plain, says
 from bayes_tfr.data.limits import HIGHEST_TFR
@@ -76,6 +76,8 @@ def _read(source: Input, hide_names: bool) -> pd.DataFrame:
         table[key] = table[key].mask(table[key] == "").ffill().fillna("")
     for row, own in table.iterrows():
         if not own["expert"]:
+            if not any(map(parse_number, own)):  # a row of units
+                continue
             raise DataError(f"Row {row} of {name} names no expert. Add a name or a number.")
         expert = labels.setdefault(
             own["expert"].casefold(), f"Expert {len(labels) + 1}" if hide_names else own["expert"]

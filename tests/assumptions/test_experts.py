@@ -26,6 +26,7 @@ def inside(values, low, high):
     return np.mean((values > low) & (values < high))
 
 
+@pytest.mark.filterwarnings("ignore:.*Aslaug")
 @pytest.mark.parametrize("has_fit", [True, False])
 def test_two_experts_far_apart_give_two_modes_by_their_weights(norway, walk, has_fit):
     free = norway if has_fit else walk(4000)
@@ -36,6 +37,7 @@ def test_two_experts_far_apart_give_two_modes_by_their_weights(norway, walk, has
     assert inside(tfr, 1.9, 2.0) == pytest.approx(0.9 * 0.25, abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*Aslaug")
 def test_paths_are_whole_and_bridge_to_their_expert(walk):
     mixed = walk(8000).then(Experts(panel(*APART)))
     is_low, midway = at(mixed, 2050) < 1.6, at(mixed, 2035)
@@ -148,6 +150,13 @@ def test_names_may_be_headings_or_merged_cells(tmp_path):
         ["Aslaug", 2050, 1.2, 1.6],
         ["Brynjar", 2050, 1.5, 1.9],
     ]
+
+
+def test_units_and_comments_are_no_experts(tmp_path):
+    (path := tmp_path / "panel.csv").write_text(
+        "expert,year,low,high\n,,births,births\n# first round\n#1,2050,1.3,1.6\n"
+    )
+    assert read_experts(path)[["expert", "low"]].values.tolist() == [["#1", 1.3]]
 
 
 def test_hidden_names_change_no_number(norway):

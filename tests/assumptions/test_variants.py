@@ -62,6 +62,7 @@ def test_official_years_are_joined_and_not_extended(walk):
     assert low.index[-1] == 2050
 
 
+@pytest.mark.filterwarnings("error:The variants cross")
 def test_variants_pass_through_a_given_value(norway):
     found = norway.then(steps.Given({2030: 1.3})).variants()
     np.testing.assert_allclose(found.summary().loc[2030], 1.3)

@@ -42,7 +42,7 @@ def _under_header(
         body = {
             number: row
             for number, row in enumerate(rows[above + 1 :], above + 2)
-            if row != header and any(row) and not row[0].startswith("#")
+            if row != header and any(row) and (not row[0].startswith("#") or any(map(parse_time, row)))
         }
         while body and not any(map(parse_number, last := body[max(body)])) and not any(map(parse_time, last)):
             del body[max(body)]  # a footnote
