@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from bayes_tfr.data.about import about
 from bayes_tfr.draws import Output, Shown
 from bayes_tfr.evaluation.check import Check
 from bayes_tfr.evaluation.verdict import of_checks
+from bayes_tfr.inference.cohort_forecast import CohortForecast
 from bayes_tfr.inference.fit import SAMPLED_BY, Fit
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.inference.saving import to_bytes
@@ -221,6 +222,12 @@ class _Work:
         self.record["methods"]["places"].append(methods.of_place(forecasts, told))
         if self.job.plan.xlsx:
             self.add_sheet(location, "observed", tables.observed(first))
+            if isinstance(first, CohortForecast):
+                parts = [
+                    tables.labelled(cast(CohortForecast, own).completed(), location, own.model, own.method)
+                    for own in forecasts
+                ]
+                self.add_sheet(location, "completed", pd.concat(parts))
 
     def add_output(self, location: str, output: Output) -> Shown:
         """Its files and figures, and what the report shows of it."""

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
 from bayes_tfr.data.text import counted
@@ -15,6 +17,7 @@ from bayes_tfr.inference.fit import Fit
 from bayes_tfr.inference.forecast import Forecast
 from bayes_tfr.models import is_ours
 from bayes_tfr.output.context import current
+from bayes_tfr.output.digest import cautions
 from bayes_tfr.output.literature import MODELS, REFERENCES
 from bayes_tfr.version import __version__
 
@@ -22,8 +25,10 @@ _SENTENCE_END = re.compile(r"(?<=[^A-Z\s][.!?])\s+(?=[A-Z0-9])|(?<=[A-Z]{2}\.)\s
 # Advice on flags, files and functions, and how a file was read.
 _FOR_USERS = re.compile(
     r"(?<!\w)--\w|`|\w\(\)|\w=[ .]|bayes-tfr |\b(in|use|see) \w+\.(csv|png|txt|nc)\b|^(Sheet|Values|File)\b|is read as"
+    r"|^(Prefer|Give|Use|Try|Raise|Lower|Check|Read|Add|Leave|Ask|The model '[\w-]+') "
 )
-_MOST_PRIORS = 14
+_WITH_THE = re.compile(r"^(United|Republic of) |^(Netherlands|Philippines)$| (Islands|Republic|Federation)$")
+_MOST_PRIORS, _MOST_EXAMPLES = 14, 3
 _HOW = {
     "bayes": "The parameters were drawn from their Bayesian posterior, so the intervals include their uncertainty.",
     "plugin": "The parameters were estimated and then treated as known, so the intervals leave out their uncertainty.",
@@ -76,9 +81,7 @@ def _priors(fits: Iterable[Fit]) -> dict[str, str]:
         for name, prior in fit.priors["prior"].items():
             meaning = getattr(fit.space.parameters.get(str(name)), "meaning", "")
             if not prior.startswith("no prior"):
-                found[f"{fit.model.name} {name}" if number else meaning or f"the parameter {name}"] = (
-                    _rounded(prior)
-                )
+                found[f"{fit.model.name} {name}" if number else meaning or str(name)] = _rounded(prior)
     return found
 
 
@@ -103,15 +106,18 @@ def of_place(forecasts: Sequence[Forecast], told: Iterable[str]) -> Record:
     facts = about(first.data)
     if first.kind == "period":
         what, since = "the total fertility rate (TFR)", int(first.history.index[0])
+        if (np.diff(first.history.index) >= 5).all():
+            what += " of five-year periods, dated by their middle years,"
         times = first.draws["year"].values
     else:
         measure = {"fertility": "fertility", "proportion": "proportion"}.get(facts.quantity, "value")
         what = f"the cumulative {measure} of birth cohorts through age {int(first.draws['age'][-1])}"
         since, times = None, first.draws["cohort"].values
+    name = facts.name if facts.named else ""
     of_reading = set(_sentences(facts.notes))
-    said = _sentences([*first.notes, *told])
+    said = _sentences([*cautions(forecasts), *first.notes, *told])
     return {
-        "name": facts.name if facts.named else "",
+        "name": f"the {name}" if _WITH_THE.search(name) else name,
         "kind": first.kind,
         "what": what,
         "source": re.sub(r", to \d{4}(?=$|[,;])", "", facts.source),
@@ -173,9 +179,7 @@ def _assumptions(jobs: Sequence[Record], method: str) -> list[str]:
             f"and {len(listed) - _MOST_PRIORS + 2} more in the table of priors",
         ]
     lead = (
-        "The priors and fixed values were"
-        if method == "bayes"
-        else "These were held, any prior at its median"
+        "The priors and fixed values were" if method == "bayes" else "The assumptions on the parameters were"
     )
     return [f"{lead}: {'; '.join(listed)}."] if listed else []
 
@@ -195,35 +199,37 @@ def _checks(jobs: Sequence[Record]) -> list[str]:
         )
     misses = [job for job in checked if job["failed"]]
     if not checked:
-        return [*sentences, "The forecast was not checked against each location's own data."]
+        return [*sentences, "No predictive checks were made against a location's own data."]
+    model = "the total's model" if len(checked[0]["models"]) > 1 else "the model"
     if len(jobs) > 1:
         outcome = f"{len(checked) - len(misses)} of {len(checked)} locations passed all predictive checks"
     elif misses:
         names = misses[0]["failed"]
         outcome = (
-            f"the model failed {len(names)} of {checked[0]['checks']} predictive checks ({joined(names, 7)})"
+            f"{model} failed {len(names)} of {checked[0]['checks']} predictive checks ({joined(names, 7)})"
         )
     else:
-        outcome = f"the model passed all {checked[0]['checks']} predictive checks"
+        outcome = f"{model} passed all {checked[0]['checks']} predictive checks"
     caution = " Where a check failed, the intervals may be too narrow or too wide." if misses else ""
     return [*sentences, f"Against the data, {outcome}.{caution}"]
 
 
+def _form(sentence: str, place: Record) -> str:
+    return re.sub(r"[\d.,%-]+", "", sentence.replace(place["name"].removeprefix("the "), ""))
+
+
 def _steps(places: list[Record]) -> list[str]:
-    """What holds for all locations; and of what differs only in names and numbers, one location's as an example."""
+    """What holds for all locations, and then for some. Of many that differ only in names and numbers, an example."""
     counts = Counter(sentence for place in places for sentence in place["steps"])
+    alike = Counter(form for place in places for form in {_form(own, place) for own in place["steps"]})
     sentences, seen = [sentence for sentence, count in counts.items() if count == len(places)], set[str]()
     for place in places:
-        forms = {
-            re.sub(r"[\d.,%-]+", "", own.replace(place["name"], "")): own
-            for own in place["steps"]
-            if counts[own] < len(places)
-        }
-        if new := [sentence for form, sentence in forms.items() if form not in seen]:
-            sentences.append(
-                f"For {place['name']}{', for example' if len(places) > 2 else ''}: {' '.join(new)}"
-            )
-        seen |= set(forms)
+        forms = {own: _form(own, place) for own in place["steps"] if counts[own] < len(places)}
+        common = {form for form in forms.values() if alike[form] > _MOST_EXAMPLES}
+        if new := [sentence for sentence, form in forms.items() if form not in seen]:
+            example = ", for example" if common - seen else ""
+            sentences.append(f"For {place['name']}{example}: {' '.join(new)}")
+        seen |= common
     return sentences
 
 

@@ -190,7 +190,7 @@ def overview_report(
         lead=_overview_lead(entries),
         regions=regions,
         ranking=_ranking(entries, regions["total"]) if regions else [],
-        scenarios=_distinct(note for entry in entries for note in entry.get("scenario", ())),
+        scenarios=_scenarios(entries),
         doubtful=sum(bool(entry["flags"]) for entry in entries),
         unchecked=sum(not entry["checked"] for entry in entries),
         doubts={flag: found for flag, found in doubts.items() if found},
@@ -201,6 +201,18 @@ def overview_report(
         notes=_distinct(note for entry in entries for note in entry["notes"]),
         command=command,
     )
+
+
+def _scenarios(entries: list[Record]) -> list[str]:
+    """The notes on what was given. One that is a single location's says whose it is."""
+    having: dict[str, list[str]] = {}
+    for entry in entries:
+        for note in entry.get("scenario", ()):
+            having.setdefault(note, []).append(entry["location"])
+    return [
+        f"{current().name(names[0])}: {note}" if len(names) == 1 and names[0] not in note else note
+        for note, names in having.items()
+    ]
 
 
 def _ranking(entries: list[Record], total: str) -> list[Record]:

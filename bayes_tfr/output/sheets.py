@@ -20,7 +20,8 @@ _MADE_BY = ("location", "model", "method", "variant")
 _TIMES = {"year": "Years", "cohort": "Years of birth", "last": "Each period's last year"}
 _STATISTICS = {"q50": "Median", "sd": "Standard deviation", "tfr": "TFR", "rate": "Rate by age"}
 _KNOWN = {
-    "forecast": ("Forecast", ""),
+    "completed": ("Completed", ""),
+    "forecast": ("Forecast", "Values cumulated through each age"),
     "observed": ("Observed", "The data as they were reported"),
     "history": ("Estimated past", "The true past TFR, allowing for errors in the data"),
     "baseline": ("Without conditions", "The TFR, without what was given"),
@@ -35,8 +36,16 @@ _KNOWN = {
     "births": ("Births", "Births in each year"),
     "births_sums": ("Births summed", "Births, summed along whole paths"),
     "parity": ("Parity", "Shares of women by their number of children"),
-    "variants": ("Variants", "The TFR of each variant"),
     "rates": ("Rates", "What each age adds to the cumulative value"),
+    "variants": ("Variants", "The TFR of each variant"),
+    "variants_probabilities": (
+        "Variants' probabilities",
+        "The chance that the average TFR up to a year, or that year's TFR, is below the variant's",
+    ),
+    "variants_ranges": (
+        "Variants' ranges",
+        "The chance that the average TFR up to a year, that year's, or every year's so far is inside the range",
+    ),
 }
 _LAST = ("scenario_parameters", "parameters", "priors", "failures")
 
@@ -68,7 +77,7 @@ class Sheet:
     time: str | None = None
     times: list[int] = field(default_factory=list)
     texts: dict[str, set[str]] = field(default_factory=dict)
-    """What each column of labels holds."""
+    """What each column of text holds."""
 
     def rows(self) -> Iterator[pd.DataFrame]:
         """Each piece, under its `labels` and then its `times` or `values`."""
@@ -119,7 +128,7 @@ def lay_out(title: str, subtitle: str, pieces: Pieces) -> Sheet:
         labels |= dict.fromkeys(own_labels)
         values |= dict.fromkeys(own_values)
         kinds.add(time)
-        for name in own_labels:
+        for name in (name for name in own_labels if piece[name].dtype.kind not in "iuf"):
             texts.setdefault(name, set()).update(map(str, piece[name].dropna().unique()))
         if time is not None:
             fits &= not piece[time].hasnans and not piece.duplicated([*own_labels, time]).any()
@@ -146,13 +155,13 @@ def _of_variant(variant: str, tables: Iterable[Pieces]) -> Iterator[pd.DataFrame
 
 
 def sheets_of(tables: Mapping[str, Pieces], measure: str) -> list[Sheet]:
-    """A sheet for each table, and one for each variant with all that it has by year. `measure` is the forecast's."""
+    """A sheet for each table, and one for each variant with all that it has by year. `measure` is the first one's."""
     order = [name for name in _KNOWN if name in tables]
     order += [name for name in tables if name not in (*_KNOWN, *_LAST)]
     sheets = {}
     for name in [*order, *(name for name in _LAST if name in tables)]:
         title, subtitle = _KNOWN.get(name, (heading(name), ""))
-        sheets[name] = lay_out(title, measure if name == "forecast" else subtitle, tables[name])
+        sheets[name] = lay_out(title, measure if name == order[0] else subtitle, tables[name])
     sheets = {name: sheet for name, sheet in sheets.items() if sheet.labels}
     varied = [sheet for sheet in sheets.values() if sheet.time == "year" and "variant" in sheet.labels]
     variants = dict.fromkeys(
@@ -162,8 +171,5 @@ def sheets_of(tables: Mapping[str, Pieces], measure: str) -> list[Sheet]:
         lay_out(f"Variant {name}", "", partial(_of_variant, name, [sheet.pieces for sheet in varied]))
         for name in variants
     ]
-    return [
-        *(sheet for name, sheet in sheets.items() if name not in _LAST),
-        *own,
-        *(sheet for name, sheet in sheets.items() if name in _LAST),
-    ]
+    known = sum(name in _KNOWN for name in sheets)
+    return [*list(sheets.values())[:known], *own, *list(sheets.values())[known:]]

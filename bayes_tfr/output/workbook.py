@@ -4,6 +4,7 @@ import datetime
 import io
 import math
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -20,7 +21,7 @@ MOST_ROWS = 1_048_576
 """Excel's limit. A longer table continues on another sheet."""
 
 _ABOUT = "Method and sources"
-_HEADER_ROW, _LONGEST_NAME, _WIDEST, _TEXT_WIDTH = 3, 31, 60, 75
+_HEADER_ROW, _LONGEST_NAME, _WIDEST, _TEXT_WIDTH = 3, 31, 100, 75
 _ROW_LETTERS = 1500  # a row is at most 409 points high
 
 
@@ -61,9 +62,7 @@ class _Book:
         elif isinstance(value, Real) and math.isinf(value):
             page.write_string(row, column, "∞" if float(value) > 0 else "−∞", self.infinite)
         elif not pd.api.types.is_scalar(value) or not pd.isna(value):
-            self._text(
-                page, row, column, str(value), self.wrapped if len(str(value)) > _WIDEST else self.text
-            )
+            self._text(page, row, column, str(value), self.text)
 
     def _text(self, page: Any, row: int, column: int, text: str, style: Any) -> None:
         # XlsxWriter would take <r>...</r> for its own markup.
@@ -163,6 +162,7 @@ class _Book:
                 page.write_string(row + 1, 0, title, self.bold)
                 row += 2
             for line in lines:
+                page.set_row(row, 15 * len(textwrap.wrap(line, _TEXT_WIDTH + 5)) + 2)
                 self._text(page, row, 0, line, self.wrapped)
                 row += 1
 
