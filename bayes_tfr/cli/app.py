@@ -9,9 +9,12 @@ from typer.core import TyperCommand
 from bayes_tfr.aliases import Setting
 from bayes_tfr.cli.backtest import backtest
 from bayes_tfr.cli.cohort import cohort
+from bayes_tfr.cli.compare import compare
 from bayes_tfr.cli.forecast import forecast
 from bayes_tfr.cli.priors import priors
 from bayes_tfr.cli.read import read
+from bayes_tfr.cli.recording import recorded
+from bayes_tfr.cli.run import run
 from bayes_tfr.cli.threshold import threshold
 from bayes_tfr.errors import warn
 from bayes_tfr.version import __version__
@@ -48,6 +51,10 @@ class _Command(TyperCommand):
                 warn(f"{flag.opts[0]} is given {count} times, and takes one value. Only the last is used.")
         return super().parse_args(ctx, args)
 
+    def invoke(self, ctx: Setting) -> Setting:
+        with recorded(ctx):
+            return super().invoke(ctx)
 
-for command in (forecast, cohort, backtest, read, threshold, priors):
+
+for command in (forecast, cohort, backtest, run, compare, read, threshold, priors):
     app.command(cls=_Command)(command)

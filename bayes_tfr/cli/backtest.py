@@ -10,6 +10,7 @@ from typer import Exit, Option
 from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import progress_bar, say
 from bayes_tfr.cli.models import build_models, combined, split_parts
+from bayes_tfr.cli.recording import note_data, run_files, typed_command
 from bayes_tfr.errors import BayesTFRWarning, InputError
 from bayes_tfr.models import model_names
 
@@ -58,13 +59,13 @@ def _write(result: "Backtest", out: Path) -> None:
         "scores.csv": csv_text(result.scores),
         "failures.csv": csv_text(result.failures),
         "backtest.png": to_png(backtest_figure(result)),
-        "report.html": backtest_report(result, o.command_line()),
+        "report.html": backtest_report(result, typed_command()),
     }
     with Folder(out) as folder:
         for name, content in contents.items():
             folder.write(name, [content.encode() if isinstance(content, str) else content])
-        say(f"Wrote to {out}: {', '.join(contents)}")
         folder.left_over(contents)
+    say(f"Wrote to {out}: {', '.join([*contents, *run_files()])}")
 
 
 def _show(result: "Backtest") -> None:
@@ -162,6 +163,7 @@ def backtest(
         "from_age": from_age,
     }
     data, locations = _read(source, location, everywhere, models, total, **reading)
+    note_data(data)
 
     with progress_bar("Backtesting") as progress, warnings.catch_warnings():
         warnings.filterwarnings(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from bayes_tfr.aliases import Record
 from bayes_tfr.cli.options import COMMANDS
+from bayes_tfr.cli.recording import RECORDING
 from bayes_tfr.errors import InputError, PriorError, suggest
 
 if TYPE_CHECKING:
@@ -58,6 +59,7 @@ def build_model(name: str, kind: str | None, priors: str | None, settings: list[
 
 def with_settings(model: "Model | type[Model]", priors: str | None, settings: list[str] | None) -> "Model":
     """A model or a model's class, with ``--priors`` and ``--set``."""
+    from bayes_tfr.models.in_full import restated
     from bayes_tfr.priors import load_priors, parse_setting
 
     stated = {}
@@ -69,12 +71,10 @@ def with_settings(model: "Model | type[Model]", priors: str | None, settings: li
     if priors is not None:
         stated["priors"] = load_priors(priors)
     if isinstance(model, type):
-        return model(**stated)
-    return (
-        type(model)(**{name: getattr(model, name) for name in vars(model)["_stated"]} | stated)
-        if stated
-        else model
-    )
+        model = model(**stated)
+    elif stated:
+        model = restated(model, **stated)
+    return recording.settled(model) if (recording := RECORDING.get()) else model
 
 
 def split_parts(

@@ -13,6 +13,7 @@ from bayes_tfr.aliases import Record
 from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import progress_bar, say, show_batch
 from bayes_tfr.cli.models import build_models, combined, find_model
+from bayes_tfr.cli.recording import note_data, run_files, typed_command
 from bayes_tfr.errors import DataError, InputError, warn
 
 if TYPE_CHECKING:
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     from bayes_tfr.models.base import Model
 
 
-def _own(model: str, kind: str) -> "Model | type[Model]":
+def own_model(model: str, kind: str) -> "Model | type[Model]":
+    """What ``--model`` names for a saved fit."""
     return (
         combined(build_models([model], kind, None, None), None) if "," in model else find_model(model, kind)
     )
@@ -35,7 +37,7 @@ def saved_fit(source: str | None, kind: str, model: str | None, **unwanted: Any)
     if source is None or not is_saved_fit(source):
         return None
     is_own = model is not None and ".py" in model
-    fit = load(source, _own(str(model), kind) if is_own else None)
+    fit = load(source, own_model(str(model), kind) if is_own else None)
     if fit.model.name == "regional":
         raise InputError(
             f"{source} holds regions' ratios to a total. Give the regions' data, and --total with fit.nc."
@@ -152,10 +154,12 @@ def run_and_show(data: Any, model: "Model | None", method: str | None, **keyword
     first: Any = data[0] if isinstance(data, list) else data
     attrs, made = (first if hasattr(first, "attrs") else first.data).attrs, keywords.get("total") or first
     method = method or ("plugin" if isinstance(made, Fit) and made.method == "plugin" else "both")
+    note_data(data)
     with progress_bar("Fitting") as progress:
         batch = forecast_many(
-            data, model or USUAL_MODEL, method=method, command=o.command_line(), progress=progress, **keywords
+            data, model or USUAL_MODEL, method=method, command=typed_command(), progress=progress, **keywords
         )
+    batch.files += run_files()
     say(attrs.get("notes", []))
     show_batch(
         batch, model.title if model else made.provenance.title, attrs.get("source", ""), keywords["out"]

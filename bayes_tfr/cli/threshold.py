@@ -8,6 +8,7 @@ from typer import Option
 from bayes_tfr.cli import options as o
 from bayes_tfr.cli.display import say
 from bayes_tfr.cli.models import build_model
+from bayes_tfr.cli.recording import note_data
 from bayes_tfr.errors import InputError
 
 if TYPE_CHECKING:
@@ -141,6 +142,7 @@ def _fit(
         raise InputError(f"--method cannot be '{fitting['method']}' here. Choose bayes or plugin.")
     model = build_model(name or "walk", "period", fitting["priors"], fitting["set"])
     series = read_tfr(source, location, **reading)
+    note_data(series)
     estimate = model.fit_plugin if fitting["method"] == "plugin" else model.fit
     fit = estimate(series, seed=seed, draws=fitting["draws"])
     say([*series.attrs["notes"], f"Data: {series.attrs['source']}"])
@@ -160,4 +162,5 @@ def _write(result: "Threshold", out: Path) -> None:
     with Folder(out) as folder:
         for name, content in files.items():
             folder.write(name, [content])
-    say(f"Wrote to {out}: {', '.join(files)}")
+        names = [*files, *folder.write_run()]
+    say(f"Wrote to {out}: {', '.join(names)}")

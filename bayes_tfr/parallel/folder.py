@@ -4,8 +4,9 @@ import hashlib
 import json
 import re
 import zipfile
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import AbstractContextManager, nullcontext, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -24,6 +25,8 @@ _OUTPUTS = re.compile(
 )
 """The outputs in a folder that has no list of what was written to it."""
 _RECORD = "record.json"
+RUN_WRITER: "ContextVar[Callable[[Folder], str] | None]" = ContextVar("run_writer", default=None)
+"""While a command runs: what writes its run file into a folder, and returns the file's name."""
 
 
 @dataclass
@@ -127,10 +130,16 @@ class Folder:
             with suppress(OSError):
                 path.unlink()
 
+    def write_run(self) -> list[str]:
+        """Write the run file of the command that is running, if one is, and give its name."""
+        return [writer(self)] if (writer := RUN_WRITER.get()) else []
+
     def left_over(self, written: Collection[str]) -> list[str]:
-        """The files that an earlier run wrote, and this one did not. It warns of them."""
+        """End a run with its run file. Gives the files that only an earlier run wrote, and warns of them."""
+        written = [*written, *self.write_run()]
         paths = (path for pattern in ("*.*", "*/*.*") for path in self.path.glob(pattern))
         found = {path.relative_to(self.path).as_posix() for path in paths} - set(written)
+        found -= {"run.toml"} if RUN_WRITER.get() else set()  # if it was not replaced, a person has edited it
         listed = self.path / PARTS / "written"
         earlier = set(listed.read_text("utf-8", "replace").splitlines()) if listed.exists() else set()
         names = sorted(name for name in found if name in earlier or _OUTPUTS.fullmatch(name))

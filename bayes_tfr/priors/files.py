@@ -79,9 +79,14 @@ def _decoded(content: bytes, name: str) -> str:
     return to_utf8(content, name, Notes()).decode()
 
 
+def toml_text(path: Path) -> str:
+    """The text of a TOML file, however an editor has saved it."""
+    return re.sub("\r\n?", "\n", _decoded(path.read_bytes(), path.name))
+
+
 def _read(path: Path, name: str) -> PriorFile:
     try:
-        text = re.sub("\r\n?", "\n", _decoded(path.read_bytes(), name)).replace("\xa0", " ")
+        text = toml_text(path).replace("\xa0", " ")
         raw = tomllib.loads(text)
     except (OSError, DataError, tomllib.TOMLDecodeError) as error:
         raise PriorError(
@@ -89,12 +94,17 @@ def _read(path: Path, name: str) -> PriorFile:
             "`bayes-tfr priors default` prints an example."
         ) from None
     description, step = str(raw.pop("description", "")), raw.pop("step", None)
+    return PriorFile(name, description, step, prior_tables(name, raw), text)
+
+
+def prior_tables(name: str, raw: Record) -> dict[str, Record]:
+    """The ``tables`` of the `PriorFile` with this `name`, from TOML data, which are used up."""
     tables = {}
     for model, table in raw.items():
         if isinstance(table, dict) and FIVE_YEAR in table:
             tables[f"{model}.{FIVE_YEAR}"] = _entries(name, f"{model}.{FIVE_YEAR}", table.pop(FIVE_YEAR))
         tables[model] = _entries(name, model, table)
-    return PriorFile(name, description, step, tables, text)
+    return tables
 
 
 @cache
