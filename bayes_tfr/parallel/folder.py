@@ -21,6 +21,7 @@ _OUTPUTS = re.compile(
     r"(forecast|parameters|priors|trajectories|averages|history|failures|rates|crossover|period_rates|tfr|mean_age"
     r"|by_age|equilibrium|decline|summary|by_horizon|scores|backtest|groups|baseline"
     r"|scenario|scenario_parameters|births|births_sums|births_total)\.(csv|png)|(fit|regions)\.nc|report\.html"
+    r"|run-[a-z]+\.toml"
     r"|fits/[^/]+\.nc|(plots|by_age|births|equilibrium|decline)/[^/]+\.png"
 )
 """The outputs in a folder that has no list of what was written to it."""
