@@ -202,7 +202,7 @@ class _Work:
         return Context({location: name}, heading, later.by_axis(forecast))
 
     def add_figure(self, location: str, name: str, figure: "Figure") -> bytes:
-        """Its files, and its PNG. An SVG takes about as long again, so a run of many makes them only to publish."""
+        """Its files, and its PNG. An SVG adds a third to the time, so a run of many makes them only to publish."""
         from bayes_tfr.output.style import to_png, to_svg
 
         stem, files = self.job.stems[location], self.result.files

@@ -33,7 +33,7 @@ def later_tfr(
     """The TFRs of the `locations`, or of a `total` and its regions, as `reading` has them without its origin."""
     from bayes_tfr.data import read_panel
 
-    read = partial(read_panel, **reading | {"origin": None})
+    read: Callable[..., pd.DataFrame] = partial(read_panel, **reading | {"origin": None})
     return read_later(lambda: read(source, locations) if total is None else read_regions(read, source, total))
 
 

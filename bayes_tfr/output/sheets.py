@@ -80,7 +80,7 @@ class Sheet:
     """What each column of text holds."""
 
     def rows(self) -> Iterator[pd.DataFrame]:
-        """Each piece, under its `labels` and then its `times` or `values`."""
+        """Each piece, with columns for its `labels` and its `times` or `values`."""
         for piece in self.pieces():
             if self.time is None:
                 yield piece.reindex(columns=[*self.labels, *self.values])
@@ -93,16 +93,21 @@ class Sheet:
         row = piece.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
         labels = piece[keys].iloc[np.unique(row, return_index=True)[1]].reset_index(drop=True)
         block = labels.groupby([key for key in keys if key in _MADE_BY], sort=False, dropna=False).ngroup()
-        column, parts = np.searchsorted(self.times, piece[self.time]), []
-        for name in self.values:
-            grid = np.full((len(labels), len(self.times)), np.nan)
-            grid[row, column] = piece[name].to_numpy(float, na_value=np.nan)
-            like = "q50" if "q50" in piece and (name in ("mean", "sd") or percent_of(name)) else name
-            digits = digits_for(piece[like].to_numpy(float, na_value=np.nan))
-            part = pd.concat([labels, pd.DataFrame(grid, columns=self.times)], axis=1)
-            named = part.assign(**{STATISTIC: heading(name), DIGITS: digits}).set_axis(block)
-            parts.append(named[~np.isnan(grid).all(axis=1)])
-        return pd.concat(parts).sort_index(kind="stable")[[*self.labels, *self.times, DIGITS]]
+        values = piece[self.values].to_numpy(float, na_value=np.nan).T
+        grid = np.full((len(values), len(labels), len(self.times)), np.nan)
+        grid[:, row, np.searchsorted(self.times, piece[self.time])] = values
+        digits = dict(zip(self.values, map(digits_for, values), strict=True))
+        if "q50" in digits:
+            digits |= {name: digits["q50"] for name in digits if name in ("mean", "sd") or percent_of(name)}
+        value, label = np.nonzero(~np.isnan(grid).all(axis=2))
+        order = np.argsort(block.to_numpy()[label], kind="stable")
+        value, label = value[order], label[order]
+        columns = {key: labels[key].array[label] for key in keys}
+        columns[STATISTIC] = np.array([heading(name) for name in self.values])[value]
+        columns[DIGITS] = np.array(list(digits.values()))[value]
+        return pd.concat(
+            [pd.DataFrame(columns), pd.DataFrame(grid[value, label], columns=self.times)], axis=1
+        )
 
 
 def _roles(piece: pd.DataFrame) -> tuple[str | None, list[str], list[str]]:

@@ -150,21 +150,21 @@ class _Book:
         return [by_column] * len(piece)
 
     def add_about(self, sections: Mapping[str, Sequence[str]]) -> None:
-        page, row = self.book.add_worksheet(_ABOUT), 1
+        page, row = self.book.add_worksheet(_ABOUT), 0
         page.set_column(0, 0, _TEXT_WIDTH)
         page.hide_gridlines(2)
         page.set_paper(9)
         page.fit_to_pages(1, 0)
-        self._text(page, 0, 0, f"{self.title}: {_ABOUT}", self.big)
+        page.write_string(0, 0, _ABOUT, self.big)
         listed = [f"{name}: {what}".removesuffix(": ") for name, what in self.contents.items()]
         for title, texts in {**sections, "Sheets": listed}.items():
             if lines := [part for text in texts for part in _in_parts(text)]:
-                page.write_string(row + 1, 0, title, self.bold)
+                page.write_string(row + 2, 0, title, self.bold)
                 row += 2
             for line in lines:
+                row += 1
                 page.set_row(row, 15 * len(textwrap.wrap(line, _TEXT_WIDTH + 5)) + 2)
                 self._text(page, row, 0, line, self.wrapped)
-                row += 1
 
 
 def _in_parts(text: str) -> list[str]:
@@ -188,6 +188,8 @@ def workbook(
     book = _Book(target := io.BytesIO(), title, names)
     for sheet in sheets:
         book.add(sheet)
-    book.add_about({"Method": [methods.paragraph], "References": methods.references, **notes})
+    book.add_about(
+        {"Title": [title], "Method": [methods.paragraph], "References": methods.references, **notes}
+    )
     book.book.close()
     return target.getvalue()
