@@ -53,6 +53,12 @@ def location_of(series: pd.Series) -> str:
 def _years(index: pd.Index, of: str) -> np.ndarray:
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         index = index.year
+    if (
+        index.dtype.kind == "i"
+        and len(index)
+        and limits.FIRST_YEAR <= index.min() <= index.max() <= limits.LAST_YEAR
+    ):
+        return index.to_numpy(np.int64)
     labels = pd.Series([getattr(label, "year", label) for label in index], dtype=object)
     years = pd.to_numeric(labels.astype(str), errors="coerce")
     periods = labels.astype(str).str.extract(r"^(\d{4})\s*[-–]\s*(\d{4})$").astype(float)

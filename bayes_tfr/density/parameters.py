@@ -7,6 +7,7 @@ happens in coordinates that keep the limits, so the sampler never meets a wall.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -70,6 +71,9 @@ class Parameter:
         It is one of many effects with a standard prior, and is left out of tables and plots.
     flat
         Its prior is uniform between its limits given the earlier parameters, and so leaves their priors as stated.
+    bend
+        For one that may lie hard against its lower limit: the distance from it beyond which the sampler's coordinate
+        is linear, and not logarithmic. About a posterior standard deviation keeps the curvature even.
     label
         What messages call it, if not its name.
     role
@@ -92,6 +96,7 @@ class Parameter:
     label: str = ""
     role: Role | None = None
     flat: bool = False
+    bend: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or self.name)
@@ -116,7 +121,7 @@ class Parameter:
         """What a report calls a bound or the equilibrium; else ""."""
         return _CONVENTIONS.get(self.name, (None, f"the {self.label}"))[1] if self.role else ""
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(coordinate) for coordinate in self.dims.values())
 
@@ -238,6 +243,12 @@ class Space:
             z = x[..., start : start + parameter.size].reshape(x.shape[:-1] + parameter.shape)[()]
             start += parameter.size
             low, high = self.limits(parameter, values)
+            bent: Any = 0.0
+            if parameter.bend and low is not None:
+                z, bent = (
+                    (logs := ops.log(parameter.bend * ops.softplus(z))),
+                    math.log(parameter.bend) - ops.softplus(-z) - logs,
+                )
             if low is not None and high is not None:
                 log_share = -ops.softplus(-z)
                 value = low + (high - low) * ops.exp(log_share)
@@ -247,7 +258,7 @@ class Space:
             else:
                 value, log_slope = z, 0.0 * z
             values[parameter.name] = value
-            jacobian = jacobian + _sum_elements(log_slope, parameter)
+            jacobian = jacobian + _sum_elements(log_slope + bent, parameter)
         return values, jacobian
 
     def unconstrain(self, values: Values) -> np.ndarray:
@@ -257,7 +268,10 @@ class Space:
             value = np.broadcast_to(values[parameter.name], parameter.shape).ravel()
             low, high = self.limits(parameter, self.fixed | values)
             above, below = (0.0 if end is None else np.log(np.abs(value - end)) for end in (low, high))
-            parts.append(value if low is None and high is None else below if low is None else above - below)
+            z = value if low is None and high is None else below if low is None else above - below
+            if parameter.bend and low is not None:
+                z = (steps := np.exp(z) / parameter.bend) + np.log(-np.expm1(-steps))
+            parts.append(z)
         return np.concatenate(parts)
 
     def starting_points(self, usual: Values, starts: Sequence[Values]) -> list[np.ndarray]:
@@ -287,6 +301,10 @@ class Space:
                 total = total + _sum_elements(np.log(np.maximum(np.abs(value - end), 1e-300)), parameter)
             if len(ends) == 2:
                 total = total - parameter.size * np.log(ends[1] - ends[0])
+            if parameter.bend and self.limits(parameter, values)[0] is not None:
+                odds = (value - ends[0]) / (ends[1] - value if len(ends) == 2 else 1)
+                steps = np.maximum(odds / parameter.bend, 1e-300)
+                total = total + _sum_elements(np.log(-np.expm1(-steps) / steps), parameter)
         return total
 
     def quantiles(self, q: float = 0.5) -> Values:

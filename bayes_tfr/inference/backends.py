@@ -1,14 +1,18 @@
 """The two ways to sample a block's posterior. Each gives a `Sampler`."""
 
 import warnings
+from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from bayes_tfr.density.posterior import laplace, log_posterior
+from bayes_tfr.aliases import Number
+from bayes_tfr.density.parameters import Values
+from bayes_tfr.density.posterior import Gradient, laplace, log_posterior
 from bayes_tfr.errors import BayesTFRError, InputError
-from bayes_tfr.fast import independence, nuts
+from bayes_tfr.fast import importance, independence, nuts
 from bayes_tfr.fast.chains import Chains, Sampler
 from bayes_tfr.inference.settings import Settings
 from bayes_tfr.models.block import Block
@@ -24,16 +28,30 @@ def fast_sampler(block: Block, whiten: bool) -> Sampler:
     """nutpie or the independence sampler on the block's tape, unless its process has a sampler of its own."""
     if (own := block.sampler()) is not None:
         return own
-    space, gradient = block.space, block.gradient(block.space)
-    density, whitening = log_posterior(space, block.log_likelihood, gradient), None
+    space, sketch = block.space, block.sketch()
+    exact = cache(lambda: _on_tape(block, block.log_likelihood, block.gradient(space), whiten))
+    if sketch is None:
+        return exact()
+    rough = _on_tape(block, sketch, None, whiten)
+
+    def sample(settings: Settings, seed: int) -> Chains:
+        chains = rough(settings, seed)
+        errors = sketch.error(space.complete(chains.values, chains.statistics["lp"].size))
+        return importance.corrected(chains, errors, np.random.default_rng(seed)) or exact()(settings, seed)
+
+    return sample
+
+
+def _on_tape(
+    block: Block, log_likelihood: Callable[[Values], Number], gradient: Gradient | None, whiten: bool
+) -> Sampler:
+    space = block.space
+    density, whitening = log_posterior(space, log_likelihood, gradient), None
     starts = space.starting_points(space.quantiles(), [{}, *block.starts])
     starts.sort(key=lambda start: -np.nan_to_num(density(start)[0], nan=-np.inf))
     if whiten:
         whitening = laplace(density, starts)
-        density, starts = (
-            log_posterior(space, block.log_likelihood, gradient, whitening),
-            [np.zeros(space.size)],
-        )
+        density, starts = log_posterior(space, log_likelihood, gradient, whitening), [np.zeros(space.size)]
 
     def sample(settings: Settings, seed: int) -> Chains:
         chains = (independence if settings.independent else nuts).sample(density, starts[0], settings, seed)

@@ -20,6 +20,7 @@ from bayes_tfr.models.block import Block
 from bayes_tfr.models.seeds import stream
 
 _AT_LIMIT = 1e-4
+_WITHOUT_BENDS = 0.96  # PyMC's coordinates have none, so its steps must be shorter
 
 
 def _cautions(block: Block, *more: str) -> list[str]:
@@ -90,6 +91,12 @@ def fit_bayes(block: Block, seed: int, given: Record) -> Fit:
     model, data, asked = block.model, block.data, settings_for(block.sampling, given)
     check_draws(asked, block.space.size)
     settings, cautions = replace(asked, backend=_backend(block, asked.backend)), _cautions(block)
+    if (
+        settings.backend == "pymc"
+        and given.get("target_accept") is None
+        and any(p.bend for p in block.space.free)
+    ):
+        settings = replace(settings, target_accept=_WITHOUT_BENDS)
     if not block.space.free:
         shape = (settings.chains, settings.draws)
         drawn = label_values(block, block.space.complete({}, shape[0] * shape[1]), shape)

@@ -17,7 +17,7 @@ from bayes_tfr.density.posterior import Gradient, compiled_gradient, log_posteri
 from bayes_tfr.errors import InputError
 from bayes_tfr.fast.chains import Sampler
 from bayes_tfr.fast.tape import Density
-from bayes_tfr.models.process import Derived, Process
+from bayes_tfr.models.process import Derived, Process, Sketch
 from bayes_tfr.priors import Belief
 
 if TYPE_CHECKING:
@@ -243,6 +243,9 @@ class Block:
     def log_posterior(self, space: Space) -> Density:
         """Over the unconstrained numbers of `space`, for a few hundred evaluations."""
         return log_posterior(space, self.log_likelihood, self.kernel(space) or self.gradient(space))
+
+    def sketch(self) -> Sketch | None:
+        return self.template.sketch(self.space) if self._may_use("sketch") else None
 
     def sampler(self) -> Sampler | None:
         """What replaces NUTS on the fast path."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 import numpy as np
 import xarray as xr
@@ -21,6 +21,15 @@ if TYPE_CHECKING:
 
 type Derived = dict[str, tuple[Record, Number]]
 """Functions of the parameters, by name: their coordinates by dimension, and their values."""
+
+
+class Sketch(Protocol):
+    """A log-likelihood that is near a process's own."""
+
+    def __call__(self, values: Values) -> Number: ...
+
+    def error(self, values: Values) -> np.ndarray:
+        """The true log-likelihood less this one, for each draw."""
 
 
 @dataclass(eq=False, repr=False)
@@ -145,6 +154,10 @@ class Process(ABC):
 
     def gradient(self, space: Space) -> Gradient | None:
         """For `log_density`: the same with its slopes by the free parameters of `space`, written by hand."""
+        return None
+
+    def sketch(self, space: Space) -> Sketch | None:
+        """For `log_density`: a cheap stand-in, which the fast path samples before it corrects the draws."""
         return None
 
     def sampler(self, block: "Block") -> Sampler | None:

@@ -1,6 +1,7 @@
 """The pooled model's log-likelihood: the user's rows, a summary of the support, and the shared shocks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,8 @@ from bayes_tfr.fast.tape import record
 from bayes_tfr.models.pooled.regression import TAIL, Changes, Pool, coefficients
 
 _LEAST_INFORMATION = 100  # keeps a step short where the rows say little
+_REACH = 0.12  # on the log scale; a bound's effect there is exp(-6)
+_BLOCK = 50_000  # values in each working array
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,9 @@ class Summary:
     information: np.ndarray
 
     @classmethod
-    def of(cls, rows: Changes, tail: float | None) -> Self:
-        centre = rows.best(tail)
+    def of(cls, rows: Changes, tail: float | None, centre: np.ndarray | None = None) -> Self:
+        """Around the rows' own best coefficients, unless another `centre` is given."""
+        centre = rows.best(tail) if centre is None else centre
 
         def likelihood(weights: np.ndarray) -> tuple[float, np.ndarray]:
             value, slopes = rows.gradient(weights)
@@ -74,16 +78,29 @@ class SharedShocks:
             np.add.at(table, (year, size), totals**power)
         return cls(sizes * 1.0, tables[0], tables[1], tables[2], float(weight[time] @ scores**2), weight)
 
+    @cached_property
+    def _alike(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        """The years with the same cells, together: those, their weight, and a root of their sums' products."""
+        cells, kind = np.unique(self.cells, axis=0, return_inverse=True)
+        sums = np.sqrt(self.weight)[:, None] * self.sums
+        return (
+            cells,
+            np.bincount(kind, self.weight),
+            [np.linalg.qr(sums[kind == k], "r") for k in range(len(cells))],
+        )
+
     def log_likelihood(self, values: Values) -> Any:
         """The Gaussian copula's log-density, with the world's and the regions' shocks integrated out."""
         world = values["world_share"]
         regional = (1 - world) * values["region_share"]
         own = 1 - world - regional
         inverse, cells = 1 / (own + regional * self.sizes), self.weight @ self.cells
-        spread, total = 1 + world * (self.cells @ (self.sizes * inverse)), self.sums @ inverse
+        cells_alike, weights, products = self._alike
+        spread = 1 + world * (cells_alike @ (self.sizes * inverse))
         log_determinant = (cells @ (self.sizes - 1)) * ops.log(own) - cells @ ops.log(inverse)
         within = (self.squares - regional * ((self.weight @ self.squared_sums) @ inverse)) / own
-        between = self.weight @ (ops.log(spread) - world * total * total / spread)
+        squares = ops.stack([((root @ inverse) ** 2).sum() for root in products])
+        between = weights @ ops.log(spread) - world * (squares / spread).sum()
         return -0.5 * (log_determinant + within + between - self.squares)
 
 
@@ -100,6 +117,7 @@ class Likelihood:
     positions: np.ndarray
     support: Summary | None
     shared: SharedShocks | None
+    best: np.ndarray | None = None
 
     @classmethod
     def of(cls, pool: Pool, fixed: Values, half_life: float | None, discount_smooth: bool) -> Self:
@@ -110,12 +128,12 @@ class Likelihood:
         )
         seen = ~np.isnan(pool.levels[:, : pool.own].T)
         positions = (seen.cumsum() - 1).reshape(seen.shape)[rows.place, rows.time]
-        shared = None
+        shared = best = None
         if not {"world_share", "region_share"} <= fixed.keys():
             kept = pool.learnt[both.place]
-            scores, region = both.density(both.best(tail))[1][kept], pool.region[both.place[kept]]
+            scores, region = both.density(best := both.best(tail))[1][kept], pool.region[both.place[kept]]
             shared = SharedShocks.of(scores, both.time[kept], region, pool.recency(half_life))
-        return cls(rows, positions, Summary.of(others, tail) if len(others.time) else None, shared)
+        return cls(rows, positions, Summary.of(others, tail) if len(others.time) else None, shared, best)
 
     def __call__(self, values: Values, observed: Any = None) -> Any:
         weights = ops.stack(coefficients(values))
@@ -126,6 +144,14 @@ class Likelihood:
         return (
             total + self.rows.density(weights, values["lower"], values["upper"], after)[0] @ self.rows.weight
         )
+
+    def sketch(self, space: Space) -> "Sketch":
+        """A cheap stand-in, from which draws are corrected. It summarises the rows that no bound can come near."""
+        lowest, highest = space.ranges["lower"][1], space.ranges["upper"][0]
+        is_near = (np.exp(self.rows.after - _REACH) < lowest) | (np.exp(self.rows.after + _REACH) > highest)
+        far, tail = self.rows[~is_near], space.fixed.get("tail")
+        summary = Summary.of(far, tail, self.best) if len(far.time) else None
+        return Sketch(replace(self, rows=self.rows[is_near], positions=self.positions[is_near]), far, summary)
 
     def _background(self, values: Values, weights: Any) -> Any:
         support = 0.0 if self.support is None else self.support.log_likelihood(weights)
@@ -154,3 +180,29 @@ class Likelihood:
             return background + value, by_name(tape(np.concatenate([flat, by_row]))[1])
 
         return evaluate
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """The likelihood of the rows `near` a bound, and a `summary` of the `far` ones."""
+
+    near: Likelihood
+    far: Changes
+    summary: Summary | None
+
+    def __call__(self, values: Values) -> Any:
+        rest = 0.0 if self.summary is None else self.summary.log_likelihood(ops.stack(coefficients(values)))
+        return self.near(values) + rest
+
+    def error(self, values: Values) -> np.ndarray:
+        """The true log-likelihood less this one, for each draw, up to a constant."""
+        weights = ops.stack(coefficients(values))
+        found, size = np.zeros(len(weights)), max(1, _BLOCK // max(1, len(self.far.time)))
+        if self.summary is None:
+            return found
+        for block in (slice(at, at + size) for at in range(0, len(found), size)):
+            logs = self.far.density(
+                weights[block], values["lower"][block, None], values["upper"][block, None]
+            )[0]
+            found[block] = logs @ self.far.weight
+        return found - [self.summary.log_likelihood(own) for own in weights]

@@ -1,6 +1,6 @@
 """A model of all locations at once, which learns the pace, momentum and volatility of fertility from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -177,8 +177,8 @@ class Pooled(PeriodModel):
         m.prior("pull", self.pull, **share)
         m.prior("decline", self.decline, **share)
         m.prior("slowing", self.slowing)
-        m.prior("setback", self.setback, **share)
-        m.prior("rebound", self.rebound, **share)
+        m.prior("setback", self.setback, **share, bend=0.005)
+        m.prior("rebound", self.rebound, **share, bend=0.005)
         m.prior("rough_rebound", self.rough_rebound)
         m.prior("momentum", self.momentum, dims=series)
         m.prior("surprise", self.surprise, dims=series)
@@ -194,12 +194,12 @@ class Pooled(PeriodModel):
         m.prior("region_share", self.region_share, low=0, high=0.99, closed=True)
 
         m.observe(PooledChanges(data, m.values, m.once("evidence", lambda: Evidence(self, data))))
-        m.sample_with(target_accept=0.96)  # `rebound` lies close to its limit of 0
+        m.sample_with(whiten=True, adaptation="diag")
 
     def estimate(self, data: xr.Dataset) -> Estimate:
         """The posterior's mode, with the bounds held. The likelihood alone cannot tell F* from a swing."""
         block = self.block(data)
-        space, medians = with_held(block.parameters)
+        space, medians = with_held([replace(p, bend=None) for p in block.parameters])
         if not space.free:
             return Estimate(space.fixed)
         mode = laplace(block.log_posterior(space), [space.unconstrain(medians)])

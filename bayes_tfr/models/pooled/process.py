@@ -15,7 +15,7 @@ from bayes_tfr.density.posterior import Gradient
 from bayes_tfr.models.pooled.likelihood import Likelihood
 from bayes_tfr.models.pooled.paths import forecast_paths, replicate_paths
 from bayes_tfr.models.pooled.regression import Pool, coefficients
-from bayes_tfr.models.process import Process
+from bayes_tfr.models.process import Process, Sketch
 from bayes_tfr.models.requests import Method
 from bayes_tfr.models.results import Paths, Target
 
@@ -64,6 +64,10 @@ class PooledChanges(Process):
 
     def gradient(self, space: Space) -> Gradient | None:
         return self.evidence.likelihood.gradient(space)
+
+    def sketch(self, space: Space) -> Sketch | None:
+        sketch = self.evidence.likelihood.sketch(space)
+        return sketch if len(sketch.near.positions) <= _TAPE_ROWS else None
 
     def one_step(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         pool, values = self.evidence.pool, self.values

@@ -4,7 +4,7 @@ It is linear in a vector of *coefficients*: those of `centre_terms`, the log of 
 `scale_terms`, and ``tail``. The model's parameters map to them in `coefficients`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
 
@@ -72,6 +72,9 @@ class Changes:
     scale: np.ndarray
     weight: np.ndarray
     step: int
+
+    def __getitem__(self, rows: np.ndarray) -> "Changes":
+        return Changes(*(getattr(self, field.name)[..., rows] for field in fields(self)[:-1]), self.step)  # type: ignore[call-arg]
 
     def density(
         self, weights: Any, lower: Any = 0.0, upper: Any = np.inf, after: Any = None

@@ -6,6 +6,7 @@ import pymc as pm
 import pytest
 
 import bayes_tfr as bt
+from bayes_tfr.models.pooled.process import PooledChanges
 
 SIX = ["South Korea", "Finland", "United States", "India", "Nigeria", "Niger"]
 
@@ -131,3 +132,17 @@ def test_the_tide_moves_low_fertility_together_and_leaves_high_fertility_alone(t
     italy, japan, niger = np.log(fit.forecast(2026).draws.values[..., -1]).reshape(-1, 3).T
     assert np.corrcoef(italy, japan)[0, 1] > 0.99
     assert niger.std() < 1e-4 < italy.std()
+
+
+def test_the_corrected_sketch_has_the_posterior_of_exact_nuts(monkeypatch):
+    """Ten countries, of which Korea and Niger come near the bounds."""
+    panel = bt.read_panel(
+        None, ["South Korea", "Niger", *bt.read_panel()["location"].unique()[:200:25]], since=1995
+    )
+    model = bt.Pooled(lower=bt.between(0.6, 0.78))
+    quick = model.fit(panel, seed=1).summary().dropna()
+    monkeypatch.setattr(PooledChanges, "sketch", lambda *_: None)
+    exact = model.fit(panel, seed=2).summary().dropna()
+    error = exact["sd"] * np.sqrt(1 / exact["ess_bulk"] + 1 / quick["ess_bulk"])
+    assert ((quick["mean"] - exact["mean"]).abs() < 4 * error).all()
+    assert (quick["sd"] / exact["sd"]).between(0.9, 1.1).all()
