@@ -7,6 +7,7 @@ from .ages.orders import OrderForecast as OrderForecast
 from .ages.orders import forecast_by_order as forecast_by_order
 from .ages.pattern import AgePattern as AgePattern
 from .ages.pattern import fit_age_pattern as fit_age_pattern
+from .assumptions.variants import VariantSet as VariantSet
 from .batch.many import forecast_many as forecast_many
 from .batch.run import Batch as Batch
 from .batch.run import run as run

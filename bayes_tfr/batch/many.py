@@ -168,9 +168,7 @@ def forecast_many(
     if conditions:
         todo.append(steps.Given(conditions))
     if experts is not None:
-        from bayes_tfr.steps.experts import Experts
-
-        todo.append(Experts(experts, hide_experts))
+        todo.append(steps.Experts(experts, hide_experts))
     elif hide_experts:
         warn("--hide-experts has no effect without --experts.")
     if of_ages := on_ages(given_mean_age, given_cohort):
@@ -189,6 +187,7 @@ def forecast_many(
         (rates is not None, ages),
         (groups, steps.Groups(groups or {}, own_weights(data, weights))),
         (women is not None, steps.Births(women, assumed_births)),
+        (variants or official is not None, steps.Variants(variants, official)),
         (later is not None, steps.Outcomes(later)),  # type: ignore[arg-type]
     ]
     plan = Plan(
@@ -209,8 +208,4 @@ def forecast_many(
         command=command,
     )
     todo += [step for wanted, step in optional if wanted]
-    if variants or official is not None:
-        from bayes_tfr.steps.variants import Variants
-
-        todo.append(Variants(variants, official))
     return run(source, model, [*todo, *then], plan=plan, out=out, workers=Workers(jobs, scheduler, progress))

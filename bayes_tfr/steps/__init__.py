@@ -3,9 +3,11 @@
 from bayes_tfr.draws import Output
 from bayes_tfr.steps.ages import Ages, Births, GivenAges
 from bayes_tfr.steps.base import Outline, Place, Step
+from bayes_tfr.steps.experts import Experts
 from bayes_tfr.steps.nowcast import BirthsSoFar
 from bayes_tfr.steps.orders import Orders
 from bayes_tfr.steps.regions import Groups, Regions
+from bayes_tfr.steps.variants import Variants
 from bayes_tfr.steps.years import Annual, Given, Outcomes
 
 __all__ = [
@@ -13,6 +15,7 @@ __all__ = [
     "Annual",
     "Births",
     "BirthsSoFar",
+    "Experts",
     "Given",
     "GivenAges",
     "Groups",
@@ -23,4 +26,5 @@ __all__ = [
     "Place",
     "Regions",
     "Step",
+    "Variants",
 ]

@@ -43,6 +43,13 @@ def _separator(lines: list[str]) -> str | None:
     best = max(scores, key=scores.__getitem__)
     if best != "," and scores[best] > len(lines) / 4:
         return best
+    if (
+        best == ","
+        and scores[best]
+        and len({line.count(",") for line in lines}) == 1
+        and re.search(r"\D,\D", lines[0])
+    ):
+        return best  # the header and every row have as many, whatever spaces a date holds
     spaced = (_TOKEN.findall(line) for line in lines if not re.search(r"\D,|,\D|^,|,\d*,", line))
     return None if freed(spaced) >= max(scores[best], 1) else best
 

@@ -44,7 +44,7 @@ def _count(cell: str, where: str) -> float:
     """Births are whole numbers, so 4,895 and 4.895 are thousands."""
     if is_missing(cell):
         return np.nan
-    text = re.sub(r"^\d{1,3}([.,]\d{3})+(?!\d)", lambda m: re.sub(r"\D", "", m[0]), tidy(cell).strip())
+    text = re.sub(r"^\d{1,3}([.,]\d{3})+(?![\deE])", lambda m: re.sub(r"\D", "", m[0]), tidy(cell).strip())
     if (number := parse_number(text)) is None or number.value < 0:
         raise DataError(
             f"{shown(cell)} is no number of births, in the row {where}. Correct it, or leave it blank."
@@ -89,7 +89,8 @@ def _value_column(header: list[str], columns: Rows, free: list[int], column: str
 
 def _location_column(header: list[str], columns: Rows, free: list[int]) -> int | None:
     texts = [at for at in free if _share(map(parse_number, columns[at]), columns[at]) < 0.5]
-    named = [at for at in [*texts, *free] if says(header[at], "location") and any(columns[at])]
+    is_named = [says(cell, "location") or "country" in fold(cell) for cell in header]
+    named = [at for at in [*texts, *free] if is_named[at] and any(columns[at])]
     unnamed = [
         at for at in texts if not header[at] and min(map(len, filter(None, columns[at])), default=0) > 2
     ]
@@ -121,13 +122,15 @@ def records_of(rows: Rows, column: str | None = None) -> pd.DataFrame:
     totals = [at for at in free if at != place and any(means(cell, "total") for cell in set(columns[at]))]
     flags = [at for at in free if at != place and any(map(_is_provisional, set(columns[at])))]
 
-    records, location, year = [], "", None
+    records, location, year, spellings = [], "", None, dict[str, str]()
     for i, row in enumerate(body):
         labels = [own[i] for own in times.values()]
-        location = location if place is None else row[place] or location  # merged cells leave blanks
+        if place is not None and row[place]:  # merged cells leave blanks
+            location = spellings.setdefault(fold(row[place]), row[place])
         is_blank = any(not row[at] for at in times)
         year = next((own for own, _ in labels if own), year if is_blank else None)
-        if not all(means(row[at], "total") for at in totals):
+        is_sum = means(row[0], "total") and 0 in times and not any(own for own, _ in labels)
+        if is_sum or not all(means(row[at], "total") for at in totals):
             continue
         where, months = (
             shown(", ".join(filter(None, row))),

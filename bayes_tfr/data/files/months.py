@@ -49,7 +49,7 @@ def refuse_monthly_counts(layout: Layout) -> None:
         if np.mean(values[~np.isnan(values)] > HIGHEST_TFR) > 0.5:
             raise NoTable(
                 f"{layout.name} holds monthly counts of births, which give no TFR by themselves. Give the TFR by year, "
-                "or births by age with the women in --exposure."
+                "or births by age with the women in --exposure. For a nowcast, give this file to --births-so-far."
             )
 
 
@@ -63,5 +63,6 @@ def refuse_dated_months(grid: Grid, name: str) -> None:
         ):
             raise NoTable(
                 f"{name} holds monthly values, such as counts of births, which give no TFR by themselves. Give the "
-                "TFR by year, or births by year and age with the women in --exposure."
+                "TFR by year, or births by year and age with the women in --exposure. For a nowcast, give this "
+                "file to --births-so-far."
             )
