@@ -35,7 +35,7 @@ class Output:
     @property
     def methods(self) -> str:
         """What the run's methods paragraph says of it: by default its notes, or else its caption."""
-        return " ".join(getattr(self, "notes", ())) or self.caption
+        return "\n".join(getattr(self, "notes", ())) or self.caption
 
     def tables(self) -> Mapping[str, pd.DataFrame]:
         """By the file's name. The index becomes columns, after ``location``, ``model`` and ``method``."""

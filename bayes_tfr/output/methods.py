@@ -21,11 +21,11 @@ from bayes_tfr.output.digest import cautions
 from bayes_tfr.output.literature import MODELS, REFERENCES
 from bayes_tfr.version import __version__
 
-_SENTENCE_END = re.compile(r"(?<=[^A-Z\s][.!?])\s+(?=[A-Z0-9])|(?<=[A-Z]{2}\.)\s+(?=[A-Z0-9])")
+_SENTENCE_END = re.compile(r"\n|(?<=[^A-Z\s][.!?])\s+(?=[A-Z0-9])|(?<=[A-Z]{2}\.)\s+(?=[A-Z0-9])")
 # Advice on flags, files and functions, and how a file was read.
 _FOR_USERS = re.compile(
     r"(?<!\w)--\w|`|\w\(\)|\w=[ .]|bayes-tfr |\b(in|use|see) \w+\.(csv|png|txt|nc)\b|^(Sheet|Values|File)\b|is read as"
-    r"|^(Prefer|Give|Use|Try|Raise|Lower|Check|Read|Add|Leave|Ask|The model '[\w-]+') "
+    r"|: (Sheet|Values|File): |years ago|^(Prefer|Give|Use|Try|Raise|Lower|Check|Read|Add|Leave|Ask|The model '[\w-]+') "
 )
 _WITH_THE = re.compile(r"^(United|Republic of) |^(Netherlands|Philippines)$| (Islands|Republic|Federation)$")
 _MOST_PRIORS, _MOST_EXAMPLES = 14, 3
@@ -57,7 +57,7 @@ def _sentences(texts: Iterable[str]) -> list[str]:
     """Those that a publication could print."""
     every = (part for text in texts for part in _SENTENCE_END.split(current().named(text).strip()))
     return [
-        sentence.removeprefix("Warning: ")[:1].upper() + sentence.removeprefix("Warning: ")[1:]
+        re.sub(r"^Warning: (.)", lambda first: first[1].upper(), sentence)
         for sentence in every
         if sentence and not _FOR_USERS.search(sentence)
     ]
