@@ -25,7 +25,8 @@ _SENTENCE_END = re.compile(r"\n|(?<=[^A-Z\s][.!?])\s+(?=[A-Z0-9])|(?<=[A-Z]{2}\.
 # Advice on flags, files and functions, and how a file was read.
 _FOR_USERS = re.compile(
     r"(?<!\w)--\w|`|\w\(\)|\w=[ .]|bayes-tfr |\b(in|use|see) \w+\.(csv|png|txt|nc)\b|^(Sheet|Values|File)\b|is read as"
-    r"|: (Sheet|Values|File): |years ago|^(Prefer|Give|Use|Try|Raise|Lower|Check|Read|Add|Leave|Ask|The model '[\w-]+') "
+    r"|: (Sheet|Values|File): |years ago"
+    r"|^(Prefer|Give|Use|Try|Raise|Lower|Check|Read|Add|Leave|Ask|The model '[\w-]+') "
 )
 _WITH_THE = re.compile(r"^(United|Republic of) |^(Netherlands|Philippines)$| (Islands|Republic|Federation)$")
 _MOST_PRIORS, _MOST_EXAMPLES = 14, 3
