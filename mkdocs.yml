@@ -60,6 +60,10 @@ nav:
       - Uncertain data: docs/uncertain-data.md
       - Regions: docs/regions.md
       - Scenarios: docs/scenarios.md
+      - Nowcasts: docs/nowcast.md
+      - Variants and experts: docs/variants.md
+      - Publishing: docs/publishing.md
+      - Run files: docs/runs.md
       - Birth orders: docs/birth-orders.md
       - Steps: docs/steps.md
       - Checks: docs/checks.md
@@ -77,6 +81,7 @@ nav:
       - Plain PyMC: notebooks/6-plain-pymc.ipynb
       - Uncertain data: notebooks/7-uncertain-data.ipynb
       - Regions, scenarios and births: notebooks/8-regions-scenarios-births.ipynb
+      - An office's job: notebooks/9-an-offices-job.ipynb
   - Methods:
       - Lee's models: docs/methods/lee.md
       - Rates by age: docs/methods/ages.md

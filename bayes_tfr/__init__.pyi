@@ -8,6 +8,7 @@ from .ages.orders import forecast_by_order as forecast_by_order
 from .ages.pattern import AgePattern as AgePattern
 from .ages.pattern import fit_age_pattern as fit_age_pattern
 from .assumptions.variants import VariantSet as VariantSet
+from .batch.compare import what_changed as what_changed
 from .batch.many import forecast_many as forecast_many
 from .batch.run import Batch as Batch
 from .batch.run import run as run
@@ -33,6 +34,8 @@ from .evaluation.backtest import backtest as backtest
 from .evaluation.backtest_result import Backtest as Backtest
 from .evaluation.calibration import Calibration as Calibration
 from .evaluation.calibration import calibrate as calibrate
+from .evaluation.changes import Change as Change
+from .evaluation.changes import Changes as Changes
 from .evaluation.check import Check as Check
 from .evaluation.compare import compare_intervals as compare_intervals
 from .evaluation.compare import compare_models as compare_models

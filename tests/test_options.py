@@ -28,6 +28,12 @@ WOMEN = pd.MultiIndex.from_product([range(2000, 2050), range(10, 55)], names=["y
     index=False
 )
 
+SO_FAR = pd.DataFrame(
+    [(year, month, round(3000 * TFR.get(year, 1.5))) for year in range(2018, 2023) for month in range(1, 13)],
+    columns=["year", "month", "births"],
+)
+EXPERTS = pd.DataFrame({"expert": ["Ada"], "year": 2030, "low": 1.3, "high": 1.6})
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
@@ -42,6 +48,9 @@ def folder(tmp_path_factory):
             own.to_excel(ages, sheet_name=f"s{k}", index=False)
             tables |= {
                 f"rates{k}": own,
+                f"so_far{k}": SO_FAR.assign(births=SO_FAR["births"] + 100 * k * (SO_FAR["year"] > 2021)),
+                f"experts{k}": EXPERTS.assign(low=1.2 + k / 10),
+                f"official{k}": pd.DataFrame({"year": [2022, 2030], "main": 1.4 * scale}),
                 f"weights{k}": pd.DataFrame({"location": ["North", "South"], "weight": [k, 1]}),
                 f"women{k}": WOMEN.assign(women=1000 * k),
                 f"exposure{k}": rates[["year", "age", "width"]].assign(women=10_000 * scale),
@@ -93,13 +102,22 @@ PERIODS = FITTING | {
     "--total": ("panel.csv", "Norway", "North"),
     "--weights": ("panel.csv --total Whole", "weights1.csv", "weights2.csv"),
 }
+PUBLISHING = {"--xlsx": ("--out", None, ""), "--title": ("--out", "A", "B"), "--quantiles": ("", "5", "20")}
 STATED = "--start 1.8 --variance 0.001 --years 50"
 AGES = "Norway --since 1985 --model freeze"
 COMMANDS = {
     "read": {flag: entry for flag, entry in READING.items() if flag != "--all"}
     | {"--location": ("panel.csv", "North", "South")},
     "forecast": PERIODS
+    | {flag: (f"Norway --until 2023 {others}", *values) for flag, (others, *values) in PUBLISHING.items()}
     | {
+        "--births-so-far": ("Norway", "so_far1.csv", "so_far2.csv"),
+        "--provisional": ("Norway --births-so-far so_far1.csv", 0, 6),
+        "--experts": ("Norway --draws 100", "experts1.csv", "experts2.csv"),
+        "--hide-experts": ("Norway --draws 100 --experts experts1.csv", None, ""),
+        "--variants": ("Norway", None, ""),
+        "--variant": ("Norway", "low=10%", "low=30%"),
+        "--official": ("Norway", "official1.csv", "official2.csv"),
         "--weights": ("panel.csv --total Norway", "weights1.csv", "weights2.csv"),
         "--origin": ("Norway", 2000, 2010),
         "--until": ("Norway", 2030, 2040),
@@ -119,6 +137,7 @@ COMMANDS = {
         "--with-past": ("Norway --until 2023 --out", None, ""),
     },
     "cohort": FITTING
+    | {flag: (f"{AGES} --cohorts 1990 {others}", *values) for flag, (others, *values) in PUBLISHING.items()}
     | {
         "source": ("--model freeze", "Norway", "Japan"),
         "--location": ("--model freeze", "Norway", "Japan"),
@@ -149,6 +168,8 @@ COMMANDS = {
         "--draws": ("Norway --data-error 3%", 10, 30),
         "--seed": ("Norway --data-error 3%", 1, 2),
         "--origins": ("Norway", 2000, 2010),
+        "--births-so-far": ("Norway --origins 2019", None, "so_far1.csv"),
+        "--months": ("Norway --origins 2019 --births-so-far so_far1.csv", 3, 9),
         "--every": ("Norway --origins 2010-2012", 1, 2),
         "--horizon": ("Norway", 2, 3),
         "--from-age": ("Norway --model freeze", 15, 25),
@@ -189,6 +210,7 @@ COMMANDS = {
     },
     "priors": {"name": ("", None, "default")},
 }
+SHOWN = (".csv", ".xlsx", ".png")
 QUICK = {"--method": "plugin", "--draws": "10"}
 
 
@@ -228,7 +250,9 @@ def test_a_flag_acts_or_something_is_said(run, folder, tmp_path, monkeypatch, co
         )
         code, printed, err = run(command, *others.replace("--out", f"--out={out}").split(), *quick, *own)
         assert code == 0 or (value is None and flag == "--all"), err
-        results.append([printed, *(path.read_bytes() for path in sorted(out.glob("*.csv")))])
+        results.append(
+            [printed, *(path.read_bytes() for path in sorted(out.glob("*.*")) if path.suffix in SHOWN)]
+        )
         said += err
     assert results[0] != results[1] or f"{flag} has no effect" in said
 
@@ -268,6 +292,17 @@ ARGUMENTS = {
     "single_ages": ({"rates": RATES, "until": 2025}, False, True),
     "given_mean_age": ({"rates": RATES, "until": 2030, "draws": 200}, {2030: 31.8}, {2030: 32}),
     "given_cohort": ({"rates": RATES, "until": 2050, "draws": 200}, {1995: 1.5}, {1995: 1.6}),
+    "births_so_far": ({}, None, SO_FAR),
+    "provisional": ({"births_so_far": SO_FAR}, 0, 6),
+    "nowcast": ({"births_so_far": SO_FAR}, None, bt.MonthlyBirths(drift_sigma=0.1)),
+    "experts": ({"draws": 100}, None, EXPERTS),
+    "hide_experts": ({}, False, True),
+    "variants": ({}, None, True),
+    "official": ({}, None, pd.DataFrame({"year": [2022, 2030], "main": 1.5})),
+    "xlsx": ({}, False, True),
+    "title": ({}, None, "A"),
+    "quantiles": ({}, (), (0.05,)),
+    "later_rates": ({}, None, RATES),
     "then": ({"until": 2025}, [], [bt.steps.Ages()]),
 }
 

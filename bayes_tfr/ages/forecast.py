@@ -25,7 +25,6 @@ from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.seeds import Seed, check_seed, given_seed, stream
 from bayes_tfr.models.timing.model import Timing
-from bayes_tfr.priors import describe
 from bayes_tfr.summaries import QUANTILES, summary_table
 from bayes_tfr.theory import age_paths
 
@@ -326,12 +325,17 @@ def _tfr_paths(forecast: PeriodForecast) -> np.ndarray:
     return np.maximum(tfr, 1e-12)  # a year without births keeps the ages at which they were expected
 
 
+def _ceiling(pattern: Timing) -> str:
+    low, high = pattern.quantile("ceiling", np.array([0.05, 0.95]))
+    return f"{low:.1f} years" if low == high else f"{low:.1f} to {high:.1f} years (a 90% range)"
+
+
 def _notes(
     table: pd.DataFrame, pattern: Pattern, forecast: PeriodForecast, pattern_error: bool, negative: np.ndarray
 ) -> list[str]:
     first, last = table.index[[0, -1]]
     how = (
-        f"{PATTERNS[pattern.name]} {describe(pattern.with_defaults().ceiling)}"
+        f"{PATTERNS[pattern.name]} of {_ceiling(pattern)}"
         if isinstance(pattern, Timing)
         else PATTERNS[pattern]
     )

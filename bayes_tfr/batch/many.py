@@ -21,7 +21,7 @@ from bayes_tfr.models.nowcast.model import MonthlyBirths
 from bayes_tfr.models.regional.model import Regional
 from bayes_tfr.models.seeds import Seed, given_seed
 from bayes_tfr.parallel.runner import Workers
-from bayes_tfr.regions.total import total_of
+from bayes_tfr.regions.total import total_of, with_total
 from bayes_tfr.regions.weights import own_weights
 
 
@@ -47,6 +47,7 @@ def forecast_many(
     trajectories: int | None = None,
     rates: pd.DataFrame | None = None,
     later: pd.DataFrame | None = None,
+    later_rates: pd.DataFrame | None = None,
     out: str | Path | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -101,8 +102,8 @@ def forecast_many(
         How many paths ``trajectories.csv`` has, and whether each begins with all of its past, and not the origin alone.
     rates
         Age rates from `read_rates`, under the same location names, for forecasts by age: files, or else ``tables``.
-    later
-        A cohort table that runs past the origin, which is only drawn in the plots.
+    later, later_rates
+        Tables like `data` and `rates` that run past the origin, which are only drawn in the plots.
     out
         A folder for the tables, fits, plots and report. Fits are saved as they finish, and a rerun
         redoes only what is missing or has other inputs.
@@ -147,7 +148,12 @@ def forecast_many(
         warn("regional= has no effect without total=.")
     if annual and women is None and _is_annual(data):
         warn("--annual has no effect: the data are already by year.")
-    if later is not None and out is None:
+    has_later = later is not None or later_rates is not None
+    if later_rates is not None and rates is None:
+        warn("later_rates= has no effect without rates=.")
+    if later is not None and isinstance(total, str):
+        later = with_total(later, total, weights)[0]
+    if has_later and out is None:
         warn("later= has no effect: without out=, no plots are drawn.")
     names = None if locations is None else [locations] if isinstance(locations, str) else list(locations)
     source, conditions = data, parse_given(given)
@@ -184,11 +190,11 @@ def forecast_many(
         names += [condition.location for condition in [*conditions, *of_ages] if condition.location]
     optional = [
         (annual or women is not None, steps.Annual()),
+        (has_later, steps.Outcomes(later, later_rates)),
         (rates is not None, ages),
         (groups, steps.Groups(groups or {}, own_weights(data, weights))),
         (women is not None, steps.Births(women, assumed_births)),
         (variants or official is not None, steps.Variants(variants, official)),
-        (later is not None, steps.Outcomes(later)),  # type: ignore[arg-type]
     ]
     plan = Plan(
         locations=names,

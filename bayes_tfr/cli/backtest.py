@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from bayes_tfr.evaluation.backtest_result import Backtest
     from bayes_tfr.models.base import Model
 
+_MONTHS = 6
+
 
 def _read(
     source: str | None,
@@ -135,6 +137,13 @@ def backtest(
     unbiased: o.Unbiased = None,
     total: o.Total = None,
     weights: o.Weights = None,
+    births_so_far: Annotated[
+        str | None, Option(metavar="FILE", help="Births by month: score nowcasts, and not plain forecasts.")
+    ] = None,
+    months: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="The months after each origin that a nowcast sees. Default: 6."),
+    ] = None,
     backend: o.Backend = None,
     draws: o.Draws = None,
     seed: o.Seed = None,
@@ -150,7 +159,9 @@ def backtest(
         raise InputError("--every thins a range of origins. Give one, as in --origins 1990-2010.")
     years = o.parse_years(",".join(origins), "--origins")[::every] if origins else None
     names = model or ["lee"]
-    parts, priors, settings = split_parts(priors, settings, regional=(total, "--total"))
+    parts, priors, settings = split_parts(
+        priors, settings, regional=(total, "--total"), nowcast=(births_so_far, "--births-so-far")
+    )
     models = build_models(names, None, priors, settings)
     models += [] if combine is None else [combined(models, combine)]
     reading = {
@@ -164,6 +175,16 @@ def backtest(
     }
     data, locations = _read(source, location, everywhere, models, total, **reading)
     note_data(data)
+
+    steps = []
+    if births_so_far is not None:
+        from bayes_tfr.data.monthly import read_births
+        from bayes_tfr.steps import BirthsSoFar
+
+        births = read_births(births_so_far)
+        steps.append(BirthsSoFar(births, model=parts["nowcast"], months=months or _MONTHS, required=True))
+    elif months is not None:
+        raise InputError("--months has no effect without --births-so-far. Give that too.")
 
     with progress_bar("Backtesting") as progress, warnings.catch_warnings():
         warnings.filterwarnings(
@@ -190,6 +211,7 @@ def backtest(
             total=total,
             weights=weights,
             regional=parts.get("regional"),
+            steps=steps,
         )
     say(data.attrs.get("notes", []))
     say(result.notes, "Warning: ")

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from bayes_tfr.cli import options as o
+from bayes_tfr.cli.later import later_rates, later_tfr
 from bayes_tfr.cli.models import build_models, combined, split_parts
 from bayes_tfr.cli.running import (
     for_locations,
@@ -224,6 +225,12 @@ def forecast(
         by_ages = for_locations(own_rates, names, regions)
     elif by_age:
         by_ages = usual_rates(None if saved else source, names, regions, reading)
+    later = {}
+    if origin is not None and out is not None:
+        later["later"] = later_tfr(source, location, total, reading)
+        if by_age:
+            own = reading | {"exposure": exposure}
+            later["later_rates"] = later_rates(source, rates, names, regions, own)
     run = {
         "backend": backend or "auto",
         "draws": draws,
@@ -264,5 +271,6 @@ def forecast(
         annual=annual,
         with_past=with_past,
         data_error=o.data_error(data_error, unbiased),
+        **later,
         **run,
     )

@@ -73,12 +73,14 @@ def _fit_and_score(task: Task) -> pd.DataFrame:
     else:
         request |= {"until_age": int(cases["age"].max()), "cohorts": cases["cohort"].unique()}
     forecast = fit.forecast(**request)
-    first_steps, later_steps = split_steps(check_steps(task.steps, Outline.of(forecast)))
+    first_steps, later_steps = split_steps(check_steps(task.steps, outline := Outline.of(forecast)))
     whole = run_steps(forecast, first_steps)
     problems = "; ".join(problem for own in whole.fits.values() for problem in own.convergence.problems)
     result.loc[cases.index, "reason"], known = "The model left the location out.", whole.locations
-    for name, own in cases.groupby("location"):
-        if name in known or len(known) == len(names) == 1:
+    for name, own in ((str(name), own) for name, own in cases.groupby("location")):
+        if name in outline.refused:
+            result.loc[own.index, "reason"] = str(outline.refused[name])
+        elif name in known or len(known) == len(names) == 1:
             part = run_steps(whole.select(name) if name in known else whole, later_steps)
             scores = score_points(part, own, own["truth"].to_numpy())
             finite = scores.index[np.isfinite(scores).all(axis=1)]

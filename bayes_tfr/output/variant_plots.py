@@ -105,6 +105,7 @@ def experts_figure(hearing: Hearing) -> Figure:
             _ranges(ax, own := hearing.ranges.loc[[name]])
             verdict = "; unlikely" if own["unlikely"].any() else ""
             title = f"{textwrap.fill(name, 30)}\n{hearing.weights[name]:.0%} of the paths{verdict}"
+        style.mark_later(ax, current().later.get(style.TFR_LABEL))
         style.finish(ax, "", "", legend=False)
         make_legible(ax.set_title(style.literal(title), loc="left", fontsize=9.5))
         ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))

@@ -43,7 +43,8 @@ class _Given(NamedTuple):
 class BirthsSoFar(Step):
     """Update the paths by the births since the origin, as `nowcast` does.
 
-    With `months`, only so many after the origin are used, as a backtest needs.
+    With `months`, only so many after the origin are used, as a backtest needs. If they are `required`, a
+    location without them fails, and does not keep its plain forecast.
     """
 
     births: Input
@@ -52,6 +53,7 @@ class BirthsSoFar(Step):
     model: MonthlyBirths | None = None
     rates: Input = None
     months: int | None = None
+    required: bool = False
 
     whole = True
 
@@ -89,9 +91,11 @@ class BirthsSoFar(Step):
                 )
             except InputError as error:
                 outline.refused[name] = error
-        if len(lacking) == len(places):
+        if self.required:
+            outline.refused |= lacking
+        elif len(lacking) == len(places):
             raise DataError(str(next(iter(lacking.values()))))
-        if lacking:
+        elif lacking:
             warn(f"{listing(lacking)} keep the plain forecast, for lack of births after the origin.")
 
     def _prepare(self, rows: pd.DataFrame, name: str, place: Place) -> _Given:

@@ -5,7 +5,15 @@ from typer.testing import CliRunner
 import bayes_tfr as bt
 from bayes_tfr.cli.app import app
 
-FILES = {"summary.csv", "by_horizon.csv", "scores.csv", "failures.csv", "backtest.png", "report.html"}
+FILES = {
+    "summary.csv",
+    "by_horizon.csv",
+    "scores.csv",
+    "failures.csv",
+    "backtest.png",
+    "report.html",
+    "run.toml",
+}
 
 
 def run(*words):

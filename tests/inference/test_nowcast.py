@@ -175,3 +175,18 @@ def test_the_command_prints_the_year_and_takes_priors(run, tmp_path):
     printed = [run(*words, *more)[1] for more in ([], ["--set", "nowcast.drift_sigma=0.1"])]
     assert "Nowcast of the TFR from the births through June 2022. 2022: 1.4" in printed[0] != printed[1]
     assert "without --births-so-far" in run(*words[:3], "--set", "nowcast.late=0.1")[2]
+
+
+@pytest.mark.parametrize("model", ["lee", "pooled"])
+def test_a_backtest_scores_it_and_sees_no_later_month(run, tmp_path, model):
+    births = births_for({2022: 1.5}).assign(location="Norway")
+    words = f"backtest --location Norway --location Japan --model {model} --origins 2020 --method plugin --draws 100"
+    scores = []
+    for name, table in {"true": births, "other": births[births.index < 12 * 7 + 9]}.items():
+        table.to_csv(file := tmp_path / f"{name}.csv", index=False)
+        err = run(*words.split(), "--births-so-far", file, "--months", 9, "--out", tmp_path / name)[2]
+        scores.append(
+            pd.read_csv(tmp_path / name / "scores.csv").query("location == 'Norway'").set_index("model")
+        )
+    assert scores[0].equals(scores[1]) and "no births for Japan" in err
+    assert scores[0].loc[model, "crps"] < 0.5 * scores[0].loc["naive", "crps"]

@@ -16,6 +16,7 @@ from bayes_tfr.data.files.interpret import interpret, read_exposure
 from bayes_tfr.data.files.layout import COLUMNS, Layout
 from bayes_tfr.data.files.locations import NotHere
 from bayes_tfr.data.files.orders import interpret_orders
+from bayes_tfr.data.files.publisher import publisher_of
 from bayes_tfr.data.files.reading import Reading
 from bayes_tfr.data.files.scores import UNKNOWN, score
 from bayes_tfr.data.files.tables import find_tables
@@ -110,7 +111,8 @@ def _read_grid(
     table = _merge(tables, name)
     if errors:
         table.notes.add(f"Left out {counted(len(errors), 'other table')}. {errors[0]}")
-    return replace(table, notes=Notes().extend(grid.notes, table.notes))
+    notes = Notes().extend(grid.notes, table.notes)
+    return replace(table, notes=notes, publisher=publisher_of(tables[0][0], source))
 
 
 def _named(parts: list[Part], sheet: str) -> Part | None:
