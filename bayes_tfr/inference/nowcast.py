@@ -23,6 +23,10 @@ _SCALES = 50
 """So many draws of the monthly model's parameters are shared among the paths."""
 _TAILS, _SIZES = 4, 100
 _SURPRISING = 0.005
+_LEVEL = (
+    "Births tell how the TFR has changed, so any error in its past level stays in the nowcast. If that level is exact, "
+    "give --data-error none."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -180,6 +184,8 @@ def with_births(
         extras["start"] = extras["start"].copy()
         extras["start"].loc[where] = moved[..., size - 1]
     notes, prefix = [account.caption], f"{location}: " if where else ""
+    if forecast.has_errors:
+        notes.append(_LEVEL)
     for year, share in account.table["share_below"].items():
         if not _SURPRISING < share < 1 - _SURPRISING:
             doubt = (
