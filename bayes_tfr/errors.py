@@ -1,6 +1,7 @@
 """The errors and warnings that the package raises on purpose."""
 
 import difflib
+import logging
 import warnings
 from collections.abc import Iterable
 
@@ -42,6 +43,11 @@ class ConvergenceWarning(BayesTFRWarning):
 def warn(message: str, category: type[BayesTFRWarning] = BayesTFRWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
     warnings.warn(message, category, skip_file_prefixes=(__file__.removesuffix("errors.py"),))
+
+
+def tell(message: str) -> None:
+    """Say at once what takes the time. It goes to standard error, unless the logger ``bayes_tfr`` is set otherwise."""
+    logging.getLogger("bayes_tfr").warning(message)
 
 
 def suggest(word: str, options: Iterable[str], likeness: float = 0.6) -> str:

@@ -15,6 +15,7 @@ from bayes_tfr.aliases import Input
 from bayes_tfr.data.ages import FERTILE_AGES
 from bayes_tfr.draws import Draws
 from bayes_tfr.errors import DataError
+from bayes_tfr.inference.nowcast import Nowcast
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.models.requests import MAX_HORIZON, whole_number
 from bayes_tfr.summaries import QUANTILES, summary_table
@@ -27,6 +28,7 @@ USUAL_GIRLS, HALF_LIFE = 0.488, 30
 """The share of girls among births. Projections let child mortality and migration fade, so the women that a birth
 becomes are taken to approach it, and to close half of the gap in so many years."""
 _FEWEST_GIRLS, _MOST_GIRLS = 0.2, 2.0  # for each birth; births summed over five years give about 0.1
+_GAP_HALF_LIFE = 10
 _COHORTS = 5  # the last ones born, whose sizes show what becomes of a birth
 
 
@@ -194,18 +196,30 @@ def forecast_births(
     rates = by_age.draws.values.reshape(-1, len(years), observed.shape[1])
     births, mothers, ages = np.zeros(rates.shape[:2]), np.ones(rates.shape[:2]), table.columns.to_numpy()
     scale, fertile = np.ones(rates.shape[:2]), (ages >= FERTILE_AGES[0]) & (ages <= FERTILE_AGES[1])
+    evidence = tfr.evidence.get((tfr.location, "nowcast"))
+    counted, gap = (
+        evidence.whole_years if isinstance(evidence, Nowcast) else pd.Series(),
+        np.zeros(len(rates)),
+    )
     for at, year in enumerate(years):
         born = at - ages  # the number of the forecast year in which each age was born
         own = table.loc[year].to_numpy() * np.where(born >= 0, scale[:, np.maximum(born, 0)], 1.0)
         births[:, at] = (
             (rates[:, at] @ _by_single_age(rates[:, at].mean(axis=0), observed, table.columns)) * own
         ).sum(axis=1)
+        gap = np.log(counted[year] / births[:, at]) if year in counted else gap * 0.5 ** (1 / _GAP_HALF_LIFE)
+        births[:, at] *= np.exp(gap)
         mothers[:, at] = own[:, fertile].sum(axis=1) / table.loc[year, fertile].sum()  # type: ignore[index]
         scale[:, at] = births[:, at] / assumed[year] if assumed[year] > 0 else 1.0
     notes.append(
         "Births hold deaths and migration as the projection of women has them. Each cohort born after "
         f"{tfr.origin} is scaled by the path's births over the projection's, {how}."
     )
+    if len(counted):
+        notes.append(
+            f"The births through {counted.index[-1]} are those that were counted. Their gap to what the rates and the "
+            f"women give then halves every {_GAP_HALF_LIFE} years."
+        )
     if lost := set(each_age(observed)) - set(ages):
         notes.append(f"The women lack {len(lost)} of the rates' outer ages, whose few births are left out.")
     draws, shares = (tfr.draws.copy(data=x.reshape(tfr.draws.shape)) for x in (births, mothers))

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.ages.tables import ages_of, each_age, to_single_ages, widths_of
+from bayes_tfr.draws import as_rows
 from bayes_tfr.errors import warn
+from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.theory.age_paths import bells, tilted
 
 _NEIGHBOURS = 4.0  # the years of birth over which cohorts move with a given one
@@ -40,12 +42,24 @@ def completed(past: pd.DataFrame, rates: np.ndarray, years: np.ndarray) -> np.nd
     return totals[count - 1 : count - 1 + len(spanned(past, years[-1]))].T
 
 
+def after_the_series(past: pd.DataFrame, forecast: PeriodForecast) -> np.ndarray | float:
+    """What `completed` lacks if the series ends before the origin, so that each path has its own TFR until then."""
+    years, last = past.index.to_numpy(), int(forecast.history.index[-1])
+    if last >= forecast.origin or last < years[0]:
+        return 0.0
+    change = as_rows(forecast.start)[:, None] / (past.iloc[-1] @ widths_of(past)) - 1
+    ramp, ahead = np.interp(years, [last, forecast.origin], [0, 1]), forecast.draws["year"].values
+    none = np.zeros((1, len(ahead), past.shape[1]))
+    return change * completed(past.mul(ramp, axis=0), none, ahead)
+
+
 def meet_cohorts(
     past: pd.DataFrame,
     rates: np.ndarray,
     years: np.ndarray,
     wanted: Mapping[int, np.ndarray],
     mean_ages: np.ndarray,
+    added: np.ndarray | float,
 ) -> None:
     """Move the `rates` in place, so that each path's cohorts have what is `wanted`. Its TFRs and `mean_ages` stay.
 
@@ -54,6 +68,7 @@ def meet_cohorts(
     ages, widths = ages_of(past) + (widths_of(past) - 1) / 2, widths_of(past)
     cohorts, goals = np.array(list(wanted)), np.column_stack(list(wanted.values()))
     at, first, tfr = cohorts - spanned(past, years[-1])[0], rates.copy(), rates @ widths
+    goals = goals - (added[:, at] if isinstance(added, np.ndarray) else added)
     touched = np.flatnonzero(years <= cohorts.max() + ages[-1] + 3 * _NEIGHBOURS)
 
     def reached(amounts: np.ndarray, paths: slice) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_tfr.ages.cohorts import completed, meet_cohorts, spanned
+from bayes_tfr.ages.cohorts import after_the_series, completed, meet_cohorts, spanned
 from bayes_tfr.ages.pattern import FORMS
 from bayes_tfr.ages.rates import disagreements, past_rates, rates_for
 from bayes_tfr.ages.schedule import central, percentages
@@ -91,7 +91,7 @@ class AgeForecast(Draws):
     def cohort_draws(self) -> xr.DataArray:
         """Completed fertility by ``chain``, ``draw`` and ``cohort``: the sum of the past rates and each path's."""
         past, years = past_rates(self.observed, self.forecast.data), self.draws["year"].values
-        totals = completed(past, as_rows(self.draws), years)
+        totals = completed(past, as_rows(self.draws), years) + after_the_series(past, self.forecast)
         return by_chain(totals, self.draws.shape, {"cohort": spanned(past, years[-1])}, "completed")
 
     def cohorts(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
@@ -281,7 +281,7 @@ def spread_over_ages(
             )
             paths[:, at] = shares * tfr[:, at, None] / widths
     if cohorts and given is not None:
-        meet_cohorts(past, paths, years, cohorts, given)
+        meet_cohorts(past, paths, years, cohorts, given, after_the_series(past, forecast))
     coords = {**forecast.draws.coords, "age": ages, "width": ("age", widths)}
     draws = xr.DataArray(
         paths.reshape(*forecast.draws.shape, -1), coords, (*forecast.draws.dims, "age"), "rate"

@@ -72,7 +72,8 @@ def disagreements(table: pd.DataFrame, data: xr.Dataset) -> list[str]:
     notes, last, origin, sums = [], table.index[-1], about(data).origin, table @ widths_of(table)
     series = _series(data)
     gaps = (sums / series[series > 0] - 1).abs().dropna()
-    if _are_own(table, data) and len(off := gaps[gaps > _NOTICED]):
+    is_lent = about(data).named and identify(table.attrs["location"]) and not identify(about(data).location)
+    if _are_own(table, data) and not is_lent and len(off := gaps[gaps > _NOTICED]):
         worst = off.idxmax()
         notes.append(
             f"{'Warning: the' if gaps.iloc[-1] > _DOUBTED else 'The'} rates' sum differs from the TFR series by more "
@@ -85,7 +86,7 @@ def disagreements(table: pd.DataFrame, data: xr.Dataset) -> list[str]:
         )
     if last < origin:
         notes.append(
-            f"The rates by age end in {last}, and the TFR in {origin}. The ages are forecast from {last} on; for "
-            "cohorts, the years between have the last shares by age."
+            f"The rates by age end in {last}, and the forecast's origin is {origin}. The ages are forecast from {last} "
+            "on; for cohorts, the years between have the last shares by age."
         )
     return notes

@@ -21,6 +21,7 @@ from bayes_tfr.inference.saving import to_bytes
 from bayes_tfr.models.requests import METHOD_LABEL
 from bayes_tfr.output import tables
 from bayes_tfr.output.context import Context, showing
+from bayes_tfr.parallel import PROGRESS
 from bayes_tfr.parallel.folder import Result
 from bayes_tfr.steps.base import Step, run_steps, split_steps
 from bayes_tfr.summaries import with_quantiles
@@ -95,7 +96,9 @@ class _Work:
         firsts = job.source.forecasts(job.plan)
         wholes = [run_steps(forecast, first_steps) for forecast in firsts]
         self.add_fits(wholes, checked=len(firsts[0].locations) == 1)
-        for location in job.ids:
+        for done, location in enumerate(job.ids):
+            if done and (report := PROGRESS.get()):
+                report(done / len(job.ids))
             self.add_location(location, (run_steps(whole.select(location), later_steps) for whole in wholes))
         if self.sums:
             self.result.tables[sums.PIECE] = {about(job.source.data).location: sums.pack(self.sums)}

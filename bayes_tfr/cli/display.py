@@ -1,6 +1,7 @@
 """What the commands print: tables on standard output, progress and warnings on standard error."""
 
 import sys
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 _METHODS = {"bayes": "Bayesian", "plugin": "Plug-in", "paths": "Imported"}
 _MAX_ROWS = 12
+_WATCHED, _LONG = 8, 90  # seconds
 _BAYESPOP_END = 2100
 
 
@@ -21,6 +23,27 @@ def say(lines: str | Iterable[str], prefix: str = "") -> None:
     """Print to standard error."""
     for line in [lines] if isinstance(lines, str) else lines:
         print(f"{prefix}{line}", file=sys.stderr)
+
+
+class Estimate:
+    """Says, once and early, how long a run will take if that is minutes."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self.clock, self.first, self.last, self.is_said = clock, (0.0, 0.0), 0.0, False
+
+    def __call__(self, share: float) -> None:
+        now = self.clock()
+        if not self.last or share < self.last:  # the pace counts from a stage's first result, after imports
+            self.first = now, share
+        self.last, spent, done = share, now - self.first[0], share - self.first[1]
+        if (
+            not self.is_said
+            and spent > _WATCHED
+            and done > 0
+            and (left := spent * (1 - share) / done) > _LONG
+        ):
+            self.is_said = True
+            say(f"This will take about {round(left / 60)} more minutes.")
 
 
 @contextmanager
@@ -33,16 +56,22 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
     columns = (label, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(elapsed_when_finished=True))
     bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False, speed_estimate_period=300)
-    task, finished = bar.add_task(label, total=None), 0
+    task, estimate, finished, count = bar.add_task(label, total=None), Estimate(), 0, 1
 
     def on_fits(done: int, total: int) -> None:
-        nonlocal finished
-        finished = done
+        nonlocal finished, count
+        finished, count = done, max(total, 1)
         if total:
             bar.update(task, completed=done, total=total)
             bar.start()  # not before, so that bad input prints its message and nothing else
+            estimate(done / total)
 
-    token = PROGRESS.set(lambda share: bar.update(task, completed=finished + 0.9 * share))
+    def within_a_fit(share: float) -> None:
+        bar.update(task, completed=finished + 0.9 * share)
+        if count == 1:
+            estimate(share)
+
+    token = PROGRESS.set(within_a_fit)
     try:
         yield on_fits
     except KeyboardInterrupt:

@@ -90,6 +90,7 @@ def about(data: xr.Dataset) -> About:
 def at_location(data: xr.Dataset, name: str) -> xr.Dataset:
     """One location's part of the prepared data of a model that pools."""
     own = data.sel(location=name)
-    return own.assign_attrs(location=name, code=str(own["code"].values) or None).drop_vars(
+    alone = {"locations": [name]} if "locations" in own.attrs else {}  # xarray copies attrs at every step
+    return own.assign_attrs(alone, location=name, code=str(own["code"].values) or None).drop_vars(
         ["location", "code"]
     )

@@ -61,6 +61,8 @@ def read_births(source: Input) -> pd.DataFrame:
     found = found.astype({"year": int, "month": int}).sort_values(
         ["location", "year", "month"], ignore_index=True
     )
+    if found["year"].nunique() > 1 and found["month"].nunique() == 1:  # years, written as dates
+        found["month"] = WHOLE_YEAR
     found.attrs = {"kind": "births", "source": name}
     return found
 
@@ -98,27 +100,28 @@ def _refuse_running_totals(months: pd.DataFrame, who: str) -> None:
 
 def _without_strays(rows: pd.DataFrame, who: str) -> tuple[pd.DataFrame, list[str]]:
     """Less the values that no real month or year has, such as a 0 for a blank, or a last month cut short."""
-    months = np.where(rows["month"] == WHOLE_YEAR, 12, 1)
-    days = [
-        calendar.monthrange(y, m)[1] if m else 365 for y, m in zip(rows["year"], rows["month"], strict=True)
-    ]
-    rate = rows["births"] / days
-    usual = rate.where(rate > 0).rolling(7, center=True, min_periods=1).median().ffill().bfill()
-    known = dict(zip(zip(rows["year"], rows["month"], strict=True), rate, strict=True))
-    lowest = np.full(len(rows), 1 / _STRAY)
-    if len(rows) > 1:  # the last is held against the one before it, and against its own month a year earlier
-        before = known.get((rows["year"].iloc[-1] - 1, rows["month"].iloc[-1]), np.inf)
-        usual.iloc[-1], lowest[-1] = min(rate.iloc[-4:-1].median(), before), _INCOMPLETE
-    expected = (usual * days).to_numpy()
-    is_far = np.abs(rows["births"] - expected) > _CHANCE * np.sqrt(expected)
-    is_stray = is_far & ((rate < lowest * usual) | (rate > _STRAY * usual)) & (len(rows) > 1)
+    dates = list(zip(rows["year"], rows["month"], strict=True))
+    days = np.array([calendar.monthrange(year, month)[1] if month else 365 for year, month in dates])
+    rate = rows["births"].to_numpy() / days
+    positive = pd.Series(rate).where(rate > 0)
+    usual = positive.rolling(7, center=True, min_periods=1).median().ffill().bfill().to_numpy(copy=True)
+
+    def strays(lowest: float) -> np.ndarray:
+        is_far = np.abs(rate - usual) * days > _CHANCE * np.sqrt(usual * days)
+        return is_far & ((rate < lowest * usual) | (rate > _STRAY * usual))
+
+    is_stray, known = strays(1 / _STRAY), dict(zip(dates, positive, strict=True))
+    for last in range(len(rows) - 1, 0, -1):  # against the months before it, and its own a year earlier
+        year, month = dates[last]
+        usual[last] = np.fmin(positive[:last].dropna().tail(3).median(), known.get((year - 1, month), np.nan))
+        is_stray[last] = strays(_INCOMPLETE)[last]
+        if not is_stray[last]:
+            break
     notes = [
-        f"Warning: {who} are {row['births']:,.0f} in {month_name(row['year'], row['month'])}, where about {size:,.0f} "
-        f"are expected. That {'month' if span == 1 else 'year'} is left out as "
-        f"{'incomplete' if row['births'] < size else 'an error'}."
-        for row, size, span in zip(
-            rows[is_stray].to_dict("records"), expected[is_stray], months[is_stray], strict=True
-        )
+        f"Warning: {who} are {rate[at] * days[at]:,.0f} in {month_name(*dates[at])}, where about "
+        f"{usual[at] * days[at]:,.0f} are expected. That {'month' if dates[at][1] else 'year'} is left out as "
+        f"{'incomplete' if rate[at] < usual[at] else 'an error'}."
+        for at in np.flatnonzero(is_stray)
     ]
     return rows[~is_stray], notes
 

@@ -11,7 +11,7 @@ import xarray as xr
 from bayes_tfr.aliases import Number
 from bayes_tfr.density.parameters import Values
 from bayes_tfr.density.posterior import Gradient, laplace, log_posterior
-from bayes_tfr.errors import BayesTFRError, InputError
+from bayes_tfr.errors import BayesTFRError, InputError, tell
 from bayes_tfr.fast import importance, independence, nuts
 from bayes_tfr.fast.chains import Chains, Sampler
 from bayes_tfr.inference.settings import Settings
@@ -37,7 +37,12 @@ def fast_sampler(block: Block, whiten: bool) -> Sampler:
     def sample(settings: Settings, seed: int) -> Chains:
         chains = rough(settings, seed)
         errors = sketch.error(space.complete(chains.values, chains.statistics["lp"].size))
-        return importance.corrected(chains, errors, np.random.default_rng(seed)) or exact()(settings, seed)
+        if corrected := importance.corrected(chains, errors, np.random.default_rng(seed)):
+            return corrected
+        tell(
+            "The quick sampler does not suit these data, so the exact one runs. A large panel may take minutes."
+        )
+        return exact()(settings, seed)
 
     return sample
 

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from bayes_tfr.aliases import Record
+from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Values
-from bayes_tfr.errors import ConvergenceWarning, PriorError, warn
+from bayes_tfr.errors import ConvergenceWarning, PriorError, tell, warn
 from bayes_tfr.fast.chains import Chains
 from bayes_tfr.fast.nuts import FastPathError
 from bayes_tfr.inference import diagnostics
@@ -54,8 +55,16 @@ def _sample_until_converged(
     block: Block, settings: Settings, seed: int
 ) -> tuple[dict[str, xr.Dataset], Settings]:
     sample = (pymc_sampler if settings.backend == "pymc" else fast_sampler)(block, settings.whiten)
-    rng, tries = stream(seed, block.data, "sampler"), []
+    rng, tries = (
+        stream(seed, block.data, "sampler"),
+        list[tuple[diagnostics.Convergence, dict[str, xr.Dataset], Settings]](),
+    )
     for _ in range(settings.attempts):
+        if tries:
+            where = about(block.data).location
+            tell(
+                f"Sampling{f' {where}' if where else ''} again, with more tuning: {'; '.join(tries[-1][0].problems)}."
+            )
         chains = sample(settings, int(rng.integers(2**31))).thinned(settings.thin)
         groups = _sampled_groups(block, chains)
         state = diagnostics.worst(groups["diagnostics"], chains.statistics["diverging"])

@@ -9,7 +9,7 @@ from scipy import special
 
 from bayes_tfr.data.monthly import month_name
 from bayes_tfr.draws import Output, as_rows
-from bayes_tfr.errors import warn
+from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.models.nowcast.data import Months
 from bayes_tfr.models.nowcast.model import Evidence, Joint, MonthlyBirths
@@ -69,6 +69,12 @@ class Nowcast(Output):
             f"them the median for {row.name} was {row['without']:.2f}, and {share} of the paths lay below the new one."
         )
 
+    @property
+    def whole_years(self) -> pd.Series:
+        """The births of the years after the origin that are fully counted."""
+        late = self.births["year"][self.births["provisional"]]
+        return self.table["births"][(self.table["months"] == 12) & ~self.table.index.isin(late)]
+
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The births per day in each month, against the earlier years."""
         from bayes_tfr.output.month_plots import plot_months
@@ -87,14 +93,16 @@ class Nowcast(Output):
         return {"nowcast": figure_of(self.plot)}
 
 
-def shifts(logs: np.ndarray, evidence: list[Evidence], rng: np.random.Generator) -> np.ndarray:
+def shifts(
+    logs: np.ndarray, covariance: np.ndarray, evidence: list[Evidence], rng: np.random.Generator
+) -> np.ndarray:
     """An ensemble Kalman update: anything that goes with the paths moves by these times its covariance with `logs`.
 
     No path is dropped or repeated, however surprising the births. Each takes one of the `evidence`, with an error
     of its own, which keeps the spread right. The gain is that for a prior with Student's tails, so that births
     far from what the model expected are believed, and not pulled back.
     """
-    covariance, pulls = np.atleast_2d(np.cov(logs.T)), np.empty_like(logs)
+    pulls = np.empty_like(logs)
     sizes = _TAILS / special.chdtri(_TAILS, (np.arange(_SIZES) + 0.5) / _SIZES)
     for rows, (weights, seen) in zip(
         np.array_split(rng.permutation(len(logs)), len(evidence)), evidence, strict=True
@@ -135,22 +143,33 @@ def _update(
     every = np.log(np.maximum(paths, 1e-3))
     logs, at = every[:, usable], years[usable] - data.years[0]
     tfr = one.history.where(one.history > 0).reindex(data.years).to_numpy()
-    if one.has_errors:  # the reported values are not the ones that the births must fit
+    free = logs - logs.mean(axis=0)
+    if one.has_errors:  # births cannot tell these from the ratio's drift, so each path keeps its own past
         tfr = pd.Series(np.median(past, axis=0), one.past["year"].values).reindex(data.years).to_numpy()
+        is_past, middle = years[usable] <= one.origin, np.median(logs, axis=0)
+        errors, start = free[:, is_past], (logs - middle)[:, is_past][:, -1:]
+        logs[:, is_past] = middle[is_past] + start
+        free = free - errors @ np.linalg.lstsq(errors, free)[0]
     scales, joint = model.posterior(data, tfr, _SCALES, rng), Joint(data)
     evidence = [joint.evidence({n: x[i] for n, x in scales.items()}, tfr, at) for i in range(_SCALES)]
-    pulls = shifts(logs, evidence, rng)
-    slopes = (logs - logs.mean(axis=0)).T @ np.nan_to_num(every - every.mean(axis=0)) / (len(logs) - 1)
+    pulls = shifts(logs, free.T @ free / len(free), evidence, rng)
+    slopes = free.T @ np.nan_to_num(every - every.mean(axis=0)) / len(free)
     moved = np.where(np.ptp(paths, axis=0) > 0, paths * np.exp(pulls @ slopes), paths)
 
     seen = births[births["year"] > one.origin].assign(months=lambda rows: np.where(rows["month"] > 0, 1, 12))
     table = seen.groupby("year")[["months", "births"]].sum()
     new = np.searchsorted(years, table.index)
     low, high = one.fit.block.limits if one.fit else (0, np.inf)
+    for year, value in zip(table.index, np.median(moved[:, new], axis=0), strict=True):
+        if not low < value < high:
+            raise InputError(
+                f"The births put the TFR of {year} at {value:.2f}, outside the model's bounds, {low:g} and {high:.4g}. "
+                "Move that bound, or check the births."
+            )
     moved[:, new[-1] + 1 :] = np.clip(moved[:, new[-1] + 1 :], low, high)
     table = table.assign(**summarise(moved[:, new]), without=np.median(paths[:, new], axis=0))
     table["share_below"] = (paths[:, new] < table["q50"].to_numpy()).mean(axis=0)
-    drawn = _parameters(one, logs, pulls) | {f"nowcast.{name}": own for name, own in scales.items()}
+    drawn = _parameters(one, free, pulls) | {f"nowcast.{name}": own for name, own in scales.items()}
     parameters = pd.concat(
         {name: pd.DataFrame(summarise(own)) for name, own in drawn.items()}, names=["parameter"]
     )
@@ -165,7 +184,7 @@ def with_births(
     model: MonthlyBirths,
     rng: np.random.Generator,
 ) -> PeriodForecast:
-    """The `forecast` with one `location`'s paths, and any uncertain past, updated by its `cleaned` births."""
+    """The `forecast` with one `location`'s paths updated by its `cleaned` births."""
     moved, account = _update(forecast._at(location), births, mothers, model, rng)
     where, size = (
         {"location": location} if "location" in forecast.draws.dims else {},
@@ -177,9 +196,6 @@ def with_births(
         dict(forecast.extras),
     )
     draws.loc[where] = moved[..., size:]
-    if forecast.has_errors:
-        extras["past"] = forecast.past.copy()
-        extras["past"].loc[where] = moved[..., :size]
     if "start" in extras:
         extras["start"] = extras["start"].copy()
         extras["start"].loc[where] = moved[..., size - 1]

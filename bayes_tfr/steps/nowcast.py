@@ -13,6 +13,7 @@ from bayes_tfr.ages.tables import every_year, widths_of
 from bayes_tfr.ages.women import check_women, read_people, rows_of, single_years
 from bayes_tfr.aliases import Input
 from bayes_tfr.data.about import about
+from bayes_tfr.data.files.month_labels import UNKNOWN
 from bayes_tfr.data.matching import find_locations
 from bayes_tfr.data.monthly import cleaned, month_name, read_births
 from bayes_tfr.data.text import listing
@@ -26,7 +27,7 @@ from bayes_tfr.models.seeds import stream
 from bayes_tfr.models.timing.peers import level, peers
 from bayes_tfr.steps.base import Outline, Place, Step, give_up, run_steps
 
-_UNLIKE, _OTHER_SIZE = 0.02, 1.2
+_UNLIKE, _UNLIKE_AN_ESTIMATE, _OTHER_SIZE = 0.02, 0.05, 1.2
 
 
 class _NoMonths(DataError):
@@ -76,6 +77,8 @@ class BirthsSoFar(Step):
         found = find_locations(places, known)
         if len(known) == len(places) == 1 and not (known[0] and _is_named(*places.values())):
             found = dict.fromkeys(places, known[0])
+            if known[0]:
+                warn(f"The series names no location, so the births of {known[0]} are taken as its own.")
         lacking = dict[str, DataError]()
         for name, place in places.items():
             try:
@@ -110,6 +113,8 @@ class BirthsSoFar(Step):
             raise _NoMonths(
                 f"{who} have nothing after the origin, {origin}. Add later ones, or give an earlier --origin."
             )
+        dated = month[kept.index].where(kept["month"] != UNKNOWN)
+        kept = kept.assign(provisional=kept["provisional"] | (dated > dated.max() - self.provisional))
         rows, notes = cleaned(kept[kept["year"] <= place.years[-1]], who)
         if kept["year"].max() > place.years[-1]:
             notes.append(f"{who} after {place.years[-1]}, the forecast's last year, are not used.")
@@ -124,9 +129,7 @@ class BirthsSoFar(Step):
                 f"{who} begin in {month_name(first['year'], first['month'])}, and no year of them has a known TFR, so "
                 f"nothing ties them to it. Add the births of {tfr.index[-1]}, and better of some years before."
             )
-        is_late = np.arange(len(rows)) >= len(rows) - self.provisional
-        rows = rows.assign(provisional=rows["provisional"] | is_late)
-        notes += _mismatch(rows, tfr, mothers, who)
+        notes += _mismatch(rows, tfr, mothers, who, is_exact=about(place.data).errors == "none")
         for note in notes:
             if note.startswith("Warning: "):
                 warn(note.removeprefix("Warning: "))
@@ -162,7 +165,9 @@ def _is_named(place: Place) -> bool:
     return about(place.data).named and bool(about(place.data).location)
 
 
-def _mismatch(rows: pd.DataFrame, tfr: pd.Series, mothers: pd.Series | None, who: str) -> list[str]:
+def _mismatch(
+    rows: pd.DataFrame, tfr: pd.Series, mothers: pd.Series | None, who: str, *, is_exact: bool
+) -> list[str]:
     """Whether the births are another population's: of another size than the women's, or moving apart from the TFR."""
     years = rows.groupby("year").agg(births=("births", "sum"), months=("month", "sum"))
     ratios = (years["births"][years["months"].isin([0, 78])] / tfr).dropna()
@@ -175,9 +180,13 @@ def _mismatch(rows: pd.DataFrame, tfr: pd.Series, mothers: pd.Series | None, who
             f"{who} are {size:.3g} times those that the women and the TFR give. Give both for the same population, "
             "and in persons."
         )
+    if ratios.empty:
+        return [
+            f"Warning: {who} cover no whole year that has a TFR, so the tie to it is loose. Add earlier months."
+        ]
     steps = np.log(ratios).diff().dropna()
     bends = steps.diff().abs().median() if len(steps) > 1 else steps.abs().max() / 3
-    if bends > _UNLIKE + 2 / np.sqrt(years["births"].max()):
+    if bends > (_UNLIKE if is_exact else _UNLIKE_AN_ESTIMATE) + 2 / np.sqrt(years["births"].max()):
         return [
             f"Warning: {who} do not move with its TFR in {ratios.index[0]}-{ratios.index[-1]}: their ratio jumps by "
             f"about {steps.abs().median():.0%} a year. Check that they are this population's."

@@ -124,7 +124,9 @@ def test_rates_that_disagree_or_stop_early_are_named_and_scaled():
     forecast, rates = plain("Norway", 2060), bt.read_rates("Norway")
     other = bt.forecast_by_age(forecast, rates.assign(rate=1.2 * rates["rate"]).query("year <= 2018"))
     said = " ".join(other.notes)
-    assert "Warning: the rates' sum differs" in said and "end in 2018, and the TFR in 2021" in said
+    assert (
+        "Warning: the rates' sum differs" in said and "end in 2018, and the forecast's origin is 2021" in said
+    )
     same = bt.forecast_by_age(forecast).cohorts().set_index("cohort")["q50"]
     assert other.cohorts().set_index("cohort")["q50"].loc[:1975].tolist() == pytest.approx(
         same.loc[:1975].tolist(), abs=0.003
@@ -152,3 +154,15 @@ def test_five_year_runs_have_seven_groups():
     pasfr = bt.forecast_by_age(fit.forecast(until=2028)).pasfr().set_index("age")
     assert pasfr.index[[0, -1]].tolist() == ["15-19", "45-49"] and np.allclose(pasfr.sum(), 100)
     assert pasfr.columns[[0, -2, -1]].tolist() == ["1950-1955", "2020-2025", "2025-2030"]
+
+
+def test_cohorts_are_uncertain_in_the_years_after_a_series_ends():
+    panel = bt.read_panel(None, ["Norway", "Sweden"], since=1960).query(
+        "location == 'Sweden' or year <= 2015"
+    )
+    with pytest.warns(bt.BayesTFRWarning, match="data end before"):
+        forecast = bt.Pooled().fit_plugin(panel, seed=1, draws=100, data_error="none").forecast(until=2045)
+    by_age = bt.forecast_by_age(forecast.select("Norway"), bt.read_rates("Norway", origin=2015))
+    later, start = by_age.cohort_draws.sel(cohort=1980), by_age.forecast.start
+    future = sum(by_age.draws.sel(year=1980 + age, age=age // 5 * 5) for age in range(42, 55))
+    assert np.corrcoef((later - future).values.ravel(), start.values.ravel())[0, 1] > 0.8

@@ -99,3 +99,24 @@ def test_one_location_in_several_spellings(tmp_path):
         "COUNTRYCODE,AREA,YEAR,JAN,FEB\nNOR,1,2024,4895,4625\nnor.,1,2025,4800,4600\n"
     )
     assert bt.read_births(file)["location"].tolist() == ["NOR"] * 4
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "period,births\n2025-01,4895\n2025-02 (p),4625\n",
+        "period,births\n2025-01,4895\n2025-02*,4625\n",
+        "period,births,provisional\n2025-01,4895,False\n2025-02,4625,True\n",
+    ],
+)
+def test_other_provisional_marks(tmp_path, text):
+    (file := tmp_path / "b.csv").write_text(text)
+    assert bt.read_births(file)["provisional"].tolist() == [False, True]
+
+
+def test_totals_before_this_years_months_and_years_as_dates(tmp_path):
+    totals = "".join(f"{year},Total,55000\n" for year in range(2000, 2024))
+    (file := tmp_path / "b.csv").write_text(f"year,month,births\n{totals}2024,1,4895\n")
+    assert bt.read_births(file)["month"].tolist() == [0] * 24 + [1]
+    file.write_text("date,births\n2022-12-31,55000\n2023-12-31,54000\n")
+    assert bt.read_births(file)["month"].tolist() == [0, 0]

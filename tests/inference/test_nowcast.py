@@ -46,7 +46,9 @@ def row(forecast, year=2022):
 def test_the_update_matches_quadrature_with_a_heavy_tailed_prior(seen):
     rng, grid = np.random.default_rng(1), np.linspace(-15, 15, 3001)
     logs = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 2]], 20_000)
-    moved = logs + shifts(logs, [Evidence(np.array([[2.0, 0]]), np.array([2 * seen]))], rng) @ np.cov(logs.T)
+    moved = logs + shifts(
+        logs, np.cov(logs.T), [Evidence(np.array([[2.0, 0]]), np.array([2 * seen]))], rng
+    ) @ np.cov(logs.T)
     weights = stats.t(4).pdf(grid) * stats.norm(seen, 0.5).pdf(grid)
     mean = np.average(grid, weights=weights)
     assert moved.mean(axis=0) == pytest.approx([mean, 0.8 * mean], rel=0.04)
@@ -190,3 +192,31 @@ def test_a_backtest_scores_it_and_sees_no_later_month(run, tmp_path, model):
         )
     assert scores[0].equals(scores[1]) and "no births for Japan" in err
     assert scores[0].loc[model, "crps"] < 0.5 * scores[0].loc["naive", "crps"]
+
+
+@pytest.mark.filterwarnings("ignore:.*left out as incomplete")
+@pytest.mark.parametrize("short", [[0, 0, 0], [0.7, 0.3], [0.5]])
+def test_every_incomplete_last_month_is_left_out(plain, short):
+    births = births_for({2022: 1.5}, 6 + len(short))
+    cut = births.assign(births=births["births"] * np.r_[np.ones(102), short]).round()
+    found = bt.nowcast(plain, cut, provisional=len(short))
+    assert row(found)["q50"] == pytest.approx(row(bt.nowcast(plain, births.head(102)))["q50"], abs=1e-9)
+
+
+def test_births_beyond_a_bound_are_refused():
+    forecast = bt.LeeARMA(lower=1.42, equilibrium=1.6).fit_plugin(TFR, seed=1, draws=100).forecast(until=2030)
+    with pytest.raises(bt.InputError, match="outside the model's bounds"):
+        bt.nowcast(forecast, births_for({2022: 1.25}))
+
+
+def test_part_of_a_year_is_a_loose_tie(plain):
+    with pytest.warns(bt.BayesTFRWarning, match="no whole year"):
+        bt.nowcast(plain, births_for({2022: 1.5}, 6).tail(8))
+
+
+def test_counted_births_stay_as_they_were_counted(plain):
+    births = births_for({2022: 1.5, 2023: 1.48}, 18)
+    women = pd.DataFrame([(y, a, 34_000) for y in range(2010, 2051) for a in range(10, 55)])
+    found = bt.forecast_births(bt.nowcast(plain, births), women.set_axis(["year", "age", "women"], axis=1))
+    assert found.draws.sel(year=2022).values == pytest.approx(births.query("year == 2022")["births"].sum())
+    assert float(found.draws.sel(year=2023).median()) == pytest.approx(36_000 * 1.48, rel=0.015)

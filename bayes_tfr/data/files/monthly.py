@@ -13,6 +13,7 @@ from bayes_tfr.data.text import fold, listing, shown
 from bayes_tfr.errors import DataError
 
 _LAYOUTS = "Give the columns year, month and births; or dates such as 2025-03; or a column for each month."
+_PROVISIONAL = ("p", "provisional", "preliminary", "provisoire", "vorlaufig", "voorlopig")
 
 type Rows = list[list[str]]
 
@@ -67,7 +68,8 @@ def _time_columns(header: list[str], columns: Rows, wanted: set[int]) -> dict[in
             _share([year for year, _ in labels], columns[at]),
             _share(map(_is_month, labels), columns[at]),
         )
-        if gives := {part for part in wanted if shares[part] > 0.5 - 0.3 * part}:
+        least = 0.5, 0 if shares[0] > 0.5 or says(header[at], "month") else 0.2
+        if gives := {part for part in wanted if shares[part] > least[part]}:
             found[at], wanted = labels, wanted - gives
     return found
 
@@ -120,7 +122,7 @@ def records_of(rows: Rows, column: str | None = None) -> pd.DataFrame:
     free = [at for at in free if at not in values]
     place = _location_column(header, columns, free)
     totals = [at for at in free if at != place and any(means(cell, "total") for cell in set(columns[at]))]
-    flags = [at for at in free if at != place and any(map(_is_provisional, set(columns[at])))]
+    flags = [at for at in free if at != place]
 
     records, location, year, spellings = [], "", None, dict[str, str]()
     for i, row in enumerate(body):
@@ -143,12 +145,14 @@ def records_of(rows: Rows, column: str | None = None) -> pd.DataFrame:
                 if parse_number(row[at]) and not re.search(r"(?i)\b[QTK][1-4]\b|quart", " ".join(row)):
                     raise DataError(f"The row {where} has births, and no clear year and month. {_LAYOUTS}")
                 continue
-            is_flagged = any(_is_provisional(row[k]) for k in flags) or bool(
-                re.search(r"\d ?\(?p\)?$", row[at])
+            is_flagged = any(_is_provisional(header[k], row[k]) for k in flags) or any(
+                re.search(r"\d ?(\(?p\)?|\*+)$", cell)
+                for cell in (row[at], header[at], *(row[k] for k in times))
             )
             records.append((location, label[0] or year, month, _count(row[at], where), is_flagged))
     return pd.DataFrame(records, columns=["location", "year", "month", "births", "provisional"]).dropna()
 
 
-def _is_provisional(cell: str) -> bool:
-    return fold(cell) in ("p", "provisional", "preliminary", "provisoire", "vorlaufig", "voorlopig")
+def _is_provisional(heading: str, cell: str) -> bool:
+    is_ticked = fold(heading) in _PROVISIONAL and fold(cell) in ("true", "yes", "y", "1", "x")
+    return is_ticked or fold(cell) in _PROVISIONAL

@@ -84,7 +84,8 @@ def given_implied(
         new.reshape(old.shape) for new, old in zip(np.split(met.paths, ends, axis=1), parts, strict=True)
     )
     if forecast.fit is not None:
-        tfr = np.clip(tfr, *forecast.fit.block.limits)
+        (low, high), old = forecast.fit.block.limits, parts[1][met.rows]
+        tfr = np.clip(tfr, np.minimum(low, old), np.maximum(high, old))
     carried = {
         key: x.copy(data=new.reshape(x.shape)) for (key, x), new in zip(carried.items(), moved, strict=True)
     }
