@@ -1,5 +1,7 @@
 """The command line: parse, call the library, print."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -13,6 +15,7 @@ def main() -> None:
     """Run ``bayes-tfr``. It exits with 0, with 1 if a fit failed, or with 2 on bad input."""
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # the matrices are small, and idle threads slow the sampler
+    atexit.register(gc.freeze)  # a last collection of all that was imported would only delay the exit
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

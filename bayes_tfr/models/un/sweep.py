@@ -22,6 +22,7 @@ ERRORS = (
     "first_variance",
 )
 WORLD = (*(f"{name}_mean" for name in EFFECTS), *(f"{name}_variance" for name in EFFECTS), *ERRORS)
+AR, SIGMA, PEAK, ABOVE, BELOW, EARLY_FACTOR, FIRST_MEAN, FIRST_VARIANCE = map(WORLD.index, ERRORS)
 
 
 class Rows(NamedTuple):
@@ -55,15 +56,13 @@ def _log_prior(belief: Belief, x: np.ndarray) -> float:
 
 
 @jit
-def _country(
-    rows: Rows, c: int, x: np.ndarray, world: np.ndarray, weights: np.ndarray, errors: np.ndarray
-) -> float:
-    """A country's log-likelihood, up to a term of the world's. It writes the steps' `errors`."""
+def _misses(rows: Rows, c: int, x: np.ndarray, errors: np.ndarray) -> None:
+    """Write the `errors` of a country's steps. Its exponentials are most of a sweep's time."""
     pace = rows.step * (PACE[0] + (PACE[1] - PACE[0]) / (1 + math.exp(-x[0])))
     end = END[0] + (END[1] - END[0]) / (1 + math.exp(-x[1]))
     onset, taper = math.exp(x[2] - x[3]), math.exp(x[4] - x[3])
     slope = STEEPNESS * (onset + 1 + taper) / (x[5] - end)
-    onset, taper, total, error = slope / onset, slope / taper, 0.0, 0.0
+    onset, taper = slope / onset, slope / taper
     for i in range(rows.edges[c], rows.edges[c + 1]):
         late, soon = (
             STEEPNESS / 2 - taper * (rows.level[i] - end),
@@ -72,9 +71,16 @@ def _country(
         share = (1 / (1 + math.exp(late)) if late > -25 else 1.0) - (
             1 / (1 + math.exp(soon)) if soon < 25 else 0.0
         )
-        expected = world[16] if rows.first[i] else world[10] * error * rows.follows[i]
-        errors[i] = error = rows.change[i] + (pace * max(share, 0.0) if rows.level[i] > 1 else 0.0)
-        total += ((error - expected) * weights[i]) ** 2
+        errors[i] = rows.change[i] + (pace * max(share, 0.0) if rows.level[i] > 1 else 0.0)
+
+
+@jit
+def _country(rows: Rows, c: int, world: np.ndarray, weights: np.ndarray, errors: np.ndarray) -> float:
+    """A country's log-likelihood from its `errors`, up to a term of the world's."""
+    total, before = 0.0, 0.0
+    for i in range(rows.edges[c], rows.edges[c + 1]):
+        expected = world[FIRST_MEAN] if rows.first[i] else world[AR] * before * rows.follows[i]
+        total, before = total + ((errors[i] - expected) * weights[i]) ** 2, errors[i]
     return -total / 2
 
 
@@ -83,10 +89,16 @@ def _errors(rows: Rows, world: np.ndarray, errors: np.ndarray, weights: np.ndarr
     """The log-likelihood of all `errors`. It writes their `weights`, which are 1 over their sds."""
     total, product = 0.0, 1.0
     for i in range(len(errors)):
-        gap = rows.level[i] - world[12]
-        sd = max(world[11] + gap * (-world[13] if gap > 0 else world[14]), LEAST_SD)
-        weights[i] = 1 / (math.sqrt(world[17]) if rows.first[i] else sd * world[15] if rows.early[i] else sd)
-        expected = world[16] if rows.first[i] else world[10] * errors[i - 1] * rows.follows[i]
+        gap = rows.level[i] - world[PEAK]
+        sd = max(world[SIGMA] + gap * (-world[ABOVE] if gap > 0 else world[BELOW]), LEAST_SD)
+        weights[i] = 1 / (
+            math.sqrt(world[FIRST_VARIANCE])
+            if rows.first[i]
+            else sd * world[EARLY_FACTOR]
+            if rows.early[i]
+            else sd
+        )
+        expected = world[FIRST_MEAN] if rows.first[i] else world[AR] * errors[i - 1] * rows.follows[i]
         total -= ((errors[i] - expected) * weights[i]) ** 2 / 2
         product *= weights[i]
         if i % 16 == 0:  # one logarithm serves many rows
@@ -127,14 +139,16 @@ def _move_country(
     tries: int,
     weights: np.ndarray,
     errors: np.ndarray,
+    spare: np.ndarray,
     rng: Any,
 ) -> None:
     """Metropolis steps, by a difference of two `past` states or by redrawing some effects from their prior."""
-    trial, fit = x.copy(), _country(rows, c, x, world, weights, errors)
+    trial, fit = x.copy(), _country(rows, c, world, weights, errors)
     start_prior = _log_prior(start, x[5:]) if rows.free_start[c] else 0.0
     for _ in range(tries):
         ratio, trial_prior = 0.0, start_prior
-        trial[:] = x
+        for i in range(len(x)):
+            trial[i] = x[i]
         if rng.random() < 0.6:
             one, other, scale = (
                 past[int(rng.random() * len(past))],
@@ -154,10 +168,14 @@ def _move_country(
                     shock = fresh * math.sqrt(world[5 + i]) * rng.standard_normal()
                     trial[i] = world[i] + math.sqrt(1 - fresh**2) * (x[i] - world[i]) + shock
         needed = fit + start_prior - trial_prior - ratio + math.log(rng.random())
-        trial_fit = _country(rows, c, trial, world, weights, errors) if needed < 0 else -math.inf
+        if needed >= 0:
+            continue
+        _misses(rows, c, trial, spare)
+        trial_fit = _country(rows, c, world, weights, spare)
         if trial_fit > needed:
             x[:], fit, start_prior = trial, trial_fit, trial_prior
-    _country(rows, c, x, world, weights, errors)
+            for i in range(rows.edges[c], rows.edges[c + 1]):
+                errors[i] = spare[i]
 
 
 @jit
@@ -204,9 +222,10 @@ def _stretch(
     for c in range(len(moved)):
         x, gap = moved[c], moved[c, 3] - world[3]
         if gap < 0:
-            gain -= _country(rows, c, x, world, weights, errors)
+            gain -= _country(rows, c, world, weights, errors)
             x[3] = world[3] + gap * math.exp(ratio)
-            gain += _country(rows, c, x, world, weights, changed)
+            _misses(rows, c, x, changed)
+            gain += _country(rows, c, world, weights, changed)
         else:
             gain += gap**2 / 2 * (1 / world[8] - 1 / trial[8]) - ratio
     if gain > math.log(rng.random()):
@@ -227,11 +246,13 @@ def sweep(
 ) -> None:
     """Update `states` and `world` in place, `repeats` times. `beliefs` are about the world, and about U."""
     errors, weights, spare = np.zeros(len(rows.level)), np.empty(len(rows.level)), np.empty(len(rows.level))
+    for c in range(len(states)):
+        _misses(rows, c, states[c], errors)
     _errors(rows, world, errors, weights)
     for _ in range(repeats):
         for c in range(len(states)):
             _move_country(
-                rows, c, states[c], world, beliefs[1], past_states[c], tries[c], weights, errors, rng
+                rows, c, states[c], world, beliefs[1], past_states[c], tries[c], weights, errors, spare, rng
             )
         _move_effects(states, world, beliefs[0], rng)
         for _ in range(2):
