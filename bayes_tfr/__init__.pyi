@@ -1,12 +1,12 @@
 from . import steps as steps
 from .ages.births import BirthsForecast as BirthsForecast
 from .ages.births import forecast_births as forecast_births
-from .ages.forecast import AgeForecast as AgeForecast
 from .ages.forecast import forecast_by_age as forecast_by_age
 from .ages.orders import OrderForecast as OrderForecast
 from .ages.orders import forecast_by_order as forecast_by_order
 from .ages.pattern import AgePattern as AgePattern
 from .ages.pattern import fit_age_pattern as fit_age_pattern
+from .ages.result import AgeForecast as AgeForecast
 from .assumptions.variants import VariantSet as VariantSet
 from .batch.compare import what_changed as what_changed
 from .batch.many import forecast_many as forecast_many
@@ -97,9 +97,9 @@ from .priors.distributions import Normal as Normal
 from .priors.distributions import StudentT as StudentT
 from .priors.distributions import TruncatedNormal as TruncatedNormal
 from .priors.distributions import Uniform as Uniform
-from .regions.forecast import RegionalForecast as RegionalForecast
 from .regions.forecast import forecast_regions as forecast_regions
 from .regions.groups import GroupForecast as GroupForecast
 from .regions.groups import forecast_group as forecast_group
+from .regions.result import RegionalForecast as RegionalForecast
 from .steps.nowcast import nowcast as nowcast
 from .version import __version__ as __version__

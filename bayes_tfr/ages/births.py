@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_tfr.ages.forecast import AgeForecast, forecast_by_age
+from bayes_tfr.ages.forecast import forecast_by_age
+from bayes_tfr.ages.result import AgeForecast
 from bayes_tfr.ages.tables import each_age, to_single_ages
 from bayes_tfr.ages.women import check_women, read_people, rows_of, single_years
 from bayes_tfr.aliases import Input

@@ -17,7 +17,7 @@ from bayes_tfr.inference.given.implied import given_implied, measured
 from bayes_tfr.inference.period_forecast import PeriodForecast
 
 if TYPE_CHECKING:
-    from bayes_tfr.ages.forecast import AgeForecast
+    from bayes_tfr.ages.result import AgeForecast
 
 
 def checked_ages(

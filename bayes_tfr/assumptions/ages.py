@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_tfr.ages.forecast import AgeForecast, spread_over_ages
+from bayes_tfr.ages.forecast import spread_over_ages
+from bayes_tfr.ages.result import AgeForecast
 from bayes_tfr.draws import by_chain
 from bayes_tfr.inference.period_forecast import PeriodForecast
 

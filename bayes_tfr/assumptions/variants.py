@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.ages.births import BirthsForecast
-from bayes_tfr.ages.forecast import AgeForecast
+from bayes_tfr.ages.result import AgeForecast
 from bayes_tfr.ages.tables import each_age
 from bayes_tfr.assumptions.ages import ages_along
 from bayes_tfr.assumptions.rules import OFFICIAL, USUAL, Published, Quantile, Rule, running

@@ -16,7 +16,7 @@ from bayes_tfr.output import later, style
 from bayes_tfr.summaries import summary_table
 
 if TYPE_CHECKING:
-    from bayes_tfr.ages.forecast import AgeForecast
+    from bayes_tfr.ages.result import AgeForecast
 
 _MOTHERS_AGE = 30
 _TWO_ROWS = (style.SIZE[0], 7.4)  # side by side, they cannot be read on a phone

@@ -14,7 +14,7 @@ from bayes_tfr.output import style
 from bayes_tfr.theory.age_paths import mean_age
 
 if TYPE_CHECKING:
-    from bayes_tfr.ages.forecast import AgeForecast
+    from bayes_tfr.ages.result import AgeForecast
     from bayes_tfr.inference.forecast import Forecast
 
 MEAN_AGE_LABEL = "Mean age (years)"

@@ -14,7 +14,7 @@ from bayes_tfr.data.text import listing
 from bayes_tfr.draws import Draws
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.period_forecast import PeriodForecast
-from bayes_tfr.regions.forecast import RegionalForecast, RegionForecast
+from bayes_tfr.regions.result import RegionalForecast, RegionForecast
 from bayes_tfr.regions.weights import share_in, shares
 
 if TYPE_CHECKING:

@@ -10,9 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.ages.births import forecast_births, sums_over_years
-from bayes_tfr.ages.forecast import AgeForecast, spread_over_ages
+from bayes_tfr.ages.forecast import spread_over_ages
 from bayes_tfr.ages.given import checked_ages, given_ages
 from bayes_tfr.ages.rates import rates_for
+from bayes_tfr.ages.result import AgeForecast
 from bayes_tfr.ages.spread import Pattern, check_pattern, choose_pattern
 from bayes_tfr.ages.tables import as_single_ages, widths_of
 from bayes_tfr.ages.women import check_women, read_people, rows_of

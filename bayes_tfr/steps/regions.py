@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_tfr.ages.forecast import mean_ages, rates_table
+from bayes_tfr.ages.result import mean_ages, rates_table
 from bayes_tfr.aliases import Setting
 from bayes_tfr.data import identify
 from bayes_tfr.data.about import about
@@ -24,15 +24,9 @@ from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.regional.data import regions_of
 from bayes_tfr.models.regional.model import Regional
-from bayes_tfr.regions.forecast import (
-    IN_OWN_STEPS,
-    RegionalForecast,
-    fit_regions,
-    forecast_regions,
-    region_data,
-    set_up_regions,
-)
+from bayes_tfr.regions.forecast import fit_regions, forecast_regions, set_up_regions
 from bayes_tfr.regions.groups import TOO_NARROW
+from bayes_tfr.regions.result import IN_OWN_STEPS, RegionalForecast, region_data
 from bayes_tfr.regions.weights import share_in, shares
 from bayes_tfr.steps.base import Outline, Step
 from bayes_tfr.summaries import summary_table
