@@ -1,7 +1,7 @@
 """A forecast's variants: their paths, ages and births, and how likely the outcome is to lie below or between them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
 from itertools import combinations
@@ -21,11 +21,13 @@ from bayes_tfr.data.text import shown, spans
 from bayes_tfr.draws import Output, as_rows
 from bayes_tfr.errors import InputError, suggest
 from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.models.seeds import stream
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_ENOUGH, _MOST_RUNS = 60_000, 15
 _TIE = 1e-6  # a given value is on every path, and on the variants
 _TOUCH = 0.005  # variants that are nearer than this print alike
 _WHY = "A projection keeps a variant for decades, so it should bound the long-run average, and not each year."
@@ -58,10 +60,22 @@ class VariantSet(Output):
     one_of_many: bool = False
 
     @cached_property
+    def _sample(self) -> PeriodForecast:
+        """The forecast with further paths, where its fit draws them cheaply. A variant magnifies their noise."""
+        forecast, fit, target = self.forecast, self.forecast.fit, self.forecast.target
+        if fit is None or target is None or fit.model.pools or not fit.block.recordable:
+            return forecast
+        seeds = stream(forecast.seed, forecast.data, "variants").integers(2**31, size=_MOST_RUNS)
+        more = [fit.simulate(target, int(seed)).draws for seed in seeds[: _ENOUGH // fit.count]]
+        return replace(forecast, draws=xr.concat([forecast.draws, *more], "draw"))
+
+    @cached_property
     def _paths(self) -> dict[str, pd.Series]:
         years = self.forecast.draws.indexes["year"]
         return {
-            name: pd.Series(rule.path(self.forecast), years, name="tfr").dropna()
+            name: pd.Series(
+                rule.path(self._sample if isinstance(rule, Quantile) else self.forecast), years, name="tfr"
+            ).dropna()
             for name, rule in self.rules.items()
         }
 
@@ -76,7 +90,7 @@ class VariantSet(Output):
 
     def _gaps(self, name: str) -> np.ndarray:
         """How far each path lies above a variant, in the years of that."""
-        return as_rows(self.forecast.draws)[:, : len(path := self._paths[name])] - path.to_numpy()
+        return as_rows(self._sample.draws)[:, : len(path := self._paths[name])] - path.to_numpy()
 
     def probabilities(self) -> pd.DataFrame:
         """By ``variant`` and ``year``: that the average up to then lies below the variant's, and that the year does."""

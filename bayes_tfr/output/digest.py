@@ -83,7 +83,8 @@ def lead(forecast: Any, observed: pd.Series, future: pd.DataFrame) -> list[str]:
         return ["These cohorts were observed at every age that was asked for, so nothing had to be forecast."]
     point = headline_point(forecast, future)
     low, q10, median, q90, high = (number(value) for value in future.loc[point, LEVELS])
-    odds = f"The model gives an 80% chance of {q10} to {q90}, and a 95% chance of {low} to {high}."
+    whose = "forecast" if forecast.evidence else "model"
+    odds = f"The {whose} gives an 80% chance of {q10} to {q90}, and a 95% chance of {low} to {high}."
     if isinstance(forecast, CohortForecast):
         age, so_far = (
             forecast.draws["age"].values[-1],

@@ -178,3 +178,17 @@ def test_each_location_gets_its_own_official_variants():
     }
     with pytest.raises(bt.InputError, match="name no location"):
         bt.run(panel, "naive", [Variants(True, OFFICIAL)], plan=plan)
+
+
+def test_a_fitted_random_walk_has_the_variants_of_a_large_simulation_with_the_usual_draws():
+    tfr = pd.Series([1.6, 1.7, 1.65, 1.75, 1.6, 1.7, 1.65, 1.7], range(2013, 2021))
+    found = bt.Naive(sigma=0.03).fit(tfr, seed=1).forecast(until=2070).variants().summary()
+    paths = 1.7 * np.exp(np.random.default_rng(1).normal(0, 0.03, (400_000, 50)).cumsum(axis=1))
+    noisy, roots = (
+        np.diff(np.quantile(paths.cumsum(axis=1), [0.1, 0.5, 0.9], axis=0), prepend=0),
+        np.arange(1, 51) ** 0.5,
+    )
+    expected = np.polyval(
+        np.polyfit(roots, noisy.T, 3), roots[:, None]
+    )  # even so many paths leave noise of 0.01
+    assert np.abs(found.to_numpy() - expected).max() < 0.01
