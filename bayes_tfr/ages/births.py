@@ -81,6 +81,15 @@ class BirthsForecast(Draws):
         """A fan chart of the births."""
         what = "births" if self.forecast.scenario is None else "births, a scenario"
         ax = self._fan(ax, self.history, "Births", what, "From the observed rates")
+        if (rates := self.forecast.later_rates) is not None:
+            from bayes_tfr.output.style import LEGEND_POINTS, mark_later
+
+            women = rows_of(self._projection[0], self.location, "women")
+            years = self.draws["year"].values
+            mark_later(
+                ax, births_of(rates, single_years(check_women(women, self.location, years[0], years[-1])))
+            )
+            ax.legend(frameon=False, fontsize=LEGEND_POINTS)
         ax.set_ylim(bottom=0)
         ax.yaxis.set_major_formatter("{x:,.0f}")
         return ax

@@ -17,7 +17,9 @@ def ages_along(by_age: AgeForecast, tfr: np.ndarray) -> AgeForecast:
     """
     whole, pattern = by_age.forecast, by_age._timing or by_age.pattern
     draws = by_chain(tfr[None], (1, 1), {"year": whole.draws["year"].values}, "tfr")
-    one = PeriodForecast(None, draws, whole.data, provenance=whole.provenance, seed=whole.seed)
+    one = PeriodForecast(
+        None, draws, whole.data, provenance=whole.provenance, seed=whole.seed, evidence=whole.evidence
+    )
 
     def spread(forecast: PeriodForecast) -> AgeForecast:
         return spread_over_ages(forecast, by_age.observed, pattern, pattern_error=False)

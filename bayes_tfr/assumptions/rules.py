@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_tfr.aliases import Setting
+from bayes_tfr.data.about import about
+from bayes_tfr.data.ages import split_groups
 from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.data.text import one_line, shown
 from bayes_tfr.draws import as_rows
 from bayes_tfr.errors import InputError
+from bayes_tfr.inference.nowcast import Nowcast
 from bayes_tfr.inference.period_forecast import PeriodForecast
 
 OFFICIAL = "official "
@@ -77,9 +80,17 @@ class Quantile:
         return np.clip(path, lowest, highest)  # so it keeps the model's bounds
 
 
+def _settled(forecast: PeriodForecast) -> pd.Series:
+    """The median TFR at the origin, and in the years of any nowcast."""
+    nowcast = forecast.evidence.get((forecast.location, "nowcast"))
+    years = nowcast.table.index if isinstance(nowcast, Nowcast) else []
+    medians = forecast.draws.sel(year=list(years)).median(("chain", "draw")).to_series() if len(years) else {}
+    return pd.Series({forecast.origin: float(forecast.start.median()), **medians})
+
+
 @dataclass(frozen=True)
 class Goal:
-    """The path that leaves the TFR at the origin, reaches this `tfr` in this `year` without a kink, and stays."""
+    """The path that leaves the last known TFR, reaches this `tfr` in this `year` without a kink, and stays."""
 
     tfr: float
     year: int
@@ -88,26 +99,31 @@ class Goal:
         return f"moves to {self.tfr:g} by {self.year}"
 
     def path(self, forecast: PeriodForecast) -> np.ndarray:
-        start = float(forecast.start.median())
-        gone = np.minimum(
-            (forecast.draws["year"].values - forecast.origin) / (self.year - forecast.origin), 1
-        )
+        known, years = _settled(forecast).loc[: self.year - 1], forecast.draws["year"].values
+        gone = np.clip((years - known.index[-1]) / (self.year - known.index[-1]), 0, 1)
+        start = np.interp(years, known.index, known)
         return start + (self.tfr - start) * gone**2 * (3 - 2 * gone)
 
 
 @dataclass(frozen=True, eq=False)
 class Published:
-    """An office's `values` by year, joined by straight lines. The path is NaN after the last of them."""
+    """An office's `values` by year, joined by straight lines. The path is NaN after the last of them.
+
+    With a `span` of 5 they are the averages of periods, which a yearly path keeps.
+    """
 
     values: pd.Series
+    span: int = 1
 
     def __str__(self) -> str:
         return "is as published"
 
     def path(self, forecast: PeriodForecast) -> np.ndarray:
         known = self.values
-        if known.index[0] > forecast.origin:
-            known = pd.concat([pd.Series({forecast.origin: float(forecast.start.median())}), known])
+        if self.span > about(forecast.data).step and (np.diff(known.index) == self.span).all():
+            yearly = split_groups(known.to_numpy()[None], np.full(len(known), self.span))[0]
+            known = pd.Series(yearly, known.index[0] - self.span // 2 + np.arange(len(yearly)))
+        known = pd.concat([_settled(forecast).loc[: known.index[0] - 1], known])
         return np.interp(forecast.draws["year"].values, known.index, known, right=np.nan)
 
 

@@ -54,12 +54,14 @@ class Recording:
     inputs: dict[str, str] = field(default_factory=dict)
     priors: dict[str, Record] = field(default_factory=dict)
     models: Counter[str] = field(default_factory=Counter)
+    paths: set[Path] = field(default_factory=set)
     files: list[str] = field(default_factory=list)
 
     def note_settings(self, out: Path) -> None:
-        """Before the run, which may write over an input."""
+        """Before the run, which may save a fit over the one that it starts from."""
 
         def noted(path: str) -> str:
+            self.paths.add(Path(path).resolve())
             self.inputs[name := seen_from(out, path)] = checksum(path) or "sha256:"
             return name
 
@@ -150,18 +152,19 @@ def recorded(ctx: Setting) -> Iterator[None]:
     if ctx.command.name == "run" or (ctx.params.get("out") is None and ctx.obj is None):
         yield
         return
-    from bayes_tfr.parallel.folder import RUN_WRITER
+    from bayes_tfr.parallel.folder import INPUTS, RUN_WRITER
 
     recording = Recording(ctx, ctx.obj)
     if ctx.params["out"] is not None:
         recording.note_settings(Path(ctx.params["out"]))
-    tokens = RECORDING.set(recording), RUN_WRITER.set(recording.write)
+    tokens = RECORDING.set(recording), RUN_WRITER.set(recording.write), INPUTS.set(recording.paths)
     try:
         yield
         recording.check_priors()  # for a command that read no data
     finally:
         RECORDING.reset(tokens[0])
         RUN_WRITER.reset(tokens[1])
+        INPUTS.reset(tokens[2])
 
 
 def note_data(data: Setting) -> None:

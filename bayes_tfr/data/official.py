@@ -45,6 +45,7 @@ def read_official(source: Input) -> pd.DataFrame:
     """
     table = read_columns(source, _HEADERS, [{"year", "main"}, {"year", "variant", "tfr"}], _LAYOUT)
     name, found = table.attrs["source"], dict[tuple[str, int, str], float]()
+    spans = set()
     table["location"] = table["location"].mask(table["location"] == "").ffill().fillna("")
     for row, own in _cells(table).iterrows():
         where = f"Row {row} of {name}"
@@ -52,6 +53,7 @@ def read_official(source: Input) -> pd.DataFrame:
             continue
         if (when := parse_time(own["year"])) is None or when.span not in (1, 5):
             raise DataError(f"{where} has {shown(own['year'])} where a year belongs. Write one such as 2030.")
+        spans.add(when.span)
         if not 0 < value <= HIGHEST_TFR:
             raise DataError(f"{where} has a TFR of {value:g}. Give births per woman, such as 1.55.")
         if found.setdefault((own["location"], when.year, own["name"]), value) != value:
@@ -63,5 +65,5 @@ def read_official(source: Input) -> pd.DataFrame:
         raise DataError(f"{name} has no values of a main variant. It needs {_LAYOUT}.")
     wide = pd.Series(found).rename_axis(["location", "year", None]).unstack().reindex(columns=list(VARIANTS))
     official = wide.reset_index()
-    official.attrs["source"] = name
+    official.attrs = {"source": name, "span": min(spans)}
     return official

@@ -226,6 +226,11 @@ def _official(official: pd.DataFrame | None, names: list[str], name: str) -> pd.
             f"{listing(names)}. Give those of the same place."
         )
     rows = official[official["location"] == own].set_index("year")
+    if len(rows):
+        rows = rows[["low", "main", "high"]].reindex(
+            pd.RangeIndex(rows.index.min(), rows.index.max() + 1, name="year")
+        )
+        rows = rows.interpolate(limit_area="inside")
     return rows[["low", "main", "high"]].add_prefix("official_")
 
 

@@ -249,6 +249,15 @@ class Refits:
             notes += [] if converged else [f"The refit for {PARTS[part]} has not converged."]
         if differing:
             parts[differing[-1]] = self._saved(new, name) - median
+        starts = [
+            int(rows["year"][rows["location"] == name].min())
+            for rows in (before, after)
+            if name in set(rows["location"])
+        ]
+        if len(set(starts)) > 1:
+            notes.append(
+                f"The data now begin in {starts[1]}, and not in {starts[0]}. That counts as revised data."
+            )
         if len(differing) > 1:
             notes += _limits(old.fit, new.fit)
         return parts, notes

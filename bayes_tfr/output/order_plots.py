@@ -50,7 +50,14 @@ def plot_childless(result: OrderForecast, ax: Axes | None = None) -> Axes:
     )
     ax.vlines(table.index, table["q10"], table["q90"], color=style.BLUE, linewidth=2.4, label="80% interval")
     ax.plot(table["q50"], "o", color=style.BLUE, markerfacecolor="white", markersize=4, label="Median")
-    return _finish(ax, result, "childlessness", 4)
+    if (later := result.forecast.later) is not None and "1" in later:
+        cohorts = later[later["cumulative"].notna() & (later["age"] <= result.last_age)].groupby("cohort")
+        age = min(_NEARLY_COMPLETE_AGE, result.last_age)
+        seen = (1 - cohorts["1"].agg(lambda rates: rates.sum(skipna=False)))[cohorts["age"].max() >= age]
+        style.mark_later(
+            ax, seen[(seen.index > result.forecast.origin - age) & seen.index.isin(table.index)].dropna()
+        )
+    return _finish(ax, result, "childlessness", 3)
 
 
 def parity_figure(result: OrderForecast) -> Figure:

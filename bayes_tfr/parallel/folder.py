@@ -26,6 +26,9 @@ _OUTPUTS = re.compile(
 )
 """The outputs in a folder that has no list of what was written to it."""
 _RECORD = "record.json"
+INPUTS: ContextVar[Collection[Path]] = ContextVar("inputs", default=())
+"""The files that the running command reads."""
+_RENEWED = re.compile(r".*\.nc|trajectories\.csv")  # an earlier run's outputs, which this one starts from
 RUN_WRITER: "ContextVar[Callable[[Folder], str] | None]" = ContextVar("run_writer", default=None)
 """While a command runs: what writes its run file into a folder, and returns the file's name."""
 
@@ -87,7 +90,12 @@ class Folder:
 
     def write(self, name: str, pieces: Iterable[bytes]) -> None:
         """Write one file, whole or not at all."""
-        with files.replacing(self.path / name) as temporary:
+        if (path := self.path / name).resolve() in INPUTS.get() and not _RENEWED.fullmatch(name):
+            raise StorageError(
+                f"{path} is an input of this run, and an output of that name would replace it. Rename it, or choose "
+                "another --out."
+            )
+        with files.replacing(path) as temporary:
             temporary.parent.mkdir(exist_ok=True)
             with temporary.open("wb") as file:
                 file.writelines(pieces)

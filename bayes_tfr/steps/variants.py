@@ -13,6 +13,7 @@ from bayes_tfr.data.official import VARIANTS, read_official
 from bayes_tfr.data.text import listing, shown
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.regions.result import RegionForecast
 from bayes_tfr.steps.base import Outline, Step
 from bayes_tfr.steps.placing import rows_by_place
 
@@ -50,6 +51,16 @@ class Variants(Step):
                 raise InputError(
                     f"The variant {shown(name)} {rule}, which is not after the origin, {origin}. Give a later year."
                 )
+            if isinstance(rule, Goal) and rule.year > (
+                last := min(place.years[-1] for place in places.values())
+            ):
+                warn(
+                    f"The variant {shown(name)} {rule}, so it is still on its way when the forecast ends in {last}."
+                )
+            if isinstance(rule, Goal) and sum(not place.total for place in places.values()) > 1:
+                warn(
+                    f"The variant {shown(name)} {rule} in every location. Run them apart to give each its own."
+                )
         self._rules, self._several = {name: dict(rules) for name in places}, len(places) > 1
         if self.official is not None:
             self._add_official(outline)
@@ -69,7 +80,7 @@ class Variants(Step):
                         f"The {variant} variant of {source} ends in {last}, and the forecast begins in {first}. "
                         "Give later years, or an earlier --origin."
                     )
-                self._rules[name][f"{OFFICIAL}{variant}"] = Published(values.dropna())
+                self._rules[name][f"{OFFICIAL}{variant}"] = Published(values.dropna(), table.attrs["span"])
 
     def only(self, locations: Collection[str]) -> Self:
         step = replace(self, variants=None, official=None)
@@ -79,6 +90,14 @@ class Variants(Step):
     def __call__(self, forecast: PeriodForecast, rng: np.random.Generator) -> PeriodForecast:
         if not (rules := self._rules[forecast.location]):
             return forecast
+        if isinstance(forecast, RegionForecast) and forecast.total is not None:
+            ratio = (forecast.draws / forecast.total.draws).median(("chain", "draw"))
+            rules = {  # a target is the total's, and a region keeps its distance
+                name: replace(own, tfr=round(own.tfr * float(ratio.sel(year=own.year, method="nearest")), 3))
+                if isinstance(own, Goal)
+                else own
+                for name, own in rules.items()
+            }
         variants = VariantSet(forecast, rules, self._several)
         for crossing in variants.crossings:
             warn(crossing)
