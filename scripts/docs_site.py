@@ -26,6 +26,7 @@ SECTIONS = {
     "Fits and forecasts": "inference",
     "Ages and births": "ages",
     "Regions and groups": "regions",
+    "Variants": "assumptions",
     "Checks and backtests": "evaluation",
     "Many fits": "batch parallel",
     "Errors and warnings": "errors",
