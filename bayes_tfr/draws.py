@@ -57,6 +57,10 @@ class Output:
         """Tab-separated tables for bayesPop, by the whole name of their file. A run adds ``country_code``."""
         return {}
 
+    def counted(self) -> pd.Series:
+        """As evidence: the births in the years after the origin that it has seen. They are NaN for part of a year."""
+        return pd.Series(dtype=float)
+
     def summands(self) -> Sequence[tuple[str, xr.DataArray]]:
         """This location's paths in sums over locations, each with the sum's name. See `Step.summarise`."""
         return []

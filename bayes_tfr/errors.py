@@ -4,6 +4,7 @@ import difflib
 import logging
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 
 OUT_OF_MEMORY = "The memory ran out. Ask for fewer --draws, --jobs, locations or years (--until)."
 
@@ -45,9 +46,13 @@ def warn(message: str, category: type[BayesTFRWarning] = BayesTFRWarning) -> Non
     warnings.warn(message, category, skip_file_prefixes=(__file__.removesuffix("errors.py"),))
 
 
+IS_TELLING = ContextVar("is_telling", default=True)
+
+
 def tell(message: str) -> None:
     """Say at once what takes the time. It goes to standard error, unless the logger ``bayes_tfr`` is set otherwise."""
-    logging.getLogger("bayes_tfr").warning(message)
+    if IS_TELLING.get():
+        logging.getLogger("bayes_tfr").warning(message)
 
 
 def suggest(word: str, options: Iterable[str], likeness: float = 0.6) -> str:

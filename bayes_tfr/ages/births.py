@@ -16,7 +16,6 @@ from bayes_tfr.aliases import Input
 from bayes_tfr.data.ages import FERTILE_AGES
 from bayes_tfr.draws import Draws
 from bayes_tfr.errors import DataError
-from bayes_tfr.inference.nowcast import Nowcast
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.models.requests import MAX_HORIZON, whole_number
 from bayes_tfr.summaries import QUANTILES, summary_table
@@ -206,11 +205,7 @@ def forecast_births(
     rates = by_age.draws.values.reshape(-1, len(years), observed.shape[1])
     births, mothers, ages = np.zeros(rates.shape[:2]), np.ones(rates.shape[:2]), table.columns.to_numpy()
     scale, fertile = np.ones(rates.shape[:2]), (ages >= FERTILE_AGES[0]) & (ages <= FERTILE_AGES[1])
-    evidence = tfr.evidence.get((tfr.location, "nowcast"))
-    counted, gap = (
-        evidence.whole_years if isinstance(evidence, Nowcast) else pd.Series(),
-        np.zeros(len(rates)),
-    )
+    counted, gap = tfr.counted().dropna(), np.zeros(len(rates))
     for at, year in enumerate(years):
         born = at - ages  # the number of the forecast year in which each age was born
         own = table.loc[year].to_numpy() * np.where(born >= 0, scale[:, np.maximum(born, 0)], 1.0)

@@ -1,7 +1,5 @@
 """Paths of rates by age, from any model's paths of the TFR (Lee 1993, section 9)."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,7 +8,15 @@ from bayes_tfr.ages.cohorts import after_the_series, meet_cohorts
 from bayes_tfr.ages.pattern import FORMS
 from bayes_tfr.ages.rates import disagreements, past_rates, rates_for
 from bayes_tfr.ages.result import NOT_ADDITIVE, AgeForecast
-from bayes_tfr.ages.spread import PATTERNS, Pattern, by_rule, by_timing, check_pattern, choose_pattern
+from bayes_tfr.ages.spread import (
+    PATTERNS,
+    Pattern,
+    by_rule,
+    by_timing,
+    check_pattern,
+    choose_pattern,
+    interpolated,
+)
 from bayes_tfr.ages.tables import ages_of, as_single_ages, widths_of
 from bayes_tfr.aliases import Input, Setting
 from bayes_tfr.draws import as_rows
@@ -21,9 +27,6 @@ from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.seeds import Seed, check_seed, given_seed, stream
 from bayes_tfr.models.timing.model import Timing
 from bayes_tfr.theory import age_paths
-
-if TYPE_CHECKING:
-    pass
 
 
 def forecast_by_age(
@@ -118,9 +121,8 @@ def spread_over_ages(
     draws = xr.DataArray(
         paths.reshape(*forecast.draws.shape, -1), coords, (*forecast.draws.dims, "age"), "rate"
     )
-    name = pattern if isinstance(pattern, str) else pattern.name
     notes = _notes(table, pattern, forecast, pattern_error, negative)
-    timing = pattern if isinstance(pattern, Timing) else None
+    name, timing = (pattern, None) if isinstance(pattern, str) else (pattern.name, pattern)
     return AgeForecast(forecast, draws, table, name, float(negative.mean()), notes, timing)
 
 
@@ -129,8 +131,7 @@ def _given(forecast: PeriodForecast) -> tuple[np.ndarray | None, dict[int, np.nd
     scenario = forecast.scenario
     if scenario is None or (paths := scenario.carried.get((forecast.location, "mean_age"))) is None:
         return None, {}
-    weights = [np.interp(forecast.draws["year"], paths["year"], row) for row in np.eye(paths.sizes["year"])]
-    return as_rows(paths) @ np.array(weights), {
+    return interpolated(as_rows(paths), paths["year"].values, forecast.draws["year"].values), {
         own.year: values
         for own, values in scenario.values.items()
         if own.measure == "cohort" and own.location in ("", forecast.location)

@@ -43,11 +43,15 @@ def check_pattern(pattern: Pattern, table: pd.DataFrame) -> None:
         )
 
 
+def interpolated(paths: np.ndarray, given: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """`paths` in the `given` years, joined by straight lines, in the `wanted` ones."""
+    return paths @ np.array([np.interp(wanted, given, row) for row in np.eye(len(given))])
+
+
 def _yearly(paths: np.ndarray, years: np.ndarray, known: pd.Series) -> np.ndarray:
     """`paths` in every year after the first of the `known` ones, which they all share."""
-    given, every = np.r_[known.index, years], np.arange(known.index[0] + 1, years[-1] + 1)
-    weights = np.array([np.interp(every, given, row) for row in np.eye(len(given))])
-    return np.c_[np.tile(known.to_numpy(), (len(paths), 1)), paths] @ weights
+    whole = np.c_[np.tile(known.to_numpy(), (len(paths), 1)), paths]
+    return interpolated(whole, np.r_[known.index, years], np.arange(known.index[0] + 1, years[-1] + 1))
 
 
 def by_timing(

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_tfr.assumptions.words import percent
-from bayes_tfr.data.text import counted
+from bayes_tfr.data.text import chance, counted
 from bayes_tfr.draws import Output
 from bayes_tfr.inference.given.conditions import Condition
 
@@ -30,7 +29,7 @@ def doubt_of(values: Mapping[Condition, np.ndarray]) -> str:
     if (tail := min(below[worst], 1 - below[worst])) < _TAIL:
         side, middle = "below" if below[worst] < 0.5 else "above", np.mean(worst.ends)
         return (
-            f"{percent(tail)} of its paths lie {side} {middle:.3g}, the middle of the range for {worst.years}"
+            f"{chance(tail)} of its paths lie {side} {middle:.3g}, the middle of the range for {worst.years}"
         )
     ends, paths = np.array([own.ends for own in values]), np.array(list(values.values()))
     spread = np.cov(paths) + np.diag((np.diff(ends)[:, 0] / (2 * special.ndtri(0.95))) ** 2)

@@ -15,7 +15,6 @@ from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.data.text import one_line, shown
 from bayes_tfr.draws import as_rows
 from bayes_tfr.errors import InputError
-from bayes_tfr.inference.nowcast import Nowcast
 from bayes_tfr.inference.period_forecast import PeriodForecast
 
 OFFICIAL = "official "
@@ -81,10 +80,9 @@ class Quantile:
 
 
 def _settled(forecast: PeriodForecast) -> pd.Series:
-    """The median TFR at the origin, and in the years of any nowcast."""
-    nowcast = forecast.evidence.get((forecast.location, "nowcast"))
-    years = nowcast.table.index if isinstance(nowcast, Nowcast) else []
-    medians = forecast.draws.sel(year=list(years)).median(("chain", "draw")).to_series() if len(years) else {}
+    """The median TFR at the origin, and in the later years whose births were counted."""
+    years = list(forecast.counted().index)
+    medians = forecast.draws.sel(year=years).median(("chain", "draw")).to_series() if years else {}
     return pd.Series({forecast.origin: float(forecast.start.median()), **medians})
 
 
@@ -106,7 +104,7 @@ class Goal:
 
 
 @dataclass(frozen=True, eq=False)
-class Published:
+class Official:
     """An office's `values` by year, joined by straight lines. The path is NaN after the last of them.
 
     With a `span` of 5 they are the averages of periods, which a yearly path keeps.
@@ -127,7 +125,7 @@ class Published:
         return np.interp(forecast.draws["year"].values, known.index, known, right=np.nan)
 
 
-type Rule = Quantile | Goal | Published
+type Rule = Quantile | Goal | Official
 USUAL: dict[str, Rule] = {"low": Quantile(0.1), "main": Quantile(0.5), "high": Quantile(0.9)}
 
 

@@ -15,9 +15,8 @@ from bayes_tfr.ages.births import BirthsForecast
 from bayes_tfr.ages.result import AgeForecast
 from bayes_tfr.ages.tables import each_age
 from bayes_tfr.assumptions.ages import ages_along
-from bayes_tfr.assumptions.rules import OFFICIAL, USUAL, Published, Quantile, Rule, running
-from bayes_tfr.assumptions.words import percent
-from bayes_tfr.data.text import shown, spans
+from bayes_tfr.assumptions.rules import OFFICIAL, USUAL, Official, Quantile, Rule, running
+from bayes_tfr.data.text import chance, shown, spans
 from bayes_tfr.draws import Output, as_rows
 from bayes_tfr.errors import InputError, suggest
 from bayes_tfr.inference.period_forecast import PeriodForecast
@@ -103,7 +102,7 @@ class VariantSet(Output):
 
     def _families(self) -> Iterator[tuple[str, list[str]]]:
         """Our own variants and the official ones, each after the prefix of their names."""
-        official = [name for name, rule in self.rules.items() if isinstance(rule, Published)]
+        official = [name for name, rule in self.rules.items() if isinstance(rule, Official)]
         yield "", [name for name in self.rules if name not in official]
         yield OFFICIAL, official
 
@@ -207,7 +206,7 @@ class VariantSet(Output):
         said, chances = [], self.probabilities()
         for name, path in self._paths.items():
             first, last = path.index[[0, -1]]
-            average, year = map(percent, chances.xs(name).iloc[-1])
+            average, year = map(chance, chances.xs(name).iloc[-1])
             said.append(
                 f"The variant {shown(name)} {self.rules[name]}: it averages {path.mean():.2f} over {first}-{last}, and "
                 f"ends at {path.iloc[-1]:.2f}. The chance of a lower average is {average}, and that of a lower TFR "
@@ -215,13 +214,13 @@ class VariantSet(Output):
             )
         for low, high in self._ends():
             between = self._between(low, high)
-            (average, year, always), last = map(percent, between.iloc[-1]), between.index[-1]
+            (average, year, always), last = map(chance, between.iloc[-1]), between.index[-1]
             said.append(
                 f"The chance that the average up to {last} lies between {shown(low)} and {shown(high)} is {average}. "
                 f"That the TFR of {last} does is {year}, and that it never leaves this range is {always}."
             )
         years = self.forecast.draws.indexes["year"]
-        published = [(name, rule) for name, rule in self.rules.items() if isinstance(rule, Published)]
+        published = [(name, rule) for name, rule in self.rules.items() if isinstance(rule, Official)]
         if any(not years[: len(self._paths[name])].isin(rule.values.index).all() for name, rule in published):
             said.append("Years that the official variants do not give are filled in by straight lines.")
         return said

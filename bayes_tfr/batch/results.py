@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayes_tfr.aliases import Record, Setting
 from bayes_tfr.batch.run import file_stems
-from bayes_tfr.batch.run_file import record_in
+from bayes_tfr.batch.run_file import RunFile, record_in
 from bayes_tfr.data import csv_safe, identify
 from bayes_tfr.data.about import about
 from bayes_tfr.errors import InputError, StorageError
@@ -131,13 +132,26 @@ def _lacks_code(fit: Fit) -> bool:
     return any(isinstance(model, SavedModel) for model in getattr(fit.model, "models", [fit.model]))
 
 
+def _by_content(record: RunFile) -> Record:
+    """Its settings, with each file as its name and checksum. The way to a file differs from folder to folder."""
+
+    def told(value: Setting) -> Setting:
+        if isinstance(value, list):
+            return list(map(told, value))
+        if isinstance(value, str) and value in record.inputs:
+            return f"{Path(value).name} ({record.inputs[value].removeprefix('sha256:')[:6]})"
+        return value
+
+    return {key: told(value) for key, value in record.settings.items()}
+
+
 def read_results(folder: Path, model: Model | type[Model] | None = None) -> Run:
     """Each location's first forecast in a folder: the Bayesian one, if there are two."""
     results, record = _Results(folder, model), record_in(folder)
     places = {
         str(name): results.published(str(name), rows) for name, rows in results.table.groupby("location")
     }
-    settings = record.settings if record and record.command == "forecast" else None
+    settings = _by_content(record) if record and record.command == "forecast" else None
     flags = settings or {flag: (folder / file).is_file() for file, flag in _TRACES.items()}
     steps = [words for flag, words in _STEPS.items() if flags.get(flag)]
     return Run(str(folder), places, settings, steps)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from bayes_tfr.aliases import Record, Setting
 from bayes_tfr.cli.inputs import AS_READ, BUILT_IN, checksum, seen_from, table_checksum, with_paths
 from bayes_tfr.cli.options import command_line
-from bayes_tfr.errors import InputError, warn
+from bayes_tfr.errors import InputError, PriorError, warn
 from bayes_tfr.version import __version__
 
 if TYPE_CHECKING:
@@ -94,6 +94,8 @@ class Recording:
     def write(self, folder: "Folder") -> str:
         from bayes_tfr.batch.run_file import RunFile
 
+        if "fit.nc" in self.inputs:  # the run has saved it again
+            self.inputs["fit.nc"] = checksum(str(folder.path / "fit.nc")) or "sha256:"
         run = RunFile(
             command=self.ctx.command.name,
             settings=self.settings,
@@ -127,7 +129,10 @@ def key_of(flag: Setting) -> str:
 def _as_written[M: "Specification"](model: M, label: str, tables: list[Record], repeat: Repeat) -> M:
     from bayes_tfr.models.in_full import held_to, in_full, written
 
-    held = held_to(model, tables[0], tables[1], repeat.path.name)
+    try:
+        held = held_to(model, tables[0], tables[1], repeat.path.name)
+    except PriorError as error:
+        raise PriorError(f"{error} Settings of the command go above the first heading in brackets.") from None
     before, after = in_full(model), in_full(held)
     for name, value in tables[0].items():
         if name in vars(model)["_stated"] and written(value) != after[0].get(name):

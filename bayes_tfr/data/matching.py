@@ -1,8 +1,11 @@
 """Find the locations that a user names among those of some data."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+
+import pandas as pd
 
 from bayes_tfr.data.places import identify
+from bayes_tfr.data.text import listing
 from bayes_tfr.errors import InputError, suggest
 
 
@@ -31,3 +34,23 @@ def match_locations(asked: str | Iterable[str], known: Iterable[object]) -> list
     if not found:
         raise InputError("No location was asked for. Name one, or leave the argument out for all.")
     return list(dict.fromkeys(found.values()))
+
+
+def rows_by_place(
+    table: pd.DataFrame, places: Collection[str], wholes: Collection[str]
+) -> dict[str, pd.DataFrame]:
+    """A small table's rows for each of the `places`. Rows that name none are for the only one of the `wholes`."""
+    source, labels = table.attrs["source"], table["location"].unique()
+    names = find_locations(filter(None, labels), places)
+    if "" in labels:
+        if len(wholes) != 1:
+            raise InputError(
+                f"{source} has rows that name no location, and several are forecast. Add a column 'location'."
+            )
+        (names[""],) = wholes
+    if not names:
+        raise InputError(
+            f"{source} is for {listing(labels)}, and the forecast is of {listing(places)}. Use the same names, or "
+            "leave out the column of locations."
+        )
+    return {str(name): rows for name, rows in table.groupby(table["location"].map(names), sort=False)}

@@ -62,3 +62,8 @@ def looks_like_a_path(name: str) -> bool:
             r"^(\.\.?|~)?[/\\]|\.(nc|csv|tsv|txt|xlsx?|ods|json|toml|gz|zip|parquet)$", name, re.IGNORECASE
         )
     )
+
+
+def chance(probability: float) -> str:
+    """In whole percent. No sample of paths shows that something is impossible, or certain."""
+    return "under 1%" if probability < 0.01 else "over 99%" if probability > 0.99 else f"{probability:.0%}"

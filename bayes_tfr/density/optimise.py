@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_tfr.density.parameters import Parameter, Space, Values
+from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density.space import Space
 from bayes_tfr.errors import SamplingError
 from bayes_tfr.fast.tape import Density, record
 from bayes_tfr.priors.distributions import Normal

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayes_tfr.density.optimise import Gradient, curvature, joined, maximise, with_foreign_priors
-from bayes_tfr.density.parameters import Parameter, Space, Values
+from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density.space import Space
 from bayes_tfr.fast.tape import Density
 
 __all__ = ["Gradient", "Whitening", "compiled_gradient", "laplace", "log_posterior", "with_held"]

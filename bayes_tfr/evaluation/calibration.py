@@ -1,5 +1,6 @@
 """Simulation-based calibration: draw from the prior, simulate, refit, and rank the truth."""
 
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ import xarray as xr
 from bayes_tfr.aliases import Record, Setting
 from bayes_tfr.data.about import about
 from bayes_tfr.density.parameters import Values
-from bayes_tfr.errors import InputError, PriorError, SamplingError
+from bayes_tfr.errors import IS_TELLING, InputError, PriorError, SamplingError
 from bayes_tfr.inference.paths import simulate, with_past
 from bayes_tfr.models.base import Model
 from bayes_tfr.models.requests import whole_number
@@ -96,7 +97,9 @@ def _replication(
     model, template, seed, index, settings, request = task
     rng = np.random.default_rng([seed, index])
     truth, data, discarded = _simulate(model, template, rng)
-    fit = model.fit(data, seed=int(rng.integers(2**31)), **settings)
+    quiet = copy_context()
+    quiet.run(IS_TELLING.set, False)  # chains this short are often sampled again
+    fit = quiet.run(model.fit, data, seed=int(rng.integers(2**31)), **settings)
     thinned = np.linspace(0, fit.count - 1, RANKED_AMONG).astype(int)
     drawn = {name: values[thinned] for name, values in fit.values().items()}
     pairs = {p.name: (truth[p.name], drawn[p.name]) for p in fit.space.free}

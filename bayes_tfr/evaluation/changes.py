@@ -11,7 +11,8 @@ import pandas as pd
 from bayes_tfr.aliases import Record
 from bayes_tfr.data import identify
 from bayes_tfr.data.about import about
-from bayes_tfr.data.matching import find_locations, match_locations
+from bayes_tfr.data.matching import find_locations, match_locations, rows_by_place
+from bayes_tfr.data.official import VARIANTS
 from bayes_tfr.data.reported import yearly
 from bayes_tfr.data.text import listing
 from bayes_tfr.draws import as_rows
@@ -209,29 +210,13 @@ def _obstacle(old: Published, new: Published) -> str:
     return ""
 
 
-def _official(official: pd.DataFrame | None, names: list[str], name: str) -> pd.DataFrame:
-    if official is None:
+def _yearly(rows: pd.DataFrame | None) -> pd.DataFrame:
+    """One location's official variants in every year that they span."""
+    if rows is None:
         return pd.DataFrame(index=pd.Index([], int, name="year"))
-    if (official["location"] == "").all():
-        if len(names) > 1:
-            raise InputError(
-                "The official variants name no location, and the runs have several. Add that column."
-            )
-        own = ""
-    elif found := find_locations(names, official["location"].unique()):
-        own = found.get(name, "")
-    else:
-        raise InputError(
-            f"The official variants are of {listing(official['location'].unique())}, and the runs of "
-            f"{listing(names)}. Give those of the same place."
-        )
-    rows = official[official["location"] == own].set_index("year")
-    if len(rows):
-        rows = rows[["low", "main", "high"]].reindex(
-            pd.RangeIndex(rows.index.min(), rows.index.max() + 1, name="year")
-        )
-        rows = rows.interpolate(limit_area="inside")
-    return rows[["low", "main", "high"]].add_prefix("official_")
+    years = pd.RangeIndex(rows["year"].min(), rows["year"].max() + 1, name="year")
+    table = rows.set_index("year")[list(VARIANTS)].reindex(years)
+    return table.interpolate(limit_area="inside").add_prefix("official_")
 
 
 def _settings(new: Run, old: Run) -> dict[str, tuple[str, str]]:
@@ -255,8 +240,8 @@ def changes_between(
 ) -> Changes:
     """See `what_changed`."""
     names, notes = _pairs(new, old)
-    published = {name: _official(official, list(names.values()), name) for name in names.values()}
-    if official is not None and (lacking := [name for name, own in published.items() if own.empty]):
+    published = {} if official is None else rows_by_place(official, names.values(), names.values())
+    if published and (lacking := [name for name in names.values() if name not in published]):
         notes.append(f"There are no official variants for {listing(lacking)}.")
     for note in notes:
         warn(note)
@@ -292,7 +277,9 @@ def changes_between(
         made_of = joined([*dict.fromkeys([*new.steps, *old.steps]), "Monte Carlo noise"], 9)
         remainder = "all that could not be split" if reason else made_of
         differing |= _settings(new, old)
-        places[name] = Change(name, first, last, split, published[name], differing, remainder, said)
+        places[name] = Change(
+            name, first, last, split, _yearly(published.get(name)), differing, remainder, said
+        )
     if progress:
         progress(len(names), len(names))
     for note in dict.fromkeys(note for own in places.values() for note in own.notes):

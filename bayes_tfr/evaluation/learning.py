@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayes_tfr.density.parameters import Space, Values
+from bayes_tfr.density.parameters import Values
+from bayes_tfr.density.space import Space
 
 if TYPE_CHECKING:
     from bayes_tfr.inference.fit import Fit

@@ -13,7 +13,8 @@ import xarray as xr
 from bayes_tfr import files
 from bayes_tfr.aliases import Record, Setting
 from bayes_tfr.data.about import about
-from bayes_tfr.density.parameters import Space, Values
+from bayes_tfr.density.parameters import Values
+from bayes_tfr.density.space import Space
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference import diagnostics
 from bayes_tfr.inference.cohort_forecast import CohortForecast

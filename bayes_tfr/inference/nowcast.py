@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_tfr.data.monthly import month_name
+from bayes_tfr.data.text import chance
 from bayes_tfr.draws import Output, as_rows
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.period_forecast import PeriodForecast
@@ -57,23 +58,15 @@ class Nowcast(Output):
             for year, row in self.table.iterrows()
         )
         row = self.table.iloc[-1]
-        share = (
-            "under 1%"
-            if row["share_below"] < 0.01
-            else "over 99%"
-            if row["share_below"] > 0.99
-            else f"{row['share_below']:.0%}"
-        )
         return (
             f"Nowcast of the TFR from the births through {month_name(last['year'], last['month'])}. {years}. Without "
-            f"them the median for {row.name} was {row['without']:.2f}, and {share} of the paths lay below the new one."
+            f"them the median for {row.name} was {row['without']:.2f}, and {chance(row['share_below'])} of the "
+            "paths lay below the new one."
         )
 
-    @property
-    def whole_years(self) -> pd.Series:
-        """The births of the years after the origin that are fully counted."""
+    def counted(self) -> pd.Series:
         late = self.births["year"][self.births["provisional"]]
-        return self.table["births"][(self.table["months"] == 12) & ~self.table.index.isin(late)]
+        return self.table["births"].where((self.table["months"] == 12) & ~self.table.index.isin(late))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The births per day in each month, against the earlier years."""
@@ -121,7 +114,7 @@ def _parameters(forecast: PeriodForecast, logs: np.ndarray, pulls: np.ndarray) -
     if fit is None or fit.method != "bayes":
         return {}
     moved, values = {}, fit.values(len(logs))
-    for name in (p.name for p in fit.space.free if not p.dims and not p.latent):
+    for name in fit.space.singles:
         scores = special.ndtri((values[name].argsort().argsort() + 0.5) / len(logs))
         scores += pulls @ ((logs - logs.mean(axis=0)).T @ scores) / len(logs)
         moved[name] = np.quantile(values[name], special.ndtr(scores))
@@ -150,7 +143,7 @@ def _update(
         errors, start = free[:, is_past], (logs - middle)[:, is_past][:, -1:]
         logs[:, is_past] = middle[is_past] + start
         free = free - errors @ np.linalg.lstsq(errors, free)[0]
-    scales, joint = model.posterior(data, tfr, _SCALES, rng), Joint(data)
+    scales = model.posterior(joint := Joint(data), tfr, _SCALES, rng)
     evidence = [joint.evidence({n: x[i] for n, x in scales.items()}, tfr, at) for i in range(_SCALES)]
     pulls = shifts(logs, free.T @ free / len(free), evidence, rng)
     slopes = free.T @ np.nan_to_num(every - every.mean(axis=0)) / len(free)
@@ -184,21 +177,13 @@ def with_births(
     model: MonthlyBirths,
     rng: np.random.Generator,
 ) -> PeriodForecast:
-    """The `forecast` with one `location`'s paths updated by its `cleaned` births."""
+    """The `forecast` with one `location`'s paths updated by its `cleaned` births. They are changed in place."""
     moved, account = _update(forecast._at(location), births, mothers, model, rng)
-    where, size = (
-        {"location": location} if "location" in forecast.draws.dims else {},
-        forecast.past.sizes["year"],
-    )
-    moved, draws, extras = (
-        moved.reshape(*forecast.draws.shape[:2], -1),
-        forecast.draws.copy(),
-        dict(forecast.extras),
-    )
-    draws.loc[where] = moved[..., size:]
-    if "start" in extras:
-        extras["start"] = extras["start"].copy()
-        extras["start"].loc[where] = moved[..., size - 1]
+    where = {"location": location} if "location" in forecast.draws.dims else {}
+    moved, size = moved.reshape(*forecast.draws.shape[:2], -1), moved.shape[-1] - forecast.draws.sizes["year"]
+    forecast.draws.loc[where] = moved[..., size:]
+    if "start" in forecast.extras:
+        forecast.extras["start"].loc[where] = moved[..., size - 1]
     notes, prefix = [account.caption], f"{location}: " if where else ""
     if forecast.has_errors:
         notes.append(_LEVEL)
@@ -212,5 +197,5 @@ def with_births(
             notes.append(f"Warning: {doubt}")
             break
     notes[0] = prefix + notes[0]
-    result = replace(forecast, draws=draws, extras=extras, notes=[*forecast.notes, *notes], outputs={})
+    result = replace(forecast, notes=[*forecast.notes, *notes], outputs={})
     return result.with_evidence("nowcast", account, location)

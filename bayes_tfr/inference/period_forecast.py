@@ -69,6 +69,11 @@ class PeriodForecast(Forecast):
         known = self.past.isel(year=-1, drop=True)
         return known.fillna(self.extras["start"]) if "start" in self.extras else known
 
+    def counted(self) -> pd.Series:
+        """The years after the origin that its `evidence` has seen, with their births where those are complete."""
+        seen = (own.counted() for (name, _), own in self.evidence.items() if name == self.location)
+        return pd.Series({year: births for own in seen for year, births in own.items()}, dtype=float)
+
     def past_summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """The mean, standard deviation and quantiles of the true `past`, by year."""
         return (self._past_table if quantiles is QUANTILES else summary_table(self.past, quantiles)).dropna()

@@ -12,8 +12,9 @@ from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.density import arma, ops
 from bayes_tfr.density.links import Link
 from bayes_tfr.density.optimise import Estimate, maximum_likelihood
-from bayes_tfr.density.parameters import Parameter, Space, Values
+from bayes_tfr.density.parameters import Parameter, Values
 from bayes_tfr.density.posterior import Gradient, compiled_gradient, log_posterior
+from bayes_tfr.density.space import Space
 from bayes_tfr.errors import InputError
 from bayes_tfr.fast.chains import Sampler
 from bayes_tfr.fast.tape import Density

@@ -12,7 +12,8 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
 from bayes_tfr.aliases import Number, Record, Tensor
-from bayes_tfr.density.parameters import Parameter, Space, Values
+from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density.space import Space
 from bayes_tfr.distributions import joint_likelihood, prior
 from bayes_tfr.models.block import Builder
 from bayes_tfr.models.process import Process

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, cast
 import xarray as xr
 
 from bayes_tfr.aliases import Number, Record
-from bayes_tfr.density.parameters import Parameter, Space, Values
+from bayes_tfr.density.parameters import Parameter, Values
 from bayes_tfr.density.posterior import Gradient
+from bayes_tfr.density.space import Space
 from bayes_tfr.errors import InputError
 from bayes_tfr.fast.chains import Chains, Sampler
 from bayes_tfr.models.block import Block, Builder

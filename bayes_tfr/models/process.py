@@ -10,8 +10,9 @@ import xarray as xr
 from bayes_tfr.aliases import Number, Record, Tensor
 from bayes_tfr.data.about import about
 from bayes_tfr.data_error.revisions import LARGEST_SHIFT, WIDEST_FACTOR
-from bayes_tfr.density.parameters import Space, Values
+from bayes_tfr.density.parameters import Values
 from bayes_tfr.density.posterior import Gradient
+from bayes_tfr.density.space import Space
 from bayes_tfr.fast.chains import Sampler
 from bayes_tfr.models.requests import Method
 from bayes_tfr.models.results import ClosedForm, Paths, Target

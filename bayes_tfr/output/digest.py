@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_tfr.aliases import Record
 from bayes_tfr.data.about import about
-from bayes_tfr.data.text import counted
+from bayes_tfr.data.text import chance, counted
 from bayes_tfr.evaluation.check import Check
 from bayes_tfr.evaluation.verdict import failed, joined
 from bayes_tfr.inference.cohort_forecast import CohortForecast
@@ -39,11 +39,6 @@ def number(value: Any, digits: int = 2) -> str:
 def percent(share: Any) -> str:
     """A share as a whole percentage."""
     return "–" if pd.isna(share) else f"{share:z.0%}"
-
-
-def chance(probability: float) -> str:
-    """A probability that is never rounded to certainty."""
-    return "under 1%" if probability < 0.01 else "over 99%" if probability > 0.99 else percent(probability)
 
 
 def evenly(items: Any, most: int) -> Any:

@@ -119,19 +119,7 @@ def _scenario(ax: Axes, forecast: PeriodForecast) -> None:
         return
     given = forecast.scenario.table.reset_index()
     if len(given := given[(given["location"] == forecast.location) & (given["measure"] == "tfr")]):
-        middle, reach = (given["low"] + given["high"]) / 2, (given["high"] - given["low"]) / 2
-        half = (given["year"] - given["first"]) / 2
-        ax.errorbar(
-            given["year"] - half,
-            middle,
-            reach,
-            half,
-            fmt="D",
-            color=style.GREEN,
-            markersize=4,
-            zorder=6,
-            label="Given",
-        )
+        style.mark_ranges(ax, given, "Given", style.GREEN)
 
 
 def plot_fan(forecasts: Sequence[PeriodForecast], ax: Axes | None = None, paths: int = 3) -> Axes:

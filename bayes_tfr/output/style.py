@@ -56,6 +56,13 @@ def mark_later(ax: Axes, values: pd.Series | None, label: str = LATER, colour: s
         ax.plot(values, "x", color=colour, markersize=4, markeredgewidth=0.9, zorder=7, label=label)
 
 
+def mark_ranges(ax: Axes, rows: pd.DataFrame, label: str, colour: str) -> None:
+    """Ranges of the TFR from ``low`` to ``high``, each for the years from ``first`` to ``year``."""
+    half, reach = (rows["year"] - rows["first"]) / 2, (rows["high"] - rows["low"]) / 2
+    middles = rows["year"] - half, rows["low"] + reach
+    ax.errorbar(*middles, reach, half, fmt="D", color=colour, markersize=3.5, zorder=6, label=label)
+
+
 def _set_title(ax: Axes, title: str) -> None:
     """One that is too long for the axes gets smaller, and then a second line."""
     width = 72 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi / _LETTER_WIDTH

@@ -74,21 +74,6 @@ def _band(ax: Axes, table: pd.DataFrame, name: str, colour: str, dashes: str) ->
     ax.fill_between(table.index, table["q10"], table["q90"], color=colour, alpha=0.25, lw=0)
 
 
-def _ranges(ax: Axes, rows: pd.DataFrame) -> None:
-    half, reach = (rows["year"] - rows["first"]) / 2, (rows["high"] - rows["low"]) / 2
-    ax.errorbar(
-        rows["year"] - half,
-        rows["low"] + reach,
-        reach,
-        half,
-        fmt="D",
-        color=style.VERMILION,
-        markersize=3,
-        capsize=2,
-        label="Stated 90% range",
-    )
-
-
 def experts_figure(hearing: Hearing) -> Figure:
     """A small chart for each expert, and a last one for the whole panel. All have the same scales."""
     count = len(hearing.views) + 1
@@ -102,7 +87,7 @@ def experts_figure(hearing: Hearing) -> Figure:
         _band(ax, hearing.mixed if name is None else hearing.views[name], "With the ranges", style.BLUE, "-")
         title = "The whole panel"
         if name is not None:
-            _ranges(ax, own := hearing.ranges.loc[[name]])
+            style.mark_ranges(ax, own := hearing.ranges.loc[[name]], "Stated 90% range", style.VERMILION)
             verdict = "; unlikely" if own["unlikely"].any() else ""
             title = f"{textwrap.fill(name, 30)}\n{hearing.weights[name]:.0%} of the paths{verdict}"
         style.mark_later(ax, current().later.get(style.TFR_LABEL))

@@ -129,6 +129,11 @@ class Outline:
         }
 
     @property
+    def wholes(self) -> list[str]:
+        """Those of them that are not regions of a total."""
+        return [name for name, place in self.shown.items() if not place.total]
+
+    @property
     def are_joint(self) -> bool:
         """Whether sums over the places have sound intervals."""
         return len(self.places) == 1 or (

@@ -11,13 +11,13 @@ from bayes_tfr.aliases import Input
 from bayes_tfr.assumptions.mixture import View, mix, seatings, values_of, view_of
 from bayes_tfr.assumptions.panel import Hearing, doubt_of
 from bayes_tfr.data.experts import read_experts
+from bayes_tfr.data.matching import rows_by_place
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.given.conditions import Condition, checked, no_whole_paths
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.priors import Between
 from bayes_tfr.steps.base import Outline, Step
-from bayes_tfr.steps.placing import rows_by_place
 
 _NOTE = "The paths follow an expert panel: each meets one expert's 90% ranges, in proportion to the experts' weights."
 
@@ -64,7 +64,7 @@ class Experts(Step):
         if self.name in outline.done:
             raise InputError("The step 'experts' is there twice. Put all the experts in one table.")
         table = read_experts(self.source, self.hide_names)
-        source, found = table.attrs["source"], rows_by_place(table, outline)
+        source, found = table.attrs["source"], rows_by_place(table, outline.shown, outline.wholes)
         if len(unused := table.drop(pd.concat(found.values()).index)):
             warn(
                 f"The ranges in {source} for {listing(unused['location'].unique())} are not used: the panel applies "

@@ -7,15 +7,15 @@ from typing import Self
 import numpy as np
 
 from bayes_tfr.aliases import Input, Setting
-from bayes_tfr.assumptions.rules import OFFICIAL, Goal, Published, parse_variants
+from bayes_tfr.assumptions.rules import OFFICIAL, Goal, Official, parse_variants
 from bayes_tfr.assumptions.variants import VariantSet
+from bayes_tfr.data.matching import rows_by_place
 from bayes_tfr.data.official import VARIANTS, read_official
 from bayes_tfr.data.text import listing, shown
 from bayes_tfr.errors import InputError, warn
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.regions.result import RegionForecast
 from bayes_tfr.steps.base import Outline, Step
-from bayes_tfr.steps.placing import rows_by_place
 
 
 @dataclass
@@ -57,7 +57,7 @@ class Variants(Step):
                 warn(
                     f"The variant {shown(name)} {rule}, so it is still on its way when the forecast ends in {last}."
                 )
-            if isinstance(rule, Goal) and sum(not place.total for place in places.values()) > 1:
+            if isinstance(rule, Goal) and len(outline.wholes) > 1:
                 warn(
                     f"The variant {shown(name)} {rule} in every location. Run them apart to give each its own."
                 )
@@ -67,10 +67,8 @@ class Variants(Step):
 
     def _add_official(self, outline: Outline) -> None:
         table = read_official(self.official)
-        source, found = table.attrs["source"], rows_by_place(table, outline)
-        if lacking := [
-            name for name, place in outline.shown.items() if name not in found and not place.total
-        ]:
+        source, found = table.attrs["source"], rows_by_place(table, outline.shown, outline.wholes)
+        if lacking := [name for name in outline.wholes if name not in found]:
             warn(f"{source} has no variants for {listing(lacking)}.")
         for name, rows in found.items():
             first = outline.places[name].years[0]
@@ -80,7 +78,7 @@ class Variants(Step):
                         f"The {variant} variant of {source} ends in {last}, and the forecast begins in {first}. "
                         "Give later years, or an earlier --origin."
                     )
-                self._rules[name][f"{OFFICIAL}{variant}"] = Published(values.dropna(), table.attrs["span"])
+                self._rules[name][f"{OFFICIAL}{variant}"] = Official(values.dropna(), table.attrs["span"])
 
     def only(self, locations: Collection[str]) -> Self:
         step = replace(self, variants=None, official=None)

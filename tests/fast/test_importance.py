@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from bayes_tfr.density.parameters import Parameter, Space
+from bayes_tfr.density.parameters import Parameter
+from bayes_tfr.density.space import Space
 from bayes_tfr.fast.chains import Chains
 from bayes_tfr.fast.importance import corrected
 from bayes_tfr.priors.distributions import HalfNormal

@@ -11,8 +11,8 @@ import pytensor
 import pytest
 
 import bayes_tfr as bt
-from bayes_tfr.density.parameters import Space
 from bayes_tfr.density.posterior import log_posterior
+from bayes_tfr.density.space import Space
 from bayes_tfr.fast.op import WITHOUT_TAPE
 from tests.cases import case
 

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import bayes_tfr as bt
-from bayes_tfr.density.parameters import Parameter, Space
+from bayes_tfr.density.parameters import Parameter
+from bayes_tfr.density.space import Space
 from bayes_tfr.models import OF_STEPS, model_class, part_class
 from bayes_tfr.priors import from_data, parse_setting, to_data
 

@@ -122,7 +122,7 @@ def test_other_places_are_not_compared_in_silence():
         what_changed(norway, plugin(bt.Naive(), OLD.rename("Hedmark")))
     with pytest.warns(bt.BayesTFRWarning, match="differ by 25%"):
         what_changed(norway, plugin(bt.Naive(), OLD * 0.8))
-    with pytest.raises(bt.InputError, match="official variants are of 'Japan'"):
+    with pytest.raises(bt.InputError, match="is for 'Japan', and the forecast is of 'Norway'"):
         what_changed(
             norway, norway, official=pd.DataFrame({"location": ["Japan"], "year": 2030, "main": 1.3})
         )

@@ -122,7 +122,6 @@ def test_a_file_by_hand_is_run_and_kept(run, office):
     ("line", "expected"),
     [
         ("orgin = 2010", "Did you mean 'origin'?"),
-        ('command = "forcast"', "Did you mean 'forecast'?"),
         ('command = "run"', "command cannot be 'run'"),
         ('by_age = "no"', "true or false"),
         ("seed = true", "takes a value"),
@@ -133,6 +132,7 @@ def test_a_file_by_hand_is_run_and_kept(run, office):
         ("[lee]\nupper = 4", "[priors.lee]"),
         ("[priors.lee]\nuper = 4", "Did you mean 'upper'?"),
         ("[priors.walk]\nsigma = 0.1", "[priors.walk] would have no effect"),
+        ("[priors.lee]\nseed = 2", "above the first heading"),
         ("[inputs]\nseed = 2", "above the first heading"),
     ],
 )
@@ -195,3 +195,22 @@ def test_another_commands_run_file_is_kept(run, office):
     first = (office / "a" / "run.toml").read_bytes()
     assert run("threshold", "--start", 1.8, "--variance", 0.001, "--years", 20, "--out", "a")[0] == 0
     assert (office / "a" / "run-forecast.toml").read_bytes() == first
+
+
+def test_a_saved_fit_repeats_in_its_own_folder(run, office):
+    assert run("forecast", "Norway", "--draws", 100, "--until", 2025, "--out", "a")[0] == 0
+    assert run("forecast", "a/fit.nc", "--until", 2030, "--out", "a")[0] == 0
+    before = (office / "a" / "forecast.csv").read_bytes()
+    code, _, err = run("run", "a")
+    assert (code, (office / "a" / "forecast.csv").read_bytes()) == (0, before), err
+
+
+def test_a_comparison_tells_files_by_their_content(run, office):
+    for out, tfr in (("a", 1.4), ("deep/b", 1.5)):
+        (office / "given.csv").write_text(f"year,tfr\n2024,{tfr}\n")
+        assert (
+            run("forecast", "tfr.csv", "--column", "tfr", "--given", "given.csv", *QUICK, "--out", out)[0]
+            == 0
+        )
+    (change,) = bt.what_changed("deep/b", "a").places.values()
+    assert list(change.differences) == ["--given"]

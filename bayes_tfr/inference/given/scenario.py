@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_tfr.data.about import about
-from bayes_tfr.data.text import listing
+from bayes_tfr.data.text import chance, listing
 from bayes_tfr.density.links import Link
 from bayes_tfr.draws import as_rows
 from bayes_tfr.errors import InputError, warn
@@ -93,16 +93,16 @@ class Scenario:
 
 def _parameters(fit: "Fit | None", rows: np.ndarray) -> pd.DataFrame:
     values = fit.values(len(rows)) if fit else {}
-    names = [p.name for p in fit.space.free if not p.dims and not p.latent] if fit else []
+    names = fit.space.singles if fit else []
     drawn = np.array([values[name][rows] for name in names]).reshape(len(names), len(rows))
     return pd.DataFrame(summarise(drawn.T) if names else {}, pd.Index(names, name="parameter"))
 
 
 def _notes(below: Mapping[Condition, float], effective: float, beyond: float, count: int) -> list[str]:
     def place(own: Condition) -> str:
-        share = below[own]
-        text = "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
-        return f"{text} lie below {np.mean(own.ends):.3g} " + f"as {own.what}".removeprefix("as the TFR ")
+        return f"{chance(below[own])} lie below {np.mean(own.ends):.3g} " + f"as {own.what}".removeprefix(
+            "as the TFR "
+        )
 
     conditions = list(below)
     shown = conditions[:_MOST_NOTED]

@@ -9,7 +9,8 @@ import xarray as xr
 from scipy import special
 
 from bayes_tfr.density.optimise import Estimate, maximum_likelihood
-from bayes_tfr.density.parameters import Parameter, Space, Values
+from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density.space import Space
 from bayes_tfr.models.base import ClosedForm, Target
 from bayes_tfr.models.diffusion.form import Form, cohort_drifts
 from bayes_tfr.models.diffusion.paths import Rules, on_ages

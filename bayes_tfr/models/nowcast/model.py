@@ -74,9 +74,9 @@ class MonthlyBirths(StepModel):
     def limits(self) -> dict[str, tuple[float, float]]:
         return dict.fromkeys(self.beliefs, (0.0, 1.0)) | {"turbulence": (0.0, 20.0), "late": (0.0, 0.9)}
 
-    def posterior(self, data: Months, tfr: np.ndarray, count: int, rng: np.random.Generator) -> Values:
+    def posterior(self, joint: "Joint", tfr: np.ndarray, count: int, rng: np.random.Generator) -> Values:
         """Draws of the parameters, by adaptive importance sampling. `tfr` is NaN in the years that lack it."""
-        joint, names = Joint(data), list(self.beliefs)
+        names = list(self.beliefs)
         centre, root, tried = np.zeros(len(names)), np.eye(len(names)), []
         for _ in range(_ROUNDS):
             normals = rng.standard_normal((_TRIES, len(names)))

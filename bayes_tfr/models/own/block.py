@@ -15,7 +15,8 @@ from bayes_tfr.data.limits import HIGHEST_TFR
 from bayes_tfr.data.text import listing
 from bayes_tfr.density.links import Link
 from bayes_tfr.density.optimise import Estimate
-from bayes_tfr.density.parameters import Parameter, Space, Values
+from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density.space import Space
 from bayes_tfr.distributions.diffusion_form import Diffusion
 from bayes_tfr.distributions.process import Arrays, as_float, current
 from bayes_tfr.errors import BayesTFRError, InputError

@@ -11,7 +11,8 @@ from pymc.printing import str_for_dist
 
 from bayes_tfr.aliases import Input, Record, Tensor
 from bayes_tfr.density.optimise import Estimate, curvature, maximise
-from bayes_tfr.density.parameters import Parameter, Space, Values
+from bayes_tfr.density.parameters import Parameter, Values
+from bayes_tfr.density.space import Space
 from bayes_tfr.distributions.observations import JointLikelihoodRV
 from bayes_tfr.distributions.process import ProcessRV, current
 from bayes_tfr.errors import BayesTFRError, InputError, PriorError

@@ -8,8 +8,9 @@ import numpy as np
 
 from bayes_tfr.density import ops
 from bayes_tfr.density.optimise import curvature
-from bayes_tfr.density.parameters import Space, Values
+from bayes_tfr.density.parameters import Values
 from bayes_tfr.density.posterior import Gradient
+from bayes_tfr.density.space import Space
 from bayes_tfr.fast.tape import record
 from bayes_tfr.models.pooled.regression import TAIL, Changes, Pool, coefficients
 

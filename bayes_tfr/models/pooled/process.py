@@ -10,8 +10,8 @@ from scipy import special
 
 from bayes_tfr.aliases import Number
 from bayes_tfr.density import ops
-from bayes_tfr.density.parameters import Space
 from bayes_tfr.density.posterior import Gradient
+from bayes_tfr.density.space import Space
 from bayes_tfr.models.pooled.likelihood import Likelihood
 from bayes_tfr.models.pooled.paths import forecast_paths, replicate_paths
 from bayes_tfr.models.pooled.regression import Pool, coefficients

@@ -16,8 +16,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_tfr.density.parameters import Parameter, Space, Values
+from bayes_tfr.density.parameters import Parameter, Values
 from bayes_tfr.density.posterior import log_posterior
+from bayes_tfr.density.space import Space
 from bayes_tfr.fast import nuts
 from bayes_tfr.fast.chains import Chains
 from bayes_tfr.fast.tape import record

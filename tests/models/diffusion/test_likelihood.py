@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayes_tfr as bt
-from bayes_tfr.density.parameters import Space
+from bayes_tfr.density.space import Space
 from bayes_tfr.theory.diffusion_curves import GOMPERTZ, HERNES
 from bayes_tfr.theory.diffusion_variance import predict_walk
 from benchmarks.diffusion_designs import Design, as_table, papers_cohorts

@@ -9,8 +9,8 @@ from scipy import integrate, stats
 
 import bayes_tfr as bt
 from bayes_tfr.density import ops
-from bayes_tfr.density.parameters import Space
 from bayes_tfr.density.posterior import log_posterior
+from bayes_tfr.density.space import Space
 from bayes_tfr.models.pooled.likelihood import SharedShocks
 from bayes_tfr.models.pooled.regression import CENTRE, SCALE, Pool, coefficients
 from bayes_tfr.theory import pooled as theory

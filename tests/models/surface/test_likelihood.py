@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_tfr as bt
-from bayes_tfr.density.parameters import Space
+from bayes_tfr.density.space import Space
 
 
 def at_medians(model, table, count=1):
