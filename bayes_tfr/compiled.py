@@ -18,3 +18,14 @@ def compiled(compiler: Callable, function: Callable, *signature: Setting, **opti
 def jit(function: Callable) -> Setting:
     """To run without the GIL."""
     return compiled(numba.njit, function, error_model="numpy", nogil=True)
+
+
+def in_lanes(function: Callable) -> Setting:
+    """As `jit`, but sums may be reordered, so that a loop can do several rows at once. NaN stays NaN.
+
+    The `function` may make no array, since references are not counted. That would cost more than a short loop.
+    """
+    flags = {"reassoc", "contract", "nsz"}
+    return compiled(
+        numba.njit, function, error_model="numpy", nogil=True, fastmath=flags, forceinline=True, _nrt=False
+    )

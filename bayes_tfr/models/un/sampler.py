@@ -53,7 +53,7 @@ class _Decline:
     def __init__(self, space: Space, phases: Phases, start: Values, chains: int, seed: int) -> None:
         steps, count = phases.decline, len(phases.peak)
         self.rows = Rows(
-            np.searchsorted(steps.country, np.arange(count + 1)),
+            np.searchsorted(steps.country, np.arange(count + 1)).astype(np.uint64),
             steps.level,
             steps.next - steps.level,
             steps.follows,

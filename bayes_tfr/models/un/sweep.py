@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_tfr.fast.engine import jit, replay
+from bayes_tfr.compiled import in_lanes, jit
+from bayes_tfr.fast.engine import replay
 from bayes_tfr.models.un.process import EFFECTS, END, LEAST_SD, PACE, STEEPNESS
 
 ERRORS = (
@@ -23,6 +24,9 @@ ERRORS = (
 )
 WORLD = (*(f"{name}_mean" for name in EFFECTS), *(f"{name}_variance" for name in EFFECTS), *ERRORS)
 AR, SIGMA, PEAK, ABOVE, BELOW, EARLY_FACTOR, FIRST_MEAN, FIRST_VARIANCE = map(WORLD.index, ERRORS)
+
+_ONE = np.uint64(1)
+"""Rows are counted without a sign, so that Numba does not check for a negative index."""
 
 
 class Rows(NamedTuple):
@@ -55,7 +59,18 @@ def _log_prior(belief: Belief, x: np.ndarray) -> float:
     return replay(belief.steps, belief.constants, x, np.empty(len(x)))
 
 
-@jit
+@in_lanes
+def _exp(x: float) -> float:
+    """To nine digits, and constant beyond ±25. Unlike ``math.exp``, it is done for several rows at once."""
+    small, value = (-25.0 if x < -25 else 25.0 if x > 25 else x) / 64, 1.0
+    for term in range(10, 0, -1):
+        value = 1 + value * small * (1 / term)
+    for _ in range(6):
+        value *= value
+    return value
+
+
+@in_lanes
 def _misses(rows: Rows, c: int, x: np.ndarray, errors: np.ndarray) -> None:
     """Write the `errors` of a country's steps. Its exponentials are most of a sweep's time."""
     pace = rows.step * (PACE[0] + (PACE[1] - PACE[0]) / (1 + math.exp(-x[0])))
@@ -63,47 +78,56 @@ def _misses(rows: Rows, c: int, x: np.ndarray, errors: np.ndarray) -> None:
     onset, taper = math.exp(x[2] - x[3]), math.exp(x[4] - x[3])
     slope = STEEPNESS * (onset + 1 + taper) / (x[5] - end)
     onset, taper = slope / onset, slope / taper
+    level, change, start = rows.level, rows.change, x[5]
     for i in range(rows.edges[c], rows.edges[c + 1]):
-        late, soon = (
-            STEEPNESS / 2 - taper * (rows.level[i] - end),
-            onset * (x[5] - rows.level[i]) - STEEPNESS / 2,
-        )
-        share = (1 / (1 + math.exp(late)) if late > -25 else 1.0) - (
-            1 / (1 + math.exp(soon)) if soon < 25 else 0.0
-        )
-        errors[i] = rows.change[i] + (pace * max(share, 0.0) if rows.level[i] > 1 else 0.0)
+        late = _exp(STEEPNESS / 2 - taper * (level[i] - end))
+        soon = _exp(onset * (start - level[i]) - STEEPNESS / 2)
+        share = (soon - late) / ((1 + late) * (1 + soon))
+        errors[i] = change[i] + (0.0 if (share < 0) | (level[i] <= 1) else pace * share)
 
 
-@jit
+@in_lanes
+def _squares(
+    rows: Rows, first: int, last: int, world: np.ndarray, weights: np.ndarray, errors: np.ndarray
+) -> float:
+    """Of the weighted surprises in the `errors` of these rows, which begin with a country's first."""
+    is_first, follows, mean, ar = rows.first, rows.follows, world[FIRST_MEAN], world[AR]
+    total = ((errors[first] - mean * is_first[first]) * weights[first]) ** 2
+    for i in range(first + _ONE, last):
+        expected = ar * errors[i - _ONE] * follows[i]
+        total += ((errors[i] - (mean if is_first[i] else expected)) * weights[i]) ** 2
+    return total
+
+
+@in_lanes
 def _country(rows: Rows, c: int, world: np.ndarray, weights: np.ndarray, errors: np.ndarray) -> float:
     """A country's log-likelihood from its `errors`, up to a term of the world's."""
-    total, before = 0.0, 0.0
-    for i in range(rows.edges[c], rows.edges[c + 1]):
-        expected = world[FIRST_MEAN] if rows.first[i] else world[AR] * before * rows.follows[i]
-        total, before = total + ((errors[i] - expected) * weights[i]) ** 2, errors[i]
-    return -total / 2
+    first, last = rows.edges[c], rows.edges[c + 1]
+    return -_squares(rows, first, last, world, weights, errors) / 2 if first < last else 0.0
 
 
-@jit
+@in_lanes
 def _errors(rows: Rows, world: np.ndarray, errors: np.ndarray, weights: np.ndarray) -> float:
     """The log-likelihood of all `errors`. It writes their `weights`, which are 1 over their sds."""
-    total, product = 0.0, 1.0
+    level, is_first, is_early, first_sd = rows.level, rows.first, rows.early, math.sqrt(world[FIRST_VARIANCE])
+    peak, sigma, above, below, factor = (
+        world[PEAK],
+        world[SIGMA],
+        world[ABOVE],
+        world[BELOW],
+        world[EARLY_FACTOR],
+    )
     for i in range(len(errors)):
-        gap = rows.level[i] - world[PEAK]
-        sd = max(world[SIGMA] + gap * (-world[ABOVE] if gap > 0 else world[BELOW]), LEAST_SD)
-        weights[i] = 1 / (
-            math.sqrt(world[FIRST_VARIANCE])
-            if rows.first[i]
-            else sd * world[EARLY_FACTOR]
-            if rows.early[i]
-            else sd
-        )
-        expected = world[FIRST_MEAN] if rows.first[i] else world[AR] * errors[i - 1] * rows.follows[i]
-        total -= ((errors[i] - expected) * weights[i]) ** 2 / 2
-        product *= weights[i]
-        if i % 16 == 0:  # one logarithm serves many rows
-            total, product = total + math.log(product), 1.0
-    return total + math.log(product)
+        gap = level[i] - peak
+        sd = max(sigma + gap * (-above if gap > 0 else below), LEAST_SD) * (factor if is_early[i] else 1.0)
+        weights[i] = 1 / (first_sd if is_first[i] else sd)
+    total = -_squares(rows, rows.edges[0], rows.edges[-1], world, weights, errors) / 2
+    for start in range(0, len(errors), 32):  # one logarithm serves many rows
+        product = 1.0
+        for i in range(np.uint64(start), np.uint64(min(start + 32, len(errors)))):
+            product *= weights[i]
+        total += math.log(product)
+    return total
 
 
 @jit

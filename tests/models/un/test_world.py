@@ -8,8 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_tfr as bt
-from bayes_tfr.models.un import world
+from bayes_tfr.models.un import process, sampler, sweep, world
+from bayes_tfr.models.un.data import Phases
 from benchmarks.calibration_un import NARROW, AlwaysGibbs
+
+SMALL_WORLD = ["Brazil", "Denmark", "Kenya", "Niger", "Thailand"]
 
 
 @pytest.fixture(autouse=True)
@@ -19,7 +22,7 @@ def own_cache(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::bayes_tfr.BayesTFRWarning")
 def test_gibbs_and_nuts_agree_on_a_small_world():
-    panel = bt.read_panel(locations=["Brazil", "Denmark", "Kenya", "Niger", "Thailand"], since=1965)
+    panel = bt.read_panel(locations=SMALL_WORLD, since=1965)
     gibbs, nuts = (
         kind(**NARROW).fit(panel, seed=1, draws=500).summary() for kind in (AlwaysGibbs, bt.UNModel)
     )
@@ -27,6 +30,27 @@ def test_gibbs_and_nuts_agree_on_a_small_world():
     assert ((gibbs["mean"] - nuts["mean"]) / nuts["sd"])[moving].abs().max() < 0.2
     widths = ((gibbs["q90"] - gibbs["q10"]) / (nuts["q90"] - nuts["q10"]))[moving]
     assert widths.between(0.8, 1.25).all()
+
+
+def test_the_sweep_has_the_models_likelihood():
+    model, data = bt.UNModel(**NARROW).setup(bt.read_panel(locations=SMALL_WORLD, since=1965))
+    block, phases, rng = model.block(data), Phases.of(data), np.random.default_rng(1)
+    values = block.space.complete(block.space.draw(20, rng), 20)
+    mean, sd = process.decline_moments(values, phases)
+    exact = (-(((phases.decline.next - mean) / sd) ** 2) / 2 - np.log(sd)).sum(axis=1)
+    rows, count = (
+        sampler._Decline(block.space, phases, block.space.quantiles() | block.space.fixed, 1, 1).rows,
+        5,
+    )
+    effects = [process._effect(values, name, count) for name in process.EFFECTS]
+    states = np.stack([*effects, process.curves(values, phases).start_level], axis=-1)
+    errors, weights = np.empty((2, len(rows.level)))
+    for draw, own in enumerate(np.column_stack([values[name] for name in sweep.WORLD])):
+        for country in range(count):
+            sweep._misses(rows, country, states[draw, country], errors)
+        assert sweep._errors(rows, own, errors, weights) == pytest.approx(exact[draw], rel=1e-7)
+        by_country = sum(sweep._country(rows, country, own, weights, errors) for country in range(count))
+        assert by_country + np.log(weights).sum() == pytest.approx(exact[draw], rel=1e-7)
 
 
 @pytest.mark.parametrize("origin", world.SHIPPED_ORIGINS)
