@@ -53,23 +53,9 @@ plugins:
 
 nav:
   - Home: README.md
-  - Guide:
-      - Choosing a model: docs/choosing-a-model.md
-      - Input files: docs/input-files.md
-      - Priors: docs/priors.md
-      - Uncertain data: docs/uncertain-data.md
-      - Regions: docs/regions.md
-      - Scenarios: docs/scenarios.md
-      - Nowcasts: docs/nowcast.md
-      - Variants and experts: docs/variants.md
-      - Publishing: docs/publishing.md
-      - Run files: docs/runs.md
-      - Birth orders: docs/birth-orders.md
-      - Steps: docs/steps.md
-      - Checks: docs/checks.md
-      - Outputs: docs/outputs.md
-      - Many fits: docs/many-fits.md
-      - PyMC: docs/pymc.md
+  - Guides:
+      - For an office: docs/office.md
+      - For PyMC users: docs/pymc.md
       - Coming from bayesTFR: docs/from-bayestfr.md
   - Notebooks:
       - notebooks/README.md
@@ -82,20 +68,55 @@ nav:
       - Uncertain data: notebooks/7-uncertain-data.ipynb
       - Regions, scenarios and births: notebooks/8-regions-scenarios-births.ipynb
       - An office's job: notebooks/9-an-offices-job.ipynb
-  - Methods:
+  - Data:
+      - Input files: docs/input-files.md
+      - Uncertain data: docs/uncertain-data.md
+  - Models:
+      - Choosing a model: docs/choosing-a-model.md
+      - Priors: docs/priors.md
+      - Ensembles: docs/ensembles.md
+      - PyMC distributions: docs/distributions.md
+      - Sampling: docs/sampling.md
       - Lee's models: docs/methods/lee.md
-      - Rates by age: docs/methods/ages.md
       - Bounded walks: docs/methods/walks.md
       - The pooled model: docs/methods/pooled.md
       - The UN's model: docs/methods/un.md
       - Cohort diffusion: docs/methods/diffusion.md
       - The surface model: docs/methods/surface.md
+  - Steps:
+      - How steps work: docs/steps.md
+      - Nowcasts: docs/nowcast.md
+      - Scenarios: docs/scenarios.md
+      - Experts: docs/experts.md
+      - Regions: docs/regions.md
+      - Ages: docs/methods/ages.md
+      - Births: docs/births.md
+      - Variants: docs/variants.md
+      - Birth orders: docs/birth-orders.md
+  - Judging a fit:
+      - Checks: docs/checks.md
+      - Sensitivity: docs/sensitivity.md
+      - Bayesian against plug-in: docs/plug-in.md
+      - Comparing models: docs/comparing-models.md
+      - Backtests: docs/backtests.md
+  - Results:
+      - Output files: docs/outputs.md
+      - Publishing: docs/publishing.md
+      - bayesPop: docs/bayespop.md
+      - Saved fits: docs/saved-fits.md
+      - Run files: docs/runs.md
+      - What changed: docs/changes.md
+      - Many fits: docs/many-fits.md
   - Evidence:
-      - Benchmarks: docs/benchmarks.md
+      - Accuracy: docs/accuracy.md
+      - Calibration: docs/calibration.md
+      - Speed: docs/speed.md
       - The papers: docs/papers.md
       - Limits: docs/limits.md
+      - Running the benchmarks: docs/benchmarks.md
   - Reference:
       - The command line: docs/command-line.md
       - The Python interface: docs/api.md
       - API reference: docs/reference.md
       - Architecture: docs/architecture.md
+      - Upgrading: docs/upgrading.md

@@ -13,6 +13,7 @@ import tarfile
 import tempfile
 import time
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -80,12 +81,13 @@ def rows(unit: Cost, scratch: Path) -> dict[str, Callable[[Path], tuple[float, s
 
         return measure
 
+    usa, peer = scratch / "usa.csv", cache(speed.by_peer)
+
     def draws(tree: Path) -> tuple[float, str, float]:
-        bt.read_tfr(shared_data() / "reference" / "usa_tfr.csv", origin=1989).rename("tfr").to_csv(
-            scratch / "usa.csv"
-        )
-        found = cost(tree, speed.JOBS, "ours", scratch / "usa.csv")
-        return json.loads(found.printed)["rate"], "effective draws per CPU s", found.megabytes
+        bt.read_tfr(shared_data() / "reference" / "usa_tfr.csv", origin=1989).rename("tfr").to_csv(usa)
+        found, theirs = cost(tree, speed.JOBS, "ours", usa), peer(usa)["rate"]
+        unit = f"times pymc-extras' {theirs:.0f} effective draws per CPU s"
+        return json.loads(found.printed)["rate"] / theirs, unit, found.megabytes
 
     def regions(tree: Path) -> tuple[float, str, float]:
         found = []
@@ -93,7 +95,11 @@ def rows(unit: Cost, scratch: Path) -> dict[str, Callable[[Path], tuple[float, s
             counties(count).to_csv(file := scratch / "counties.csv", index=False)
             line = f"-m bayes_tfr forecast {file} --total Whole --method bayes --trajectories 100 --out OUT"
             found.append(cost(tree, *line.split()))
-        return found[1].cpu / found[0].cpu, "3,000 over 300", found[1].megabytes
+        return (
+            found[1].cpu / found[0].cpu,
+            f"times the {found[0].cpu:.0f} CPU s of 300 regions",
+            found[1].megabytes,
+        )
 
     def tests(tree: Path) -> tuple[float, str, float]:
         found = cost(tree, "-m", "pytest", "-q", "-n", 2, "--dist", "loadfile", "-p", "no:cacheprovider")
@@ -135,8 +141,8 @@ def main() -> None:
         for name in given.only or measures:
             row: dict[str, object] = {"Measure": name}
             for label, tree in trees.items():
-                figure, row["Unit"], megabytes = measures[name](tree)
-                row |= {label: f"{figure:.3g}", f"{label}, MB": round(megabytes)}
+                figure, words, megabytes = measures[name](tree)
+                row |= {label: f"{figure:.3g} {words}", f"{label}, MB": round(megabytes)}
             print(row, file=sys.stderr, flush=True)
             table.append(row)
     print(markdown(pd.DataFrame(table)))

@@ -1,4 +1,4 @@
-"""Write docs/papers.md: each paper's printed values beside ours."""
+"""Each paper's printed values beside ours."""
 
 import warnings
 
@@ -6,14 +6,8 @@ import pandas as pd
 
 import bayes_tfr as bt
 from benchmarks import papers_ages, papers_diffusion, papers_keilman, papers_lee
-from benchmarks.common import ROOT, markdown
+from benchmarks.common import markdown
 
-INTRODUCTION = """# The papers' values beside ours
-
-`python -m benchmarks.papers` writes this page, from the [reference data](benchmarks.md#reference-data).
-Where a printed formula is an approximation or an error, the right answer is the default, and the printed one
-is there by name.
-"""
 PAPERS = {
     "Lee (1993): the TFR": papers_lee,
     "Lee (1993): the age pattern": papers_ages,
@@ -29,5 +23,4 @@ def section(title: str, rows: pd.DataFrame) -> str:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bt.BayesTFRWarning)
-    sections = [section(title, module.rows()) for title, module in PAPERS.items()]
-    (ROOT / "docs" / "papers.md").write_text("\n".join([INTRODUCTION, *sections]))
+    print(*(section(title, module.rows()) for title, module in PAPERS.items()), sep="\n")

@@ -64,14 +64,19 @@ def demo(_yardstick: float) -> list[Row]:
     return rows
 
 
-def peer(_yardstick: float) -> list[Row]:
+def by_peer(file: object) -> dict:
+    """pymc-extras' fit of the series in a `file`."""
     python = ROOT / ".venv-peer" / "bin" / "python"
     if not python.exists():
         subprocess.run([sys.executable, "-m", "venv", python.parent.parent], check=True)
         subprocess.run([python, "-m", "pip", "install", "--quiet", "pymc-extras", "nutpie"], check=True)
+    return job("peer", file, python=python, cold=True)
+
+
+def peer(_yardstick: float) -> list[Row]:
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         bt.read_tfr(shared_data() / "reference" / "usa_tfr.csv", origin=1989).rename("tfr").to_csv(file.name)
-        theirs, ours = job("peer", file.name, python=python, cold=True), job("ours", file.name, cold=True)
+        theirs, ours = by_peer(file.name), job("ours", file.name, cold=True)
     if abs(theirs["ar"] - ours["ar"]) > 0.005:
         sys.exit(f"The two posteriors differ: ar is {theirs['ar']} and {ours['ar']}.")
     return [

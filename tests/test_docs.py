@@ -12,6 +12,7 @@ import bayes_tfr as bt
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -27,8 +28,11 @@ def test_examples_run(page, run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     module = types.ModuleType("example")
     monkeypatch.setitem(sys.modules, "example", module)
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE):
-        if language == "python":
+    monkeypatch.syspath_prepend(tmp_path)
+    for language, name, code in BLOCK.findall(page.read_text()):
+        if name:  # a file that the reader is told to save
+            (tmp_path / name).write_text(code)
+        elif language == "python":
             exec(compile(code, page.name, "exec"), module.__dict__)
         elif language == "toml":
             (tmp_path / "example.toml").write_text(code)
@@ -38,6 +42,8 @@ def test_examples_run(page, run, tmp_path, monkeypatch):
                 if line.startswith("bayes-tfr "):
                     status, _, errors = run(*shlex.split(line, comments=True)[1:])
                     assert status == 0, f"{line}: {errors}"
+        else:
+            assert "bayes-tfr " not in code, "Commands go in a bash block, which is run."
     plt.close("all")
 
 

@@ -1,4 +1,4 @@
-"""A fit as one netCDF file. docs/outputs.md describes the format."""
+"""A fit as one netCDF file. docs/saved-fits.md describes the format."""
 
 import hashlib
 import json
