@@ -46,7 +46,7 @@ def calibration_cases() -> dict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=[""])
-    parser.add_argument("--replications", type=int, help="by default 200, and 100 for panels and cohorts")
+    parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--scheduler")
     options = parser.parse_args()
@@ -64,8 +64,7 @@ def main() -> None:
     for label, (model, data) in cases.items():
         if not label.startswith(tuple(options.only)):
             continue
-        single = model.kind == "period" and not model.pools
-        count, request = options.replications or (200 if single else 100), {}
+        count, request = options.replications, {}
         if model.kind == "period":
             request["until"] = model.setup(data)[1].attrs["origin"] + 20
         result = bt.calibrate(

@@ -30,4 +30,4 @@ class AlwaysGibbs(bt.UNModel):
 def calibration_cases() -> dict:
     """Six countries that are before, in and past their declines, with their phases given."""
     panel = bt.read_panel(locations=["Brazil", "Denmark", "France", "Kenya", "Niger", "Thailand"], since=1965)
-    return {"un": (bt.UNModel(**NARROW), panel), "un, Gibbs": (AlwaysGibbs(**NARROW), panel)}
+    return {"un, NUTS": (bt.UNModel(**NARROW), panel), "un, Gibbs": (AlwaysGibbs(**NARROW), panel)}

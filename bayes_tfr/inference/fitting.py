@@ -69,10 +69,9 @@ def _sample_until_converged(
         groups = _sampled_groups(block, chains)
         state = diagnostics.worst(groups["diagnostics"], chains.statistics["diverging"])
         tries.append((state, groups, settings))
-        too_short_to_judge = (
-            state.draws < 2 * diagnostics.MIN_ESS and state.r_hat < 1.1 and not state.divergences
-        )
-        if state.converged or too_short_to_judge:
+        is_hopeless = state.draws < diagnostics.MIN_ESS / 2  # it stays flagged, however well it is tuned
+        looks_sound = state.draws < 2 * diagnostics.MIN_ESS and state.r_hat < 1.1 and not state.divergences
+        if state.converged or is_hopeless or looks_sound:
             break
         accept = 1 - (1 - settings.target_accept) / (4 if state.divergences else 1.5)
         slow = state.r_hat > diagnostics.MAX_R_HAT or state.ess_bulk < diagnostics.MIN_ESS

@@ -17,3 +17,9 @@ def test_a_long_run_says_how_long_once(capsys, seconds, said):
 def test_sampling_again_is_said_as_it_happens(caplog):
     bt.LeeARMA().fit("Norway", seed=1, draws=200, tune=20, target_accept=0.05)
     assert "Sampling Norway again" in caplog.text
+
+
+def test_too_few_draws_to_converge_are_flagged_and_not_sampled_again(caplog):
+    with pytest.warns(bt.ConvergenceWarning):
+        bt.LeeARMA().fit("Norway", seed=1, draws=20, tune=20, target_accept=0.05)
+    assert "again" not in caplog.text
