@@ -49,9 +49,9 @@ def cost(tree: Path, *words: object) -> Cost:
         )
         process = subprocess.Popen(line, stdout=output, stderr=subprocess.DEVNULL, env=environment, cwd=tree)
         _, status, used = os.wait4(process.pid, 0)
-        if status:
-            sys.exit(f"This failed: {' '.join(line)}")
         output.seek(0)
+        if status:
+            raise ChildProcessError(f"This failed: {' '.join(line)}\n{output.read()[-2000:]}")
         return Cost(
             time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024, output.read()
         )
@@ -141,7 +141,12 @@ def main() -> None:
         for name in given.only or measures:
             row: dict[str, object] = {"Measure": name}
             for label, tree in trees.items():
-                figure, words, megabytes = measures[name](tree)
+                try:
+                    figure, words, megabytes = measures[name](tree)
+                except ChildProcessError as error:
+                    print(error, file=sys.stderr, flush=True)
+                    row[label] = "failed"
+                    continue
                 row |= {label: f"{figure:.3g} {words}", f"{label}, MB": round(megabytes)}
             print(row, file=sys.stderr, flush=True)
             table.append(row)
