@@ -15,7 +15,7 @@ def main() -> None:
     """Run ``bayes-tfr``. It exits with 0, with 1 if a fit failed, or with 2 on bad input."""
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # the matrices are small, and idle threads slow the sampler
-    gc.set_threshold(20_000, 5, 5)  # by default, collections during the imports take a tenth of a short run
+    gc.set_threshold(20_000, 5, 5)  # by default, collections during the imports slow a short run
     atexit.register(gc.freeze)  # a last collection of all that was imported would only delay the exit
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -153,8 +153,9 @@ class BirthsSoFar(Step):
         return step
 
     def __call__(self, forecast: PeriodForecast, rng: np.random.Generator) -> PeriodForecast:
-        extras = {name: own.copy() if name == "start" else own for name, own in forecast.extras.items()}
-        forecast = replace(forecast, draws=forecast.draws.copy(), extras=extras)
+        if any(own.births is not None for own in self._given.values()):  # else the paths stay the fit's own
+            extras = {name: own.copy() if name == "start" else own for name, own in forecast.extras.items()}
+            forecast = replace(forecast, draws=forecast.draws.copy(), extras=extras)
         for name, (births, mothers, notes) in self._given.items():
             forecast = replace(forecast, notes=[*forecast.notes, *notes])
             if births is not None:

@@ -169,6 +169,8 @@ def test_in_a_batch_a_location_without_months_keeps_its_forecast(run, tmp_path, 
         pd.read_csv(tmp_path / name / "trajectories.csv").set_index("LocID") for name in ("new", "old")
     )
     assert new.loc[392].equals(old.loc[392]) and not new.loc[578].equals(old.loc[578])
+    new, old = (pd.read_csv(tmp_path / name / "forecast.csv", index_col=0) for name in ("new", "old"))
+    assert new.loc["Japan"].equals(old.loc["Japan"])
 
 
 def test_the_command_prints_the_year_and_takes_priors(run, tmp_path):

@@ -91,6 +91,8 @@ def _squares(
     rows: Rows, first: int, last: int, world: np.ndarray, weights: np.ndarray, errors: np.ndarray
 ) -> float:
     """Of the weighted surprises in the `errors` of these rows, which begin with a country's first."""
+    if first == last:
+        return 0.0
     is_first, follows, mean, ar = rows.first, rows.follows, world[FIRST_MEAN], world[AR]
     total = ((errors[first] - mean * is_first[first]) * weights[first]) ** 2
     for i in range(first + _ONE, last):
@@ -102,8 +104,7 @@ def _squares(
 @in_lanes
 def _country(rows: Rows, c: int, world: np.ndarray, weights: np.ndarray, errors: np.ndarray) -> float:
     """A country's log-likelihood from its `errors`, up to a term of the world's."""
-    first, last = rows.edges[c], rows.edges[c + 1]
-    return -_squares(rows, first, last, world, weights, errors) / 2 if first < last else 0.0
+    return -_squares(rows, rows.edges[c], rows.edges[c + 1], world, weights, errors) / 2
 
 
 @in_lanes
