@@ -159,6 +159,7 @@ def test_an_uncertain_past_and_later_steps_follow(norway_fits):
 def test_in_a_batch_a_location_without_months_keeps_its_forecast(run, tmp_path, model):
     births_for({2022: 1.42}, 9).assign(location="NOR").to_csv(file := tmp_path / "births.csv", index=False)
     words = f"forecast --location Norway --location Japan --model {model} --method plugin --until 2030 --draws 100"
+    words += " --data-error none"  # so that the plug-in has a closed form, which only its own paths keep
     code, _, err = run(*words.split(), "--births-so-far", file, "--out", tmp_path / "new")
     assert code == 0 and "'Japan' keep the plain forecast" in err
     assert pd.read_csv(tmp_path / "new" / "nowcast.csv")[["location", "months"]].values.tolist() == [
