@@ -21,7 +21,6 @@ from bayes_tfr.draws import Draws, Output
 from bayes_tfr.errors import DataError, InputError, warn
 from bayes_tfr.inference.given.conditions import checked, parse_given, placed
 from bayes_tfr.inference.period_forecast import PeriodForecast
-from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.regional.data import regions_of
 from bayes_tfr.models.regional.model import Regional
 from bayes_tfr.regions.forecast import fit_regions, forecast_regions, set_up_regions
@@ -65,7 +64,6 @@ class Regions(Step):
         self._warn_of_mismatch(total, whole.origin, codes)
         names = list(codes.index)
         shown = set(names if self.locations is None else match_locations(self.locations, [total, *names]))
-        check_paths(outline.paths, len(whole.years), len(shown))
         self.given = checked(
             placed(parse_given(self.given), names, names), whole.origin, whole.years, (0, HIGHEST_TFR)
         )

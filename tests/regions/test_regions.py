@@ -356,3 +356,9 @@ def test_a_run_sorts_conditions_between_the_total_and_its_regions(panel):
     ).forecast
     assert rows.query("location == 'Northland' and year == 2025")["q2.5"].item() == pytest.approx(1.7)
     assert rows.query("location == 'Capital' and year >= 2030")["mean"].mean() == pytest.approx(1.35)
+
+
+def test_a_run_takes_more_regions_than_fit_in_memory_at_once(panel, total, monkeypatch):
+    monkeypatch.setattr("bayes_tfr.inference.settings.MAX_VALUES", 4 * total.draws.size)
+    batch = bt.run(total, steps=[bt.steps.Regions(panel, backend="fast")])
+    assert set(WOMEN) < set(batch.forecast["location"])
