@@ -21,6 +21,7 @@ from bayes_tfr.draws import Draws, Output
 from bayes_tfr.errors import DataError, InputError, warn
 from bayes_tfr.inference.given.conditions import checked, parse_given, placed
 from bayes_tfr.inference.period_forecast import PeriodForecast
+from bayes_tfr.inference.settings import check_paths
 from bayes_tfr.models.regional.data import regions_of
 from bayes_tfr.models.regional.model import Regional
 from bayes_tfr.regions.forecast import fit_regions, forecast_regions, set_up_regions
@@ -57,6 +58,7 @@ class Regions(Step):
         ((total, whole),) = outline.places.items()
         if whole.step != step_of(whole.data["year"].values):
             raise InputError(IN_OWN_STEPS)
+        check_paths(outline.paths, len(whole.years), 2)  # a run holds the total, and one region at a time
         self.model, self._data = set_up_regions(
             whole.data, self.panel, self.weights, self.model, self.data_error
         )
