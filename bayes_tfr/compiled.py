@@ -15,9 +15,9 @@ def compiled(compiler: Callable, function: Callable, *signature: Setting, **opti
         return compiler(*signature, **options)(function)
 
 
-def jit(function: Callable) -> Setting:
+def jit(function: Callable, **options: Setting) -> Setting:
     """To run without the GIL."""
-    return compiled(numba.njit, function, error_model="numpy", nogil=True)
+    return compiled(numba.njit, function, error_model="numpy", nogil=True, **options)
 
 
 def in_lanes(function: Callable) -> Setting:
@@ -25,7 +25,4 @@ def in_lanes(function: Callable) -> Setting:
 
     The `function` may make no array, since references are not counted. That would cost more than a short loop.
     """
-    flags = {"reassoc", "contract", "nsz"}
-    return compiled(
-        numba.njit, function, error_model="numpy", nogil=True, fastmath=flags, forceinline=True, _nrt=False
-    )
+    return jit(function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True, _nrt=False)

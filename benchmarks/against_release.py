@@ -17,12 +17,12 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 import bayes_tfr as bt
 from benchmarks import speed
 from benchmarks.common import ROOT, markdown, shared_data
-from benchmarks.regions_cost import counties
 
 FIT = """import time, bayes_tfr as bt
 bt.Naive().fit("Norway")
@@ -40,18 +40,25 @@ class Cost(NamedTuple):
 
 def cost(tree: Path, *words: object) -> Cost:
     """Of Python with these arguments, on the code in `tree`. The memory is that of the largest process."""
-    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as output:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        tempfile.TemporaryFile("w+") as output,
+        tempfile.TemporaryFile("w+") as errors,
+    ):
         environment = os.environ | {"PYTHONPATH": str(tree), "BAYES_TFR_DATA": str(shared_data())}
         environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         line, start = (
             [sys.executable, *(str(word).replace("OUT", scratch) for word in words)],
             time.perf_counter(),
         )
-        process = subprocess.Popen(line, stdout=output, stderr=subprocess.DEVNULL, env=environment, cwd=tree)
+        process = subprocess.Popen(line, stdout=output, stderr=errors, env=environment, cwd=tree)
         _, status, used = os.wait4(process.pid, 0)
         output.seek(0)
+        errors.seek(0)
         if status:
-            raise ChildProcessError(f"This failed: {' '.join(line)}\n{output.read()[-2000:]}")
+            raise ChildProcessError(
+                f"This failed: {' '.join(line)}\n{output.read()[-2000:]}{errors.read()[-2000:]}"
+            )
         return Cost(
             time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024, output.read()
         )
@@ -60,6 +67,18 @@ def cost(tree: Path, *words: object) -> Cost:
 def middle(tree: Path, *words: object) -> Cost:
     """The median of three runs."""
     return sorted(cost(tree, *words) for _ in range(3))[1]
+
+
+def counties(count: int) -> pd.DataFrame:
+    """Thirty years of counties that drift around their country, with the noise of their sizes."""
+    rng, years = np.random.default_rng(1), pd.RangeIndex(1995, 2025, name="year")
+    noise = rng.normal(0, rng.lognormal(-3.5, 0.7, count), (len(years), count))
+    ratios = np.exp(rng.normal(0, 0.1, count) + rng.normal(0, 0.008, noise.shape).cumsum(axis=0) + noise)
+    total = 1.7 * np.exp(rng.normal(0, 0.02, len(years)).cumsum())
+    wide = pd.DataFrame(total[:, None] * ratios, years, [f"County {i}" for i in range(count)]).assign(
+        Whole=total
+    )
+    return wide.stack().rename_axis(["year", "location"]).rename("tfr").round(4).reset_index()
 
 
 def rows(unit: Cost, scratch: Path) -> dict[str, Callable[[Path], tuple[float, str, float]]]:

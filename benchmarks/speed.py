@@ -129,22 +129,8 @@ def pymc(yardstick: float) -> list[Row]:
     return rows
 
 
-def world(yardstick: float) -> list[Row]:
-    words = [*COMMAND, "forecast", shared_data() / "panels" / "wpp2024_tfr.csv", "--jobs", 2, "--out"]
-    names = bt.read_panel(words[2])["location"].unique()
-    few = run([*words, "OUT", *(word for name in names[:24] for word in ("--location", name))], watch=True)[2]
-    with tempfile.TemporaryDirectory() as out:
-        seconds, _, peak = run([*words, out, "--all"], watch=True)
-        r_hat = pd.read_csv(Path(out) / "parameters.csv").groupby("location")["r_hat"].max()
-    return [
-        timed(f"{len(names)} countries, with `--jobs 2 --out`", seconds, yardstick),
-        ("That run's largest process", f"{peak:.0f} MB", f"{few:.0f} MB for 24 countries"),
-        ("Its countries with R-hat at most 1.01", str((r_hat <= 1.01).sum()), ""),
-    ]
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peer, refits, commands, pymc, world, demo)}
+    parts = {part.__name__: part for part in (peer, refits, commands, pymc, demo)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     chosen = parser.parse_args().only

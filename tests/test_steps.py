@@ -135,6 +135,12 @@ def test_a_step_on_a_fits_forecast_is_the_same_as_its_keyword():
         assert_allclose(by_step.draws, fit.forecast(2030, given={2026: 1.5}).draws)
 
 
+@pytest.mark.parametrize(("model", "read"), [("naive", bt.read_panel), ("freeze", bt.read_cohorts)])
+def test_a_run_reads_a_name_as_a_fit_does(model, read):
+    plan = bt.Plan(method="plugin", draws=10)
+    pd.testing.assert_frame_equal(*(bt.run(data, model, plan=plan).forecast for data in ("NOR", read("NOR"))))
+
+
 def test_an_outside_step_adds_a_table_and_is_backtested(tmp_path):
     class Lowest(steps.Output):
         def __init__(self, draws):

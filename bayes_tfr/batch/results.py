@@ -1,5 +1,6 @@
 """A result folder, read back for a comparison. It needs neither the run's inputs nor its run file."""
 
+import re
 from functools import cache, partial
 from pathlib import Path
 
@@ -138,8 +139,9 @@ def _by_content(record: RunFile) -> Record:
     def told(value: Setting) -> Setting:
         if isinstance(value, list):
             return list(map(told, value))
-        if isinstance(value, str) and value in record.inputs:
-            return f"{Path(value).name} ({record.inputs[value].removeprefix('sha256:')[:6]})"
+        for name, checksum in record.inputs.items() if isinstance(value, str) else ():
+            short = f"{Path(name).name} ({checksum.removeprefix('sha256:')[:6]})"
+            value = short.join(re.split(rf"(?:^|(?<=,)){re.escape(name)}(?=$|[:,])", value))
         return value
 
     return {key: told(value) for key, value in record.settings.items()}

@@ -91,8 +91,8 @@ def run(
     Parameters
     ----------
     data
-        A table from `read_panel` or `read_cohorts`, or one series. A fit, a forecast or a list of forecasts needs no
-        `model`.
+        A table from `read_panel` or `read_cohorts`, or a file or a country's name for them to read; or one series.
+        A fit, a forecast or a list of forecasts needs no `model`.
     steps
         From `bayes_tfr.steps`, or your own.
     out

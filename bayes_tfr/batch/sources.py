@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
 from bayes_tfr.aliases import Input, Record, Setting
-from bayes_tfr.data import split_panel
+from bayes_tfr.data import read_cohorts, read_panel, split_panel
 from bayes_tfr.data.about import about
 from bayes_tfr.data.matching import match_locations
 from bayes_tfr.data_error.choice import parse
@@ -190,6 +191,8 @@ def sources_of(data: Input, model: Model, plan: Plan) -> tuple[list[Source], dic
     select = {"data_error": plan.data_error} | (
         {} if plan.cohorts is None else {"cohorts": cohort_list(plan.cohorts)}
     )
+    if isinstance(data, str | Path):
+        data = read_panel(data) if model.kind == "period" else read_cohorts(data)
     if isinstance(data, pd.Series):
         source = ToFit(*model.setup(data, **select))
         if plan.locations is not None and about(source.data).named and about(source.data).location:

@@ -87,15 +87,25 @@ class Recording:
         label = model.name if self.models[model.name] == 1 else f"{model.name}-{self.models[model.name]}"
         names = label, f"{label}.{FIVE_YEAR}"
         if self.repeat and label in self.repeat.run.priors:
-            model = _as_written(model, label, [self.repeat.run.priors.get(n, {}) for n in names], self.repeat)
+            tables = [self.repeat.run.priors.get(name, {}) for name in names]
+            try:
+                model = _as_written(model, label, tables, self.repeat)
+            except PriorError as error:
+                flags = set(map(key_of, self.ctx.command.params)) - {*model.beliefs, *model.options}
+                if flags.isdisjoint(name.replace("_", "-") for table in tables for name in table):
+                    raise
+                raise PriorError(
+                    f"{error} Settings of the command go above the first heading in brackets."
+                ) from None
         self.priors |= zip(names, in_full(model), strict=True)
         return model
 
     def write(self, folder: "Folder") -> str:
         from bayes_tfr.batch.run_file import RunFile
 
-        if "fit.nc" in self.inputs:  # the run has saved it again
-            self.inputs["fit.nc"] = checksum(str(folder.path / "fit.nc")) or "sha256:"
+        for name in self.inputs:  # the run may have saved again a fit that it started from
+            if name.endswith(".nc"):
+                self.inputs[name] = checksum(str(folder.path / name)) or self.inputs[name]
         run = RunFile(
             command=self.ctx.command.name,
             settings=self.settings,
@@ -129,10 +139,7 @@ def key_of(flag: Setting) -> str:
 def _as_written[M: "Specification"](model: M, label: str, tables: list[Record], repeat: Repeat) -> M:
     from bayes_tfr.models.in_full import held_to, in_full, written
 
-    try:
-        held = held_to(model, tables[0], tables[1], repeat.path.name)
-    except PriorError as error:
-        raise PriorError(f"{error} Settings of the command go above the first heading in brackets.") from None
+    held = held_to(model, tables[0], tables[1], repeat.path.name)
     before, after = in_full(model), in_full(held)
     for name, value in tables[0].items():
         if name in vars(model)["_stated"] and written(value) != after[0].get(name):

@@ -169,22 +169,20 @@ def _update(
     return moved, Nowcast(one.location, births, table, parameters.droplevel(1))
 
 
-def with_births(
+def by_births(
     forecast: PeriodForecast,
     location: str,
     births: pd.DataFrame,
     mothers: pd.Series | None,
     model: MonthlyBirths,
     rng: np.random.Generator,
-) -> PeriodForecast:
-    """The `forecast` with one `location`'s paths updated by its `cleaned` births. They are changed in place."""
+) -> tuple[np.ndarray, PeriodForecast]:
+    """One `location`'s paths as its `cleaned` births update them, and the `forecast` with the account of that.
+
+    The paths are by chain, draw and year, and begin with their past.
+    """
     moved, account = _update(forecast._at(location), births, mothers, model, rng)
-    where = {"location": location} if "location" in forecast.draws.dims else {}
-    moved, size = moved.reshape(*forecast.draws.shape[:2], -1), moved.shape[-1] - forecast.draws.sizes["year"]
-    forecast.draws.loc[where] = moved[..., size:]
-    if "start" in forecast.extras:
-        forecast.extras["start"].loc[where] = moved[..., size - 1]
-    notes, prefix = [account.caption], f"{location}: " if where else ""
+    notes, prefix = [account.caption], f"{location}: " if "location" in forecast.draws.dims else ""
     if forecast.has_errors:
         notes.append(_LEVEL)
     for year, share in account.table["share_below"].items():
@@ -198,4 +196,4 @@ def with_births(
             break
     notes[0] = prefix + notes[0]
     result = replace(forecast, notes=[*forecast.notes, *notes], outputs={})
-    return result.with_evidence("nowcast", account, location)
+    return moved.reshape(*forecast.draws.shape[:2], -1), result.with_evidence("nowcast", account, location)

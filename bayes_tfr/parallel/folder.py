@@ -65,6 +65,7 @@ class Folder:
     def __init__(self, path: str | Path, parts: str = PARTS) -> None:
         self.path, self.parts = Path(path), Path(path) / parts
         files.make_folder(self.path, parts)
+        self._open: dict[str, zipfile.ZipFile] = {}
 
     def __enter__(self) -> Self:
         """Lock the folder. The system lets go of the lock however the process ends."""
@@ -83,7 +84,12 @@ class Folder:
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._close()
         self._lock.release()
+
+    def _close(self) -> None:
+        if self._open:
+            self._open.popitem()[1].close()
 
     def _part(self, key: str) -> Path:
         return self.parts / f"{key[:32]}.zip"
@@ -125,9 +131,11 @@ class Folder:
         return record if intact else None
 
     def piece(self, key: str, table: str, index: int) -> bytes:
-        """One location's compressed rows of a table."""
-        with zipfile.ZipFile(self._part(key)) as part:
-            return part.read(f"{table}/{index}")
+        """One location's compressed rows of a table. Its part stays open, since opening lists every location."""
+        if key not in self._open:
+            self._close()
+            self._open[key] = zipfile.ZipFile(self._part(key))
+        return self._open[key].read(f"{table}/{index}")
 
     def tidy(self, keys: Iterable[str]) -> None:
         """Remove the parts of other runs, and temporary files that a killed process left."""

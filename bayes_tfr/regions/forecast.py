@@ -1,7 +1,5 @@
 """Fit regions' ratios to a total, and spread its forecast over them."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -16,9 +14,6 @@ from bayes_tfr.models.regional.data import regions_of
 from bayes_tfr.models.regional.model import Regional
 from bayes_tfr.regions.result import IN_OWN_STEPS, RegionalForecast, notes_on
 from bayes_tfr.regions.weights import own_weights, read_weights, shares
-
-if TYPE_CHECKING:
-    pass
 
 
 def total_series(data: xr.Dataset) -> pd.Series:

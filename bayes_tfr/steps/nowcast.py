@@ -18,7 +18,7 @@ from bayes_tfr.data.matching import find_locations
 from bayes_tfr.data.monthly import cleaned, month_name, read_births
 from bayes_tfr.data.text import listing
 from bayes_tfr.errors import DataError, InputError, warn
-from bayes_tfr.inference.nowcast import with_births
+from bayes_tfr.inference.nowcast import by_births
 from bayes_tfr.inference.period_forecast import PeriodForecast
 from bayes_tfr.models.nowcast.data import WINDOW
 from bayes_tfr.models.nowcast.model import MonthlyBirths
@@ -160,7 +160,18 @@ class BirthsSoFar(Step):
             forecast = replace(forecast, notes=[*forecast.notes, *notes])
             if births is not None:
                 own = stream(forecast.seed, forecast.data, f"nowcast {name}")
-                forecast = with_births(forecast, name, births, mothers, self.model or MonthlyBirths(), own)
+                moved, forecast = by_births(
+                    forecast, name, births, mothers, self.model or MonthlyBirths(), own
+                )
+                where, size = (
+                    {"location": name} if "location" in forecast.draws.dims else {},
+                    forecast.draws.sizes["year"],
+                )
+                forecast.draws.loc[where] = moved[
+                    ..., -size:
+                ]  # in the copy, which is made once for all locations
+                if "start" in forecast.extras:
+                    forecast.extras["start"].loc[where] = moved[..., -size - 1]
         return forecast
 
 

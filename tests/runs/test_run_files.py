@@ -140,6 +140,7 @@ def test_a_bad_file_is_refused(run, office, line, expected):
     (office / "job.toml").write_text(f"{BY_HAND}{line}\n")
     code, _, err = run("run", "job.toml", "--out", "a")
     assert (code, expected in err, (office / "a" / "forecast.csv").exists()) == (2, True, False), err
+    assert ("first heading" in err) == ("first heading" in expected)
 
 
 def test_python_code_is_announced_before_it_runs(run, office):
@@ -197,20 +198,33 @@ def test_another_commands_run_file_is_kept(run, office):
     assert (office / "a" / "run-forecast.toml").read_bytes() == first
 
 
-def test_a_saved_fit_repeats_in_its_own_folder(run, office):
-    assert run("forecast", "Norway", "--draws", 100, "--until", 2025, "--out", "a")[0] == 0
-    assert run("forecast", "a/fit.nc", "--until", 2030, "--out", "a")[0] == 0
+@pytest.mark.parametrize("is_absolute", [False, True])
+def test_a_saved_fit_repeats_in_its_own_folder(run, office, is_absolute):
+    (office / "a").mkdir()
+    bt.Naive().fit("Norway", seed=1).save("a/fit.nc")
+    with open("a/fit.nc", "ab") as file:  # so that the run saves other bytes
+        file.write(bytes(8))
+    source = office / "a" / "fit.nc" if is_absolute else "a/fit.nc"
+    assert run("forecast", source, "--until", 2030, "--out", "a")[0] == 0
     before = (office / "a" / "forecast.csv").read_bytes()
     code, _, err = run("run", "a")
     assert (code, (office / "a" / "forecast.csv").read_bytes()) == (0, before), err
 
 
 def test_a_comparison_tells_files_by_their_content(run, office):
+    bt.read_rates("Norway", since=2000).drop(columns="code").to_csv("rates.csv", index=False)
+    flags = (
+        "--column",
+        "tfr",
+        "--given",
+        "given.csv",
+        "--rates",
+        "rates.csv::column=rate",
+        "--pattern",
+        "last",
+    )
     for out, tfr in (("a", 1.4), ("deep/b", 1.5)):
         (office / "given.csv").write_text(f"year,tfr\n2024,{tfr}\n")
-        assert (
-            run("forecast", "tfr.csv", "--column", "tfr", "--given", "given.csv", *QUICK, "--out", out)[0]
-            == 0
-        )
+        assert run("forecast", "tfr.csv", *flags, *QUICK, "--out", out)[0] == 0
     (change,) = bt.what_changed("deep/b", "a").places.values()
     assert list(change.differences) == ["--given"]
