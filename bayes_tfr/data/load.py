@@ -59,9 +59,12 @@ def _read(source: Input, request: Request) -> Table:
         if request.origin is None or request.origin >= (table.un_estimates_to or 0):
             table.notes.add(newer_data(names, request.want))
         return table
+    import pyarrow as pa
+
     from bayes_tfr.data.files import read_file
 
     table = read_file(source, request)
+    pa.default_memory_pool().release_unused()
     table.notes.doubt(*unlike_the_uns(table), *jumps(table, request))
     runs_on = table.frame["time"].max() > max(datetime.date.today().year, table.un_estimates_to or math.inf)
     return without_projections(table, table.un_estimates_to) if runs_on and table.un_estimates_to else table

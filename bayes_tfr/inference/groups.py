@@ -1,5 +1,6 @@
 """Label arrays of draws, and compute the groups that complete an ArviZ result."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -60,11 +61,16 @@ def in_chunks(values: Values, count: int, size: int) -> list[tuple[Values, int]]
 
 
 def _by_observation(
-    observed: xr.DataArray, keep: np.ndarray, parts: list[np.ndarray], shape: Any
+    observed: xr.DataArray, keep: np.ndarray, parts: Iterable[np.ndarray], shape: Any, precision: Any = float
 ) -> xr.Dataset:
+    """The kept observations of some runs of draws, which are made one at a time to spare memory."""
     dim, coords = flatten(observed, keep)
-    array = np.concatenate(parts).reshape(*shape, -1)
-    return xr.Dataset({str(observed.name): (("chain", "draw", dim), array)}, _draw_coords(shape) | coords)
+    array, filled = np.empty((shape[0] * shape[1], keep.sum()), precision), 0
+    for part in parts:
+        array[filled : filled + len(part)] = part
+        filled += len(part)
+    variable = (("chain", "draw", dim), array.reshape(*shape, -1))
+    return xr.Dataset({str(observed.name): variable}, _draw_coords(shape) | coords)
 
 
 def _replicates(
@@ -72,9 +78,9 @@ def _replicates(
 ) -> xr.Dataset:
     observed = block.observed
     chunks = in_chunks(values, shape[0] * shape[1], observed.size)
+    parts = (block.process(part).replicate(n, rng)[:, scored] for part, n in chunks)
     with np.errstate(all="ignore"):  # a wide prior can overflow, which the checks then show
-        parts = [block.process(part).replicate(n, rng)[:, scored].astype(np.float32) for part, n in chunks]
-    return _by_observation(observed, scored, parts, shape)
+        return _by_observation(observed, scored, parts, shape, np.float32)
 
 
 def observed_group(block: Block, replicates: xr.Dataset | None) -> xr.Dataset:
@@ -104,15 +110,13 @@ def predictive_groups(
     kept = np.arange(0, shape[1], -(-shape[0] * shape[1] * observed.size // MOST_VALUES))
     rows = (np.arange(shape[0])[:, None] * shape[1] + kept).ravel()
     values, shape = {name: drawn[rows] for name, drawn in values.items()}, (shape[0], len(kept))
-    scored, parts = np.zeros(0, bool), list[np.ndarray]()
     precision = np.float64 if observed.size * shape[0] * shape[1] <= _CHUNK else np.float32
-    for part, count in in_chunks(values, shape[0] * shape[1], observed.size):
-        log_density = block.process(part).one_step(count)[0]
-        scored = scored if parts else ~np.isnan(log_density[0])
-        parts.append(log_density[:, scored].astype(precision))
+    scored = ~np.isnan(block.process({name: v[:1] for name, v in values.items()}).one_step(1)[0][0])
+    chunks = in_chunks(values, shape[0] * shape[1], observed.size)
+    parts = (block.process(part).one_step(count)[0][:, scored] for part, count in chunks)
     drawn = space.draw(PRIOR_DRAWS, rng) if space.has_prior else space.complete({}, PRIOR_DRAWS)
     groups = {
-        "log_likelihood": _by_observation(observed, scored, parts, shape).assign_coords(draw=kept),
+        "log_likelihood": _by_observation(observed, scored, parts, shape, precision).assign_coords(draw=kept),
         "log_prior": log_prior_group,
         "posterior_predictive": _replicates(block, values, shape, scored, rng).assign_coords(draw=kept),
     }

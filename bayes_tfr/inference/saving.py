@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 FORMAT = 3
 _FOR_OURS = 2  # format 3 adds only the record of an outside model
 DATA = "constant_data"
+_AT_ONCE = 1 << 18  # numbers that the checksum copies
 KEPT = ("low", "high", "held", "latent")
 
 
@@ -58,10 +59,10 @@ def checksum(record: str, groups: dict[str, xr.Dataset]) -> str:
     for _, group in sorted(groups.items()):
         for _, variable in sorted(group.variables.items(), key=lambda item: str(item[0])):
             if variable.dtype.kind == "f":
-                values = variable.values
-                digest.update(
-                    np.where(np.isnan(values), 0, values).astype(values.dtype.newbyteorder("<")).tobytes()
-                )
+                for part in np.array_split(variable.values.ravel(), 1 + variable.size // _AT_ONCE):
+                    digest.update(
+                        np.where(np.isnan(part), 0, part).astype(part.dtype.newbyteorder("<")).tobytes()
+                    )
             elif variable.dtype.kind in "biu":
                 digest.update(variable.values.astype("<i8").tobytes())
     return digest.hexdigest()
