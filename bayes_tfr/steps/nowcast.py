@@ -163,13 +163,9 @@ class BirthsSoFar(Step):
                 moved, forecast = by_births(
                     forecast, name, births, mothers, self.model or MonthlyBirths(), own
                 )
-                where, size = (
-                    {"location": name} if "location" in forecast.draws.dims else {},
-                    forecast.draws.sizes["year"],
-                )
-                forecast.draws.loc[where] = moved[
-                    ..., -size:
-                ]  # in the copy, which is made once for all locations
+                where = {"location": name} if "location" in forecast.draws.dims else {}
+                size = forecast.draws.sizes["year"]
+                forecast.draws.loc[where] = moved[..., -size:]  # in the one copy that all locations share
                 if "start" in forecast.extras:
                     forecast.extras["start"].loc[where] = moved[..., -size - 1]
         return forecast
