@@ -1,6 +1,6 @@
 """The costly jobs, by this checkout and by a release, one after the other. The machine should be otherwise idle.
 
-All of it takes up to four hours. ``--only`` chooses rows, and ``--release none`` leaves it out.
+All of it takes from 90 minutes to several hours. ``--only`` chooses rows, and ``--release none`` leaves it out.
 """
 
 import argparse
