@@ -98,7 +98,9 @@ def test_both_back_ends_find_one_posterior(both):
     assert "pymc backend" in repr(both[1])
     error = fast["sd"] * np.sqrt(1 / fast["ess_bulk"] + 1 / plain["ess_bulk"])
     assert ((fast["mean"] - plain["mean"]).abs() < 4.5 * error).all()
-    assert plain["sd"].to_numpy() == pytest.approx(fast["sd"].to_numpy(), rel=0.2)
+    # Not the sd: lee's sigma soars where U nears the data, and a few such draws move its sd by a third.
+    widths = [(table["q90"] - table["q10"]).to_numpy() for table in (fast, plain)]
+    assert widths[1] == pytest.approx(widths[0], rel=0.2)
 
 
 def assert_arviz_works(fit):
