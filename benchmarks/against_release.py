@@ -29,6 +29,7 @@ bt.Naive().fit("Norway")
 start = time.process_time()
 bt.{}
 print(time.process_time() - start)"""
+WORLD = Path("panels", "wpp2024_tfr.csv")
 
 
 class Cost(NamedTuple):
@@ -83,7 +84,7 @@ def counties(count: int) -> pd.DataFrame:
 
 def rows(unit: Cost, scratch: Path) -> dict[str, Callable[[Path], tuple[float, str, float]]]:
     """Each measure gives its figure, the figure's unit, and the peak memory."""
-    world = shared_data() / "panels" / "wpp2024_tfr.csv"
+    world = shared_data() / WORLD
     pooled = f"{world} --model pooled --method bayes"
 
     def command(line: str, clock: str, run: Callable[..., Cost] = cost) -> Callable:
@@ -151,8 +152,10 @@ def main() -> None:
             )
             with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
                 files.extractall(trees.setdefault(given.release, Path(folder, "release")), filter="data")
-        for tree in trees.values():  # fills the caches
+        brief = f'UNModel().fit(bt.read_panel("{shared_data() / WORLD}"), draws=20, tune=20)'
+        for tree in trees.values():  # fills the caches, since compiling costs time and memory only once
             cost(tree, "-m", "bayes_tfr", "forecast", "Norway", "--out", "OUT")
+            cost(tree, "-c", FIT.format(brief))
         cost(ROOT, speed.JOBS, "yardstick")
         unit, table = middle(ROOT, speed.JOBS, "yardstick"), []
         print(f"A yardstick is {unit.wall:.1f} s, and {unit.cpu:.1f} CPU s.", flush=True)
