@@ -7,6 +7,7 @@ import xarray as xr
 from bayes_tfr.aliases import Number
 from bayes_tfr.data.about import about
 from bayes_tfr.data.limits import HIGHEST_TFR
+from bayes_tfr.data.text import spans
 from bayes_tfr.models.block import Builder
 from bayes_tfr.models.period_base import extreme
 from bayes_tfr.priors import Belief
@@ -44,4 +45,17 @@ def too_short(data: xr.Dataset) -> list[str]:
     return [
         f"The series spans only {span} years, too few to have seen a swing of fertility, so the intervals may be too "
         "narrow. Give earlier years, or use the model 'pooled'."
+    ]
+
+
+def beyond_bounds(data: xr.Dataset, lower: Belief, upper: Belief) -> list[str]:
+    """A caution for each fixed bound that a series with errors passes, even when smoothed."""
+    if "error_sd" not in data:
+        return []
+    smooth, years = data["smooth"].values, data["year"].values
+    return [
+        f"The smoothed TFR is beyond the bound of {bound:g} in {spans(passed)}. Such years count for too "
+        "little, so the true past may be drawn too far from the bound, and the intervals too narrow. Widen it."
+        for bound, side in ((lower, -1), (upper, 1))
+        if isinstance(bound, float) and (passed := years[side * (smooth - bound) > 0].tolist())
     ]

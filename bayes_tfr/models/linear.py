@@ -62,7 +62,8 @@ class LinearGaussian(Process):
         data, relative = self.data, self.values.get("data_error")
         if "error_sd" not in data:
             return self.link().linearised(reported, None, None)
-        near = data["smooth"].values[at]
+        # A gap has no error that would keep its smoothed value inside the bounds.
+        near = np.where(np.isnan(data["tfr"].values), np.nan, data["smooth"].values)[at]
         error = data["error_sd"].values[at] if relative is None else relative * near
         return self.link().linearised(reported, near, error)
 

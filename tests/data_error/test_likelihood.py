@@ -111,3 +111,23 @@ def test_a_value_may_lie_beyond_a_fixed_bound_if_its_error_allows(model):
     )
     with pytest.raises(bt.PriorError, match="is below the"):
         model.fit_plugin(TFR, data_error=0.001)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("model", "side"),
+    [
+        (bt.LeeARMA(lower=1, upper=2.4, equilibrium=2), 1),
+        (bt.Structural(lower=1.6, upper=3, equilibrium=2), -1),
+        (bt.ARIMA(floor=1, ceiling=2.4, scale="logit"), 1),
+    ],
+    ids=["lee", "structural", "arima"],
+)
+def test_a_smoothed_series_beyond_a_bound_is_warned_of_and_its_gap_is_filled_inside(model, side):
+    years = np.setdiff1d(np.arange(1980, 2020), 2000)
+    tfr = 2 + side * 0.6 * np.exp(-(((years - 2000) / 5) ** 2))
+    series = bt.read_tfr(pd.DataFrame({"year": years, "tfr": tfr, "se": 0.1}))
+    with pytest.warns(bt.BayesTFRWarning, match=f"beyond the bound of {2 + side * 0.4:g} in 199"):
+        fit = model.fit_plugin(series, seed=1)
+    assert (side * (fit.forecast(2025).past.sel(year=2000) - 2) < 0.4).all()
+    assert not any("beyond" in caution for caution in type(model)().fit_plugin(series, seed=1).cautions)

@@ -8,7 +8,7 @@ import xarray as xr
 from bayes_tfr.density import arma
 from bayes_tfr.errors import PriorError
 from bayes_tfr.models.block import Builder
-from bayes_tfr.models.bounds import bounded_priors
+from bayes_tfr.models.bounds import beyond_bounds, bounded_priors
 from bayes_tfr.models.keilman.ceiling import (
     Rejected,
     ceiling_prior,
@@ -108,10 +108,14 @@ class ARIMA(StateSpaceModel):
             m.start(ar=start, ar_partial=first * start, sigma=0.05, equilibrium=median)
 
     def cautions(self, data: xr.Dataset) -> list[str]:
-        if self.scale != "logit" or self.order[1] == 0:
+        if self.scale != "logit":
             return []
+        cautions = beyond_bounds(data, self.floor, self.ceiling)
+        if self.order[1] == 0:
+            return cautions
         return [
+            *cautions,
             "A differenced series on the logit scale wanders without limit, so the forecast's mass will "
             "pile up at the floor and the ceiling (Keilman 2002, section 2). Use scale=log, or the model "
-            "'lee'."
+            "'lee'.",
         ]

@@ -9,7 +9,7 @@ import xarray as xr
 from bayes_tfr.aliases import Record
 from bayes_tfr.density import arma
 from bayes_tfr.models.block import Builder
-from bayes_tfr.models.bounds import bounded_priors, too_short
+from bayes_tfr.models.bounds import beyond_bounds, bounded_priors, too_short
 from bayes_tfr.models.linear import ARMA, error_prior
 from bayes_tfr.models.period_base import only_even_gaps
 from bayes_tfr.models.state_space import StateSpaceModel
@@ -84,10 +84,11 @@ class LeeARMA(StateSpaceModel):
 
     def cautions(self, data: xr.Dataset) -> list[str]:
         last = self.anchors(data)["last"]
+        cautions = too_short(data) + beyond_bounds(data, self.lower, self.upper)
         if last < 3 or self.equilibrium is None:
-            return too_short(data)
+            return cautions
         return [
-            *too_short(data),
+            *cautions,
             f"The last TFR is {last:.2f}. This model knows nothing of the fertility transition, and is likely to "
             "forecast too slow a fall. The model 'pooled' learns the pace from other countries.",
         ]

@@ -14,7 +14,7 @@ from bayes_tfr.density.arma import coefficient_parameters
 from bayes_tfr.density.optimise import Estimate
 from bayes_tfr.errors import PriorError
 from bayes_tfr.models.block import Builder
-from bayes_tfr.models.bounds import bounded_priors, too_short
+from bayes_tfr.models.bounds import beyond_bounds, bounded_priors, too_short
 from bayes_tfr.models.linear import ARMA, error_prior
 from bayes_tfr.models.period_base import only_even_gaps
 from bayes_tfr.models.state_space import StateSpaceModel
@@ -75,7 +75,8 @@ class Structural(StateSpaceModel):
             raise PriorError(f"start_sigma must be a number above 0 and below 100, not {self.start_sigma!r}.")
 
     def cautions(self, data: xr.Dataset) -> list[str]:
-        tfr, cautions = data["tfr"].to_series().dropna(), too_short(data)
+        tfr = data["tfr"].to_series().dropna()
+        cautions = too_short(data) + beyond_bounds(data, self.lower, self.upper)
         last, peak = tfr.iloc[-1], tfr.loc[tfr.index[-1] - 40 :].max()
         if not self.transition and (last >= 3 or peak >= max(4, 1.5 * last)):
             cautions.append(
