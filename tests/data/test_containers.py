@@ -195,3 +195,13 @@ def test_a_stray_cell_far_out_is_refused_before_its_sheet_is_read(tmp_path):
     book.save(tmp_path / "stray.xlsx")
     with pytest.raises(DataError, match="stray cells"):
         read_tfr(tmp_path / "stray.xlsx")
+
+
+def test_a_librarys_warning_is_not_called_damage(monkeypatch):
+    class Outdated:
+        def from_filelike(file):
+            warnings.warn("outdated", DeprecationWarning, stacklevel=1)
+
+    monkeypatch.setattr("python_calamine.CalamineWorkbook", Outdated)
+    with pytest.raises(DeprecationWarning, match="outdated"):
+        read_workbook(b"", "book.xls")

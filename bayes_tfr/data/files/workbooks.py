@@ -23,7 +23,7 @@ def _damage(name: str) -> Iterator[None]:
     """Turn whatever the spreadsheet library raises, Rust's panics included, into our error."""
     try:
         yield
-    except (DataError, KeyboardInterrupt, SystemExit):
+    except (DataError, Warning, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:
         raise DataError(
@@ -60,7 +60,7 @@ def read_workbook(data: bytes, name: str) -> dict[str, Callable[[], Grid]]:
 
     def read(sheet: str) -> Grid:
         with _damage(name):
-            rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+            rows = book.get_sheet_by_name(sheet, load_merged_cells=False).to_python(skip_empty_area=False)
         return grid_of([cell_text(cell) for cell in row] for row in rows)
 
     with _damage(name):
