@@ -14,6 +14,7 @@ import pytest
 import xlwt
 
 from bayes_tfr.data import limits, read_panel, read_rates, read_tfr
+from bayes_tfr.data.files.workbooks import read_workbook
 from bayes_tfr.errors import DataError
 
 pytestmark = pytest.mark.filterwarnings("error")
